@@ -1,0 +1,1 @@
+"""Cleaning forecast, cycle advice and alert rules."""

@@ -1,0 +1,1 @@
+"""OPC-UA, InfluxDB, files and notifications."""

@@ -1,0 +1,1 @@
+"""The engine, and the service, store and status server around it."""

@@ -1,0 +1,1 @@
+"""Signal checks, phases, and the membrane, digester and solids filters."""

@@ -1,0 +1,1 @@
+"""Charts and pages, for the status page and the replay report."""
