@@ -12,7 +12,9 @@ import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(r"^from foulcast\.((?:models|estimators|advice|simulator)[\w.]*) import (\([^)]*|.*)", re.M)
+_IMPORT = re.compile(
+    r"^from foulcast\.((?:models|estimators|advice|simulator)[\w.]*) import (\([^)]*|.*)", re.M
+)
 
 
 def kernel(function: _Function) -> _Function:

@@ -1,0 +1,3 @@
+from foulcast.cli.main import main
+
+main()

@@ -1,0 +1,73 @@
+"""The `foulcast` command: finds the subcommand, and turns errors into messages and exit statuses."""
+
+import importlib
+import importlib.util
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from foulcast.errors import InputError, RunError
+
+COMMANDS = (
+    "demo",
+    "init",
+    "browse",
+    "check",
+    "run",
+    "status",
+    "log",
+    "replay",
+    "what-if",
+    "calibrate",
+    "certificate",
+    "simulate",
+    "respirometry",
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"foulcast {version('foulcast')}")
+        raise typer.Exit
+
+
+def _about(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Says when to relax and when to clean the membranes of an anaerobic membrane bioreactor."""
+
+
+def build_app(wanted: str | None = None) -> typer.Typer:
+    """The command line. Only the wanted command is imported, if there is one."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_about)
+    for name in [wanted] if wanted in COMMANDS else COMMANDS:
+        if importlib.util.find_spec(f"foulcast.cli.{name.replace('-', '_')}") is None:
+            continue
+        command = importlib.import_module(f"foulcast.cli.{name.replace('-', '_')}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit: 0 done, 1 failed while running, 2 bad plant file, input or usage."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and idle BLAS threads spin
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        build_app(arguments[0] if arguments else None)(arguments, prog_name="foulcast")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except RunError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"error: {place}{error.strerror or error}.", file=sys.stderr)
+        sys.exit(1)

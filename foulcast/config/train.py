@@ -1,0 +1,81 @@
+"""The `[[train]]` section."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from foulcast.config import units
+from foulcast.config.fields import Area, Duration, Flux, Name, Pressure, Section, Volume, positive, problem_at
+from foulcast.config.signals import Input, PhaseSignal, Signals, Solute, Tagged, Temperature, measured
+from foulcast.config.sludge import Sludge
+
+TANK_VOLUME_PER_AREA = 0.02  # m3 per m2: 0.6 m3 around the 30 m2 module of Robles et al.
+
+
+def _pair(bounds: Any) -> Any:
+    if not isinstance(bounds, list) or len(bounds) != 2:
+        raise ValueError('must be the shortest and the longest time, such as ["60 s", "600 s"]')
+    return bounds
+
+
+def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] > bounds[1]:
+        raise ValueError("the first time is longer than the second. Put the shortest first")
+    return bounds
+
+
+_Bounds = Annotated[tuple[Duration, Duration], BeforeValidator(_pair), AfterValidator(_ascending)]
+
+
+class CycleBounds(Section):
+    """The operator's bounds on advice."""
+
+    filtration: _Bounds | None = None
+    relaxation: _Bounds | None = None
+
+
+class TrainSignals(Signals):
+    tmp: Annotated[Input, measured(units.PRESSURE)]
+    flux: Annotated[Input, measured(units.FLUX, units.FLOW)]
+    temperature: Temperature | None = None
+    mlts: Solute | None = None
+    sparging: Annotated[Input, measured(units.GAS_FLOW, units.FLUX)] | None = None
+    phase: PhaseSignal | None = None
+    filtration: Tagged | None = None
+    relaxation: Tagged | None = None
+    backwash: Tagged | None = None
+    cleaning: Tagged | None = None
+    off: Tagged | None = None
+
+    @model_validator(mode="after")
+    def _one_way_to_phases(self) -> Self:
+        if self.phase and any((self.filtration, self.relaxation, self.backwash, self.cleaning, self.off)):
+            raise problem_at(
+                "phase", "is given as well as phase flags. Keep either the mode tag or the flags"
+            )
+        if not isinstance(self.tmp, Tagged) and not isinstance(self.flux, Tagged):
+            raise problem_at("tmp", "and flux are both constants, so nothing is measured. Give one a tag")
+        return self
+
+
+class Train(Section):
+    name: Name
+    area: Area
+    tmp_limit: Pressure
+    permeability_limit: Annotated[float, positive(units.PERMEABILITY)] | None = None
+    max_interval: Duration | None = None
+    max_flux: Flux | None = None
+    tank_volume: Volume | None = None
+    membrane_resistance: Annotated[float, positive(units.RESISTANCE)] | None = None
+    cycle: CycleBounds = Field(default_factory=CycleBounds)
+    sludge: Sludge = Field(default_factory=Sludge)
+    signals: TrainSignals
+
+    @property
+    def liquid_volume(self) -> float:
+        """The membrane tank's liquid volume, m3."""
+        return self.tank_volume or TANK_VOLUME_PER_AREA * self.area
+
+    def per_area(self, signal: Input) -> float:
+        """What turns the SI values of `flux` or `sparging`, given as a flow or per area, into m/s."""
+        return 1.0 if signal.dimension is units.FLUX else 1 / self.area

@@ -1,0 +1,186 @@
+"""What the estimators give to the advice and the engine. Everything is in SI, and NaN means unknown."""
+
+import enum
+from dataclasses import dataclass, field
+from math import nan
+
+import numpy as np
+from numpy.typing import NDArray
+
+from foulcast.readings import Floats
+
+Codes = NDArray[np.int8]
+
+
+class Phase(enum.IntEnum):
+    OFF = 0
+    FILTRATION = 1
+    RELAXATION = 2
+    BACKWASH = 3
+    CLEANING = 4
+
+
+class Quality(enum.IntEnum):
+    """The `status` column."""
+
+    OK = 0
+    LEARNING = 1
+    DEGRADED = 2
+    STALE = 3
+
+
+@dataclass(frozen=True)
+class Event:
+    """A row of the events table.
+
+    `known_at` is the time of the reading that revealed it, which for a cleaning can be well after `time`.
+    """
+
+    time: float
+    known_at: float
+    kind: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class SignalFault:
+    """A signal failed (`cause` says how, in a few words) or, with no cause, is good again."""
+
+    time: float
+    signal: str
+    cause: str | None
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """A chemical cleaning whose recovery is known. Resistances are R_M + R_I."""
+
+    time: float
+    known_at: float
+    evidence: str
+    run_length: float
+    resistance_before: float
+    resistance_after: float
+    recovery: float
+    recovery_sd: float
+    permanent_resistance: float
+
+
+@dataclass(frozen=True)
+class Hour:
+    """A train over about an hour, ending at the reading at `time`.
+
+    The first reading of each clock hour ends one, and is part of it. Before a gap of more than an hour the
+    open one is ended at its last reading, so in a sparse log each reading is an `Hour` of its own, at once.
+    """
+
+    time: float
+    duration: float = 0.0  # covered by readings; 0 for a lone reading
+    quality: Quality = Quality.OK
+    readings: int = 0
+    rejected: int = 0
+    filtering_readings: int = 0  # behind the means below; with none, they are NaN
+    run_start: float = nan  # the last cleaning, or else the first reading
+    cleanings: int = 0  # seen so far
+    averaged: bool = False  # cycles are not resolved, so the split of cake and R_I leans on the model
+    # Means over steady filtration
+    tmp: float = nan  # less the offset
+    tmp_offset: float = nan
+    flux: float = nan
+    flux_20: float = nan
+    permeability: float = nan  # the median of the published values
+    resistance: float = nan  # total, as measured: tmp / (viscosity * flux_20)
+    cake_resistance: float = nan
+    # Conditions, as the filter used them: assumed values included
+    net_flux: float = nan
+    temperature: float = nan
+    mlts: float = nan
+    mlts_sd: float = nan
+    mlts_steady: float = nan  # where the solids balance is heading
+    mlts_rate: float = nan  # 1/s, how fast it gets there
+    sparging: float = nan  # BRFV, Nm3/s per m3 of tank
+    # The running cycle; NaN where none is seen
+    filtration_time: float = nan
+    relaxation_time: float = nan
+    backwash_time: float = nan  # of one backwash
+    backwash_flux: float = nan
+    backwashes_per_cycle: float = nan
+    # The filter's state
+    cake_mass: float = nan  # kg/m2, mean over all the time
+    fixed_resistance: float = nan  # R_M + R_I
+    fixed_resistance_sd: float = nan
+    membrane_resistance: float = nan
+    # Natural logarithms of the learned multipliers on the plant file's Robles parameters
+    scouring: float = 0.0
+    scouring_sd: float = nan
+    consolidation: float = 0.0
+    consolidation_sd: float = nan
+    specific_resistance: float = 0.0
+    specific_resistance_sd: float = nan
+    misfit: float = nan  # typical error of the predicted TMP beyond the sensor's noise, as a share of TMP
+
+
+@dataclass(frozen=True)
+class TrainSamples:
+    """A train's state at each instant when TMP, flux or the phase was read."""
+
+    time: Floats
+    phase: Codes
+    quality: Codes
+    good_at: Floats  # when TMP and flux were last both good
+    tmp: Floats
+    tmp_predicted: Floats
+    flux: Floats
+    net_flux: Floats  # positive in filtration, negative in backwash, else zero
+    permeability: Floats
+    cake_mass: Floats
+    cake_mass_sd: Floats
+    cake_resistance: Floats
+    irreversible_mass: Floats
+    irreversible_resistance: Floats
+    fixed_resistance_sd: Floats
+    membrane_resistance: Floats
+    filtering_for: Floats  # s since this filtration began; NaN outside filtration, or if cycles are not seen
+    cake_pace: Floats  # how fast resistance builds in this cycle, over what is usual; 1 if not known
+
+
+@dataclass(frozen=True)
+class TrainOutput:
+    samples: TrainSamples
+    hours: list[Hour] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    faults: list[SignalFault] = field(default_factory=list)
+    cleanings: list[Cleaning] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    mean: float
+    sd: float
+
+
+@dataclass(frozen=True)
+class DigesterState:
+    """The digester at the reading at `time`."""
+
+    time: float
+    quality: Quality
+    acidogens: Estimate
+    methanogens: Estimate
+    cod: Estimate
+    vfa: Estimate
+    smp: Estimate
+    feed_cod: Estimate
+    mlts: Estimate
+    methane_flow: float
+    methane_ratio: float = nan  # methane per unit of feed lately, over what is usual here
+    usual_vfa: float = nan  # what is usual here
+
+
+@dataclass(frozen=True)
+class DigesterOutput:
+    """`states` has the filter's state at the last reading of each quarter of an hour that has ended."""
+
+    states: list[DigesterState] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    faults: list[SignalFault] = field(default_factory=list)
