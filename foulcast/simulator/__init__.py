@@ -1,1 +1,29 @@
-"""Simulated plants with known truth."""
+"""Simulated plants with known truth. They share no equations with the filters that they test."""
+
+from foulcast.simulator.chance import DAY, HOUR
+from foulcast.simulator.chunk import Chunk
+from foulcast.simulator.digester import DigesterSpec, Overload, Poisoning
+from foulcast.simulator.digester_draw import draw_digester
+from foulcast.simulator.sensors import Fault
+from foulcast.simulator.simulation import START, Simulation
+from foulcast.simulator.specs import KINDS, Kind, TrainSpec
+from foulcast.simulator.train import Cleaning
+from foulcast.simulator.train_draw import draw_train
+
+__all__ = [
+    "DAY",
+    "HOUR",
+    "KINDS",
+    "START",
+    "Chunk",
+    "Cleaning",
+    "DigesterSpec",
+    "Fault",
+    "Kind",
+    "Overload",
+    "Poisoning",
+    "Simulation",
+    "TrainSpec",
+    "draw_digester",
+    "draw_train",
+]
