@@ -10,6 +10,7 @@ from foulcast.config.signals import Input, PhaseSignal, Signals, Solute, Tagged,
 from foulcast.config.sludge import Sludge
 
 TANK_VOLUME_PER_AREA = 0.02  # m3 per m2: 0.6 m3 around the 30 m2 module of Robles et al.
+AIR_DENSITY = 1.293  # kg/Nm3
 
 
 def _pair(bounds: Any) -> Any:
@@ -32,6 +33,28 @@ class CycleBounds(Section):
 
     filtration: _Bounds | None = None
     relaxation: _Bounds | None = None
+
+
+_Positive = Annotated[float, Field(gt=0)]
+_NotNegative = Annotated[float, Field(ge=0)]
+
+
+class RoblesOverrides(Section):
+    """`[train.parameters]`: plain numbers in SI and per m2, in place of the published ones."""
+
+    scouring: _Positive | None = None
+    backwash_removal: _NotNegative | None = None
+    consolidation: _Positive | None = None
+    half_saturation: _Positive | None = None
+    specific_resistance: _Positive | None = None
+    compression_pressure: _Positive | None = None
+    creep: _NotNegative | None = None
+    inhibition: _NotNegative | None = None
+    inhibition_by_sparging: float | None = None
+    inhibition_by_solids: float | None = None
+    inhibition_by_flux: float | None = None
+    inhibition_by_fouling: float | None = None
+    irreversible_specific_resistance: _Positive | None = None
 
 
 class TrainSignals(Signals):
@@ -67,6 +90,8 @@ class Train(Section):
     max_flux: Flux | None = None
     tank_volume: Volume | None = None
     membrane_resistance: Annotated[float, positive(units.RESISTANCE)] | None = None
+    sparging_gas_density: Annotated[float, positive(units.DENSITY)] | None = None
+    parameters: RoblesOverrides = Field(default_factory=RoblesOverrides)
     cycle: CycleBounds = Field(default_factory=CycleBounds)
     sludge: Sludge = Field(default_factory=Sludge)
     signals: TrainSignals
@@ -79,3 +104,8 @@ class Train(Section):
     def per_area(self, signal: Input) -> float:
         """What turns the SI values of `flux` or `sparging`, given as a flow or per area, into m/s."""
         return 1.0 if signal.dimension is units.FLUX else 1 / self.area
+
+    @property
+    def sparging_correction(self) -> float:
+        """What turns a sparging flow read on a meter calibrated for air into the flow of the gas."""
+        return AIR_DENSITY / self.sparging_gas_density if self.sparging_gas_density else 1.0
