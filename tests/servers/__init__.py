@@ -1,0 +1,1 @@
+"""Real InfluxDB and OPC-UA servers for tests, on loopback."""
