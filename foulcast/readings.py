@@ -96,5 +96,5 @@ def cleaning_channel(train: str) -> str:
 
 
 def lab_channel(signal: str) -> str:
-    """The channel on which a logged lab value of the digester reaches the engine, in SI, at its sampling time."""
+    """The channel on which a logged lab value of the digester reaches the engine: in SI, as sampled."""
     return f"log:lab:{signal}"

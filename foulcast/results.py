@@ -1,8 +1,10 @@
 """The one declaration of every result. Files, InfluxDB, PLC tags, the API and the docs all follow it."""
 
 import functools
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ Status = dict[str, Any]
 
 TIME = pl.Datetime("ms", "UTC")
 DAY = 86400.0
+HORIZON_DAYS = 180
 LMH = 1e-3 / 3600
 _SI_PER_UNIT = {
     "kPa": 1e3,
@@ -67,6 +70,24 @@ class Table:
             else:
                 series.append(pl.Series(column.name, values, dtype=_TYPES[column.type]))
         return pl.DataFrame(series)
+
+    def record(self, si: Mapping[str, Any]) -> dict[str, Any]:
+        """One row, or part of one, from SI to the plain values that JSON holds."""
+        record: dict[str, Any] = {"time": iso_time(si["time"])}
+        for column in self.columns:
+            if column.name not in si:
+                continue
+            value = si[column.name]
+            if column.type is float:
+                value = float(value) / _SI_PER_UNIT.get(column.unit, 1.0) if math.isfinite(value) else None
+            record[column.name] = value
+        return record
+
+
+def iso_time(time: float) -> str:
+    """ISO 8601 in UTC, with milliseconds only where there are any."""
+    text = datetime.fromtimestamp(time, UTC).isoformat(timespec="milliseconds")
+    return text.removesuffix("+00:00").removesuffix(".000") + "Z"
 
 
 def _text(name: str, meaning: str) -> Column:
@@ -151,6 +172,7 @@ HOURLY = Table(
         _CAKE_RESISTANCE,
         *_IRREVERSIBLE_RESISTANCE,
         _MEMBRANE_RESISTANCE,
+        _text("membrane_resistance_from", "Where R_M came from: `plant file` or `lowest seen`"),
         *_with_sd("mlts_g_l", "g/L", "Solids at the membrane, measured or estimated"),
         Column("temperature_c", "°C", "Temperature, measured or assumed"),
         Column("running_filtration_s", "s", "Filtration time of the cycle that is running"),

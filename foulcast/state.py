@@ -19,7 +19,7 @@ _State = TypeVar("_State")
 
 
 def dump(state: object) -> bytes:
-    """Fields may hold numbers, text, enums, None, arrays, and lists, tuples, dicts and dataclasses of these."""
+    """Fields may hold numbers, text, enums, None, arrays, and containers and dataclasses of these."""
     return json.dumps(state, default=_encode, separators=(",", ":")).encode()
 
 

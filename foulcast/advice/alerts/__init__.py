@@ -1,0 +1,1 @@
+"""Alert rules: each raises once an episode and clears once."""

@@ -1,0 +1,30 @@
+"""What the digester's alerts say."""
+
+from foulcast.advice import digester_alerts
+from foulcast.advice.alerts.episodes import Episodes
+from foulcast.config.digester import Digester
+from foulcast.estimators.outputs import DigesterState
+
+Z_80 = 1.28  # standard deviations either side of the mean that hold 80 %
+
+
+def judge_digester(alerts: Episodes, digester: Digester, state: DigesterState) -> None:
+    time, vfa = state.time, state.vfa
+    if severity := digester_alerts.vfa_high(state, digester, alerts.severity("vfa_high") is not None):
+        low, high = max(vfa.mean - Z_80 * vfa.sd, 0), vfa.mean + Z_80 * vfa.sd
+        text = (
+            f"VFA in the digester is about {vfa.mean:.3g} g/L (80 % range {low:.2g} to {high:.2g}) on "
+            f"{alerts.when(time)}. Confirm it with a sample, check pH and alkalinity, and reduce the feed."
+        )
+        alerts.raise_("vfa_high", time, severity, text)
+    elif alerts.severity("vfa_high"):
+        alerts.clear("vfa_high", time, f"VFA in the digester is back at {vfa.mean:.3g} g/L.")
+    if severity := digester_alerts.methane_low(state, digester, alerts.severity("methane_low") is not None):
+        text = (
+            f"On {alerts.when(time)} the digester makes {(1 - state.methane_ratio) * 100:.0f} % less methane than "
+            "its feed explains. Gas cannot tell a weaker feed from inhibited methanogens: take a VFA sample, "
+            "and enter it with `foulcast log`."
+        )
+        alerts.raise_("methane_low", time, severity, text)
+    elif alerts.severity("methane_low"):
+        alerts.clear("methane_low", time, "The digester's methane matches its feed again.")

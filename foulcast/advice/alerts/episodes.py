@@ -1,0 +1,91 @@
+"""Keeps which alerts are open, so that each is raised once and cleared once."""
+
+from dataclasses import dataclass, field, replace
+from datetime import tzinfo
+
+from foulcast import wording
+
+WARNING = "warning"
+CRITICAL = "critical"
+_TIME_RESOLUTION = 1e-3  # s; keeps a clear after its raise when late readings show that all was well
+
+
+@dataclass(frozen=True)
+class OpenAlert:
+    """`time` is when it took its severity, and `message` its newest wording.
+
+    `subject` tells alerts of one kind apart: the signal of a `sensor_fault`, the sink of a `sink_failing`.
+    """
+
+    time: float
+    train: str | None
+    kind: str
+    subject: str
+    severity: str
+    message: str
+
+
+@dataclass(frozen=True)
+class AlertRow:
+    time: float
+    train: str | None
+    kind: str
+    severity: str
+    state: str
+    message: str
+
+
+@dataclass
+class EpisodeState:
+    open: dict[str, OpenAlert] = field(default_factory=dict)
+    since: dict[str, tuple[bool, float]] = field(default_factory=dict)  # each condition, and when it changed
+
+
+class Episodes:
+    """The alerts of one train, the digester or the plant. `label` names it in messages."""
+
+    def __init__(self, train: str | None, label: str, zone: tzinfo, state: EpisodeState) -> None:
+        self.label = label
+        self.zone = zone
+        self._train = train
+        self._state = state
+        self._rows: list[AlertRow] = []
+
+    def open_alerts(self) -> list[OpenAlert]:
+        return [replace(alert, train=self._train) for alert in self._state.open.values()]
+
+    def severity(self, kind: str, subject: str = "") -> str | None:
+        alert = self._state.open.get(f"{kind} {subject}")
+        return alert.severity if alert else None
+
+    def raise_(self, kind: str, time: float, severity: str, text: str, subject: str = "") -> None:
+        """Open an episode or make it critical. Otherwise only its wording and severity are kept current."""
+        before = self._state.open.get(f"{kind} {subject}")
+        message = f"{kind}: {text}"
+        if before is None or (before.severity, severity) == (WARNING, CRITICAL):
+            self._rows.append(AlertRow(time, self._train, kind, severity, "raised", message))
+        else:
+            time = before.time
+        self._state.open[f"{kind} {subject}"] = OpenAlert(time, self._train, kind, subject, severity, message)
+
+    def clear(self, kind: str, time: float, text: str, subject: str = "") -> None:
+        alert = self._state.open.pop(f"{kind} {subject}", None)
+        if alert is not None:
+            time = max(time, alert.time + _TIME_RESOLUTION)
+            message = f"{kind}: cleared on {self.when(time)}. {text} No action is needed."
+            self._rows.append(AlertRow(time, self._train, kind, alert.severity, "cleared", message))
+
+    def lasted(self, name: str, condition: bool, time: float, duration: float) -> bool:
+        """Note a condition, and say whether it has been true at every look for `duration`."""
+        was, since = self._state.since.get(name, (None, time))
+        if was != condition:
+            since = time
+            self._state.since[name] = (condition, since)
+        return condition and time - since >= duration
+
+    def when(self, time: float) -> str:
+        return wording.moment(time, self.zone)
+
+    def take_rows(self) -> list[AlertRow]:
+        rows, self._rows = self._rows, []
+        return rows

@@ -1,0 +1,57 @@
+"""Runs history files through the engine, and writes the tables and the report."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+
+import polars as pl
+
+from foulcast import results
+from foulcast.config.plant import Plant
+from foulcast.connectors.files import History
+from foulcast.connectors.result_files import ResultFiles
+from foulcast.daemon.engine import Engine
+from foulcast.readings import Readings
+from foulcast.results import MEMBRANE, Results, Status
+
+SAMPLES_A_BATCH = 400_000  # over all trains; bounds memory, as every train's samples are held at once
+DETAIL_SPAN = timedelta(hours=3)  # of `membrane` rows, kept for the report's close-up
+
+
+@dataclass(frozen=True)
+class Replayed:
+    status: Status
+    notes: list[str]  # how many readings were used and skipped
+
+
+def replay(
+    plant: Plant, paths: list[Path], out: Path, every: float, progress: Callable[[float], None] | None = None
+) -> Replayed:
+    """`membrane` is streamed to its file. The other tables are small, and are kept for the report."""
+    engine = Engine(plant, every=every)
+    batches, detail = [], MEMBRANE.empty()
+    with History(plant, paths, progress) as history, ResultFiles(out, paths) as files:
+        for batch in _run(engine, history):
+            if (rows := batch.pop(MEMBRANE.name, None)) is not None:
+                files.append(MEMBRANE.name, rows)
+                recent = pl.col("time") >= pl.col("time").max() - DETAIL_SPAN
+                detail = pl.concat([detail, rows]).filter(recent).rechunk()
+            batches.append(batch)
+        tables = {
+            name: rows.sort("time", *results.TABLES[name].tags, maintain_order=True)
+            for name, rows in results.join(batches).items()
+        }
+        files.extend(tables)
+        status, notes = engine.status(), history.summary.lines()
+        files.write_report("")
+    return Replayed(status, notes)
+
+
+def _run(engine: Engine, history: Iterable[Readings]) -> Iterator[Results]:
+    size = SAMPLES_A_BATCH // max(len(engine.trains), 2)
+    for readings in history:
+        for batch in readings.batches(size):
+            yield engine.process(batch)
+    yield engine.flush()
+    yield engine.fan()
