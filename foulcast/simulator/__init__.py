@@ -4,8 +4,10 @@ from foulcast.simulator.chance import DAY, HOUR
 from foulcast.simulator.chunk import Chunk
 from foulcast.simulator.digester import DigesterSpec, Overload, Poisoning
 from foulcast.simulator.digester_draw import draw_digester
+from foulcast.simulator.plants import demo_plant, draw_plant
 from foulcast.simulator.sensors import Fault
 from foulcast.simulator.simulation import START, Simulation
+from foulcast.simulator.sparse import sparse_log
 from foulcast.simulator.specs import KINDS, Kind, TrainSpec
 from foulcast.simulator.train import Cleaning
 from foulcast.simulator.train_draw import draw_train
@@ -24,6 +26,9 @@ __all__ = [
     "Poisoning",
     "Simulation",
     "TrainSpec",
+    "demo_plant",
     "draw_digester",
+    "draw_plant",
     "draw_train",
+    "sparse_log",
 ]

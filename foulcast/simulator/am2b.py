@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from foulcast.compiled import kernel
 from foulcast.simulator.chance import Floats
+from foulcast.simulator.compiling import kernel_part
 
 STEPS_PER_HOUR = 12  # VFA in a sewage digester settles within half an hour
 _STEP_DAYS = 1.0 / 24 / STEPS_PER_HOUR
@@ -50,13 +51,13 @@ class Inputs(NamedTuple):
     activity: float  # multiplies the methanogens' growth rate
 
 
-@kernel
+@kernel_part
 def _methanogen_rate(kinetics: Kinetics, broth: Broth, inputs: Inputs) -> float:
     haldane = broth.vfa / (kinetics.vfa_half + broth.vfa + broth.vfa**2 / kinetics.vfa_inhibition)
     return inputs.warmth * inputs.activity * kinetics.methanogen_growth * haldane
 
 
-@kernel
+@kernel_part
 def _change(kinetics: Kinetics, broth: Broth, inputs: Inputs) -> Broth:
     """Equations 1 to 8."""
     acidogens, methanogens, cod, vfa, smp, inerts = broth
@@ -78,7 +79,7 @@ def _change(kinetics: Kinetics, broth: Broth, inputs: Inputs) -> Broth:
     )
 
 
-@kernel
+@kernel_part
 def _moved(broth: Broth, rate: Broth, days: float) -> Broth:
     return Broth(
         max(broth.acidogens + days * rate.acidogens, 0.0),

@@ -25,10 +25,10 @@ class Chunk:
     due: dict[str, list[float]]  # the ends of the hours in which a cleaning fell due
     cleanings: dict[str, list[Cleaning]]  # those that ended in this chunk
 
-    def to_readings(self) -> Readings:
-        """The readings as the engine takes them."""
+    def to_readings(self, tag_prefix: str = "") -> Readings:
+        """The readings as the engine takes them. `tag_prefix` is that of the plant file."""
         tags = self.readings.drop("time")
-        return Readings.from_columns(self.time, {tag.name: tag.to_numpy() for tag in tags})
+        return Readings.from_columns(self.time, {tag_prefix + tag.name: tag.to_numpy() for tag in tags})
 
 
 def table(time: Floats, columns: dict[str, Floats]) -> pl.DataFrame:
@@ -42,6 +42,7 @@ def train_truth(spec: TrainSpec, time: Floats, samples: Records) -> pl.DataFrame
     """Columns bear the names of the results that estimate them. TMP is without the sensor's offset."""
     columns = {
         "phase": samples["phase"],
+        "phase_s": samples["phase_s"],
         "tmp_kpa": samples["tmp"] / 1e3,
         "flux_lmh": samples["flux_lmh"],
         "cake_kg_m2": samples["cake_mass"],

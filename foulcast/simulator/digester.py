@@ -180,7 +180,7 @@ class Digester:
         inputs["warmth"] = spec.warmth_per_c ** (self._temperature(time) - spec.temperature_c)
         inputs["activity"] = 1.0
         for upset in spec.upsets:
-            since = time / DAY - upset.day
+            since = (time + HOUR / 2) / DAY - upset.day  # an input holds for its whole hour
             if isinstance(upset, Poisoning):
                 inputs["activity"] *= 1.0 - upset.loss * np.clip(since / upset.over_days, 0.0, 1.0)
             else:

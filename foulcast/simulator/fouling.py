@@ -7,7 +7,7 @@ step. Flux is corrected to 20 °C, and negative in a backwash.
 import math
 from typing import Any, NamedTuple
 
-from foulcast.compiled import kernel
+from foulcast.simulator.compiling import kernel_part
 from foulcast.simulator.specs import LMH
 
 SAME, OTHER, JUMP = 0, 1, 2
@@ -54,14 +54,14 @@ class Conditions(NamedTuple):
     foulant: float  # relative to the usual
 
 
-@kernel
+@kernel_part
 def resistance(train: Any, layers: Layers, flux: float) -> float:
     """What the pump works against. A backwash lifts the cake off."""
     cake = layers.cake_mass * layers.specific_resistance if flux >= 0.0 else 0.0
     return float(train.membrane_resistance + layers.irreversible + cake)
 
 
-@kernel
+@kernel_part
 def _settle(mass: float, gain: float, loss_rate: float, seconds: float) -> float:
     """The exact solution of dm/dt = gain - loss_rate m."""
     if loss_rate * seconds < 1e-9:
@@ -69,7 +69,7 @@ def _settle(mass: float, gain: float, loss_rate: float, seconds: float) -> float
     return mass - (gain / loss_rate - mass) * math.expm1(-loss_rate * seconds)
 
 
-@kernel
+@kernel_part
 def _compress(specific: float, target: float, seconds: float) -> float:
     """The solution of d alpha/dt = max(k_SF, k_t (target - alpha))."""
     handover = _CREEP / _COMPRESSION_RATE
@@ -81,7 +81,7 @@ def _compress(specific: float, target: float, seconds: float) -> float:
     return target - (target - specific) * math.exp(-_COMPRESSION_RATE * seconds)
 
 
-@kernel
+@kernel_part
 def _robles(train: Any, layers: Layers, now: Conditions, seconds: float) -> Layers:
     forward = max(now.flux, 0.0)
     sparging = train.sparging_nm3_m2_h / 3600.0 / train.tank_m3_per_m2
@@ -105,13 +105,13 @@ def _robles(train: Any, layers: Layers, now: Conditions, seconds: float) -> Laye
     return Layers(cake_mass, specific, irreversible, layers.porosity)
 
 
-@kernel
+@kernel_part
 def _detachment(train: Any, now: Conditions) -> float:
     rate = float(train.scouring * _DETACHMENT * train.sparging_nm3_m2_h / _PILOT_SPARGING)
     return rate * _DETACHMENT_BACKWASH if now.flux < 0.0 else rate
 
 
-@kernel
+@kernel_part
 def _throughput(train: Any, layers: Layers, now: Conditions, seconds: float) -> Layers:
     """Linear detachment, power-law compression, and irreversible fouling by filtered volume."""
     forward = max(now.flux, 0.0)
@@ -124,7 +124,7 @@ def _throughput(train: Any, layers: Layers, now: Conditions, seconds: float) -> 
     return Layers(cake_mass, specific, irreversible, layers.porosity)
 
 
-@kernel
+@kernel_part
 def _collapse(train: Any, layers: Layers, now: Conditions, seconds: float) -> Layers:
     """Charfi et al. (2017): the cake levels off, and trapped SMP closes its pores."""
     forward = max(now.flux, 0.0)
@@ -139,7 +139,7 @@ def _collapse(train: Any, layers: Layers, now: Conditions, seconds: float) -> La
     return Layers(cake_mass, train.specific_resistance * kozeny_carman, irreversible, porosity)
 
 
-@kernel
+@kernel_part
 def foul(train: Any, layers: Layers, now: Conditions, seconds: float) -> Layers:
     """The layers after `seconds`."""
     if train.law == SAME:

@@ -1,7 +1,7 @@
 """The train's PLC and pump: steps through the phases, and samples the truth on the way.
 
-The integration steps depend only on the phases and the whole hours. Samples are interpolated within a step, so
-neither the reading interval nor the end of a chunk changes what happens to the membrane.
+The integration steps depend only on the phases and the whole hours. Samples are interpolated within a step,
+so neither the reading interval nor the end of a chunk changes what happens to the membrane.
 """
 
 import math
@@ -11,6 +11,7 @@ import numpy as np
 
 from foulcast.compiled import kernel
 from foulcast.simulator.chance import HOUR, Floats
+from foulcast.simulator.compiling import kernel_part
 from foulcast.simulator.fouling import VISCOSITY, Conditions, Layers, foul, resistance
 from foulcast.simulator.specs import LMH
 
@@ -45,7 +46,7 @@ SAMPLE = record_type(
 HOURS = record_type("tmp permeate")  # the mean during filtration, and the net m3 per m2
 
 
-@kernel
+@kernel_part
 def _next_phase(train: Any, state: Any, hour: Any) -> None:
     filtered = state.phase == FILTRATION
     backwash_due = train.backwash_every > 0 and state.cycles >= train.backwash_every
@@ -67,7 +68,7 @@ def _next_phase(train: Any, state: Any, hour: Any) -> None:
     state.pump_from = state.pump_lmh
 
 
-@kernel
+@kernel_part
 def _pump_lmh(train: Any, state: Any, time: float, demand: float) -> float:
     target = 0.0
     if state.phase == FILTRATION:
@@ -79,12 +80,12 @@ def _pump_lmh(train: Any, state: Any, time: float, demand: float) -> float:
     return float(state.pump_from + (target - state.pump_from) * (time - state.phase_start) / train.ramp_s)
 
 
-@kernel
+@kernel_part
 def _blend(first: float, last: float, share: float) -> float:
     return first + (last - first) * share
 
 
-@kernel
+@kernel_part
 def _flow(
     train: Any, state: Any, layers: Layers, time: float, hour: Any, following: Any
 ) -> tuple[float, float, float]:
@@ -98,7 +99,7 @@ def _flow(
     return flux, flux * to_20, tmp
 
 
-@kernel
+@kernel_part
 def _between(first: Layers, last: Layers, share: float) -> Layers:
     return Layers(
         _blend(first.cake_mass, last.cake_mass, share),
@@ -108,7 +109,7 @@ def _between(first: Layers, last: Layers, share: float) -> Layers:
     )
 
 
-@kernel
+@kernel_part
 def _sample(train: Any, state: Any, layers: Layers, time: float, hour: Any, following: Any, out: Any) -> None:
     flux, _, out.tmp = _flow(train, state, layers, time, hour, following)
     out.flux_lmh = flux / LMH
@@ -119,7 +120,7 @@ def _sample(train: Any, state: Any, layers: Layers, time: float, hour: Any, foll
     out.temperature = _blend(hour.temperature, following.temperature, time % HOUR / HOUR)
 
 
-@kernel
+@kernel_part
 def _commit(train: Any, state: Any, layers: Layers) -> None:
     room = max(1.0 - state.permanent / train.permanent_most, 0.0)
     state.permanent += train.permanent_share * room * (layers.irreversible - state.irreversible)
@@ -127,7 +128,7 @@ def _commit(train: Any, state: Any, layers: Layers) -> None:
     state.irreversible, state.porosity = layers.irreversible, layers.porosity
 
 
-@kernel
+@kernel_part
 def _finish_cleaning(train: Any, state: Any) -> None:
     state.fouled = state.irreversible
     state.irreversible -= state.recovery * (state.irreversible - state.permanent)
@@ -136,7 +137,7 @@ def _finish_cleaning(train: Any, state: Any) -> None:
     state.clean_at = math.inf
 
 
-@kernel
+@kernel_part
 def _finish_hour(state: Any, out: Any) -> None:
     enough = state.hour_filtration_s >= _LEAST_FILTRATION_S
     out.tmp = state.hour_tmp / state.hour_filtration_s if enough else math.nan

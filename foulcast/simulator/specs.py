@@ -69,6 +69,10 @@ class TrainSpec:
     tmp_offset: float = 0.0
     spike_share: float = 0.0  # of TMP and flux readings
 
+    def __post_init__(self) -> None:
+        if not (self.filtration_s > 0 and self.relaxation_s >= 0):
+            raise ValueError(f"{self.filtration_s} s on and {self.relaxation_s} s off is no cycle")
+
     @property
     def net_flux_lmh(self) -> float:
         """Permeate less backwash, averaged over the cycle."""

@@ -65,10 +65,8 @@ class Train:
 
     def set_cycle(self, filtration_s: float, relaxation_s: float) -> None:
         """Change the cycle at equal net production. The phase that is running keeps its length."""
-        if not (filtration_s > 0 and relaxation_s >= 0):
-            raise ValueError(f"{filtration_s} s of filtration and {relaxation_s} s of relaxation is no cycle")
-        flux_lmh = self.spec.gross_flux_lmh(filtration_s, relaxation_s)
-        self.change(filtration_s=filtration_s, relaxation_s=relaxation_s, flux_lmh=flux_lmh)
+        cycle = replace(self.spec, filtration_s=filtration_s, relaxation_s=relaxation_s)
+        self.spec = replace(cycle, flux_lmh=self.spec.gross_flux_lmh(filtration_s, relaxation_s))
 
     def change(self, **settings: Any) -> None:
         """Change any field of the spec from now on, such as `flux_lmh` or `fouling`."""
