@@ -174,6 +174,7 @@ class DigesterState:
     mlts: Estimate
     methane_flow: float
     methane_ratio: float = nan  # methane per unit of feed lately, over what is usual here
+    methane_ratio_sd: float = nan  # how much that ratio varies here in health
     usual_vfa: float = nan  # what is usual here
 
 
