@@ -1,0 +1,53 @@
+"""When the digester's VFA is high, and when it makes less methane than its feed explains.
+
+Each rule gives a severity or None. An alert that is `raised` holds until the value is well back.
+"""
+
+import math
+from typing import Literal
+
+from foulcast.config.digester import Digester
+from foulcast.estimators.outputs import DigesterState
+
+Severity = Literal["warning", "critical"]
+
+HIGH_VFA = 2.0  # times the usual VFA, where the plant file sets no limit
+HARMLESS_VFA = 0.3  # kg/m3: no digester sours below it,
+HARMLESS_VFA_SHARE = 0.1  # though on weak feed this share of the COD is already a loss worth knowing
+CRITICAL_VFA = 2.0  # times the threshold
+VFA_CLEARS_AT = 0.8  # times the threshold
+VFA_CERTAINTY = 0.6  # times the threshold, which the estimate less its sd must pass: a guess raises nothing
+LEAST_METHANE_DROP = 0.15  # feed whose strength wanders by a tenth seldom explains more
+METHANE_DROP_SD = 2.0  # times the ratio's usual spread, on a digester where that is more
+CRITICAL_METHANE_DROP = 3.0  # times the drop of a warning, in logarithms
+METHANE_CLEARS_AT = 0.4  # times that drop
+
+
+def vfa_threshold(state: DigesterState, digester: Digester) -> float:
+    """The VFA in kg/m3 above which `vfa_high` warns; NaN while there is no limit and nothing is usual."""
+    if digester.vfa_limit is not None:
+        return digester.vfa_limit
+    if math.isnan(state.usual_vfa):
+        return math.nan
+    return max(HIGH_VFA * state.usual_vfa, min(HARMLESS_VFA, HARMLESS_VFA_SHARE * state.feed_cod.mean))
+
+
+def vfa_high(state: DigesterState, digester: Digester, raised: bool) -> Severity | None:
+    threshold = vfa_threshold(state, digester)
+    level, surely = state.vfa.mean / threshold, (state.vfa.mean - state.vfa.sd) / threshold
+    if level > CRITICAL_VFA and surely > VFA_CERTAINTY * CRITICAL_VFA:
+        return "critical"
+    if level > 1 and surely > VFA_CERTAINTY:
+        return "warning"
+    return "warning" if raised and not level < VFA_CLEARS_AT else None
+
+
+def methane_low(state: DigesterState, digester: Digester, raised: bool) -> Severity | None:
+    """While the ratio is unknown, as with a failed gas meter, nothing is raised and nothing is cleared."""
+    if not state.methane_ratio > 0:
+        return "warning" if raised else None
+    allowed = max(-math.log(1 - LEAST_METHANE_DROP), METHANE_DROP_SD * state.methane_ratio_sd)
+    drop = -math.log(state.methane_ratio) / allowed
+    if drop > CRITICAL_METHANE_DROP:
+        return "critical"
+    return "warning" if drop > (METHANE_CLEARS_AT if raised else 1) else None

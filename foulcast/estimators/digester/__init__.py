@@ -1,0 +1,5 @@
+"""Estimates the digester's biomass, COD, VFA and SMP from biogas, flows and lab values."""
+
+from foulcast.estimators.digester.estimator import DigesterEstimator, DigesterMemory
+
+__all__ = ["DigesterEstimator", "DigesterMemory"]

@@ -1,0 +1,125 @@
+"""The digester's estimator: readings in; states, events and signal faults out."""
+
+import copy
+import math
+from dataclasses import dataclass, field
+from math import nan
+
+from foulcast.config.plant import Plant
+from foulcast.errors import InputError
+from foulcast.estimators.digester.checks import CAUSES, GOOD
+from foulcast.estimators.digester.publish import estimates
+from foulcast.estimators.digester.quarters import DAY, HOUR, SIGNALS, Quarter, QuarterMemory, Quarters
+from foulcast.estimators.digester.tracker import Step, Tracker, TrackerMemory
+from foulcast.estimators.digester.usual import VFA_DAYS, DailyMedian, MethaneWatch
+from foulcast.estimators.outputs import DigesterOutput, DigesterState, Event, Quality, SignalFault
+from foulcast.readings import Floats, Readings
+
+LAB_LIFE = 30 * DAY  # after the last VFA sample, the level is no longer held to be known
+LEARNING_SAMPLES = 2
+READS_NOTHING = "reads next to nothing: the meter has failed, or the digester has stopped"
+
+
+@dataclass
+class DigesterMemory:
+    quarters: QuarterMemory = field(default_factory=QuarterMemory)
+    tracker: TrackerMemory = field(default_factory=TrackerMemory)
+    methane: MethaneWatch = field(default_factory=MethaneWatch)
+    vfa: DailyMedian = field(default_factory=DailyMedian)
+    faults: dict[str, str] = field(default_factory=dict)  # the cause, by signal
+    gas_flowed_at: float = nan
+
+
+class DigesterEstimator:
+    def __init__(self, plant: Plant, state: DigesterMemory | None = None) -> None:
+        if plant.digester is None:
+            raise InputError("the plant file has no [digester] section.")
+        self.state = state or DigesterMemory()
+        self._volume = plant.digester.volume
+        self._quarters = Quarters(plant.digester, self.state.quarters)
+        self._tracker = Tracker(plant.digester)
+
+    @property
+    def good_at(self) -> float:
+        """The time of the last good biogas reading; NaN before the first."""
+        if self.state.tracker.gas.reads_nothing:
+            return self.state.gas_flowed_at
+        return self._quarters.gas_good_at
+
+    def process(self, readings: Readings, permeate: Floats) -> DigesterOutput:
+        """`permeate` is the cumulative net permeate of all trains in m3, at the readings' times; or NaN."""
+        output = DigesterOutput()
+        for quarter in self._quarters.process(readings, permeate):
+            self._step(self.state, quarter, output)
+        return output
+
+    def current(self) -> DigesterState | None:
+        """The state at the very last reading, as `process` would give it if its quarter ended there."""
+        quarter, output = self._quarters.open_quarter(), DigesterOutput()
+        if quarter is None:
+            return None
+        self._step(copy.deepcopy(self.state), quarter, output)
+        return output.states[0]
+
+    def _step(self, state: DigesterMemory, quarter: Quarter, output: DigesterOutput) -> None:
+        time, tracker = quarter.time, state.tracker
+        if not math.isnan(quarter.gap_start):
+            detail = f"No digester readings for {_duration(time - quarter.gap_start)}."
+            output.events.append(Event(quarter.gap_start, time, "gap", detail))
+        step = self._tracker.step(tracker, quarter, 0.0)
+        if step.reset:
+            output.events.append(Event(time, time, "filter_reset", f"Digester: {step.reset}."))
+        _report_faults(state, quarter, output)
+        flowing = step.running.methane >= 0 and not tracker.gas.pooled_for
+        if flowing:
+            state.gas_flowed_at = time
+        if point := tracker.point:
+            feed = step.running.dilution if point.flow_known else 1.0
+            methane = step.running.methane if flowing else nan
+            state.methane.add(time, methane, feed, 1 / point.dilution)
+        found = estimates(tracker, time)
+        if tracker.labs["vfa"].samples and found["vfa"].mean > 0:
+            state.vfa.add(time, found["vfa"].mean, VFA_DAYS)
+        output.states.append(
+            DigesterState(
+                time,
+                _quality(state, time, step),
+                **found,
+                methane_flow=step.methane * self._volume,
+                methane_ratio=nan if "biogas_flow" in state.faults else state.methane.ratio,
+                usual_vfa=state.vfa.median,
+                methane_ratio_sd=state.methane.sd,
+            )
+        )
+
+
+def _report_faults(state: DigesterMemory, quarter: Quarter, output: DigesterOutput) -> None:
+    faults = {
+        name: CAUSES[int(code)] for name, code in zip(SIGNALS, quarter.faults, strict=True) if code != GOOD
+    }
+    if state.tracker.gas.reads_nothing:
+        faults.setdefault("biogas_flow", READS_NOTHING)
+    if faults.keys() == state.faults.keys():
+        return
+    time = quarter.time
+    for name in SIGNALS:
+        if name in faults and name not in state.faults:
+            state.faults[name] = faults[name]
+            output.faults.append(SignalFault(time, name, faults[name]))
+            output.events.append(Event(time, time, "sensor_fault", f"Digester {name}: {faults[name]}."))
+        elif name in state.faults and name not in faults:
+            del state.faults[name]
+            output.faults.append(SignalFault(time, name, None))
+
+
+def _quality(state: DigesterMemory, time: float, step: Step) -> Quality:
+    vfa, point = state.tracker.labs["vfa"], state.tracker.point
+    if "biogas_flow" in state.faults:
+        return Quality.STALE
+    if state.faults or not time - vfa.time <= LAB_LIFE or not (point and point.flow_known):
+        return Quality.DEGRADED
+    return Quality.LEARNING if step.warming_up or vfa.samples < LEARNING_SAMPLES else Quality.OK
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds / HOUR:.1f} hours" if seconds < 2 * DAY else f"{seconds / DAY:.1f} days"

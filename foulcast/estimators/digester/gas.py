@@ -1,0 +1,62 @@
+"""How far the gas readings can be trusted: their noise, the model's misfit, and a meter that reads nothing."""
+
+import math
+from dataclasses import dataclass
+
+from foulcast.estimators.digester.quarters import DAY, HOUR, QUARTER
+
+FIRST_NOISE = 0.1  # share of the flow, until it is learned
+LEAST_NOISE = 0.01  # share of the flow in one quarter of an hour: what AM2b cannot be expected to follow
+NOISE_MEMORY = 3 * DAY
+LEAST_MEMORY = 20  # readings, where they are sparse
+MISFIT_TIME = 3 * HOUR  # over which surprises are averaged to tell misfit from noise
+NOTHING = 0.15  # share of the expected flow; a poisoning takes days to get there, a failed meter no time
+PAUSE = 6 * HOUR  # up to which no flow is taken for a gas counter between two pulses
+FAR_OFF = math.log(3.0)  # a model that stays this far from the readings has lost them
+
+
+@dataclass
+class GasMemory:
+    noise: float = FIRST_NOISE**2  # variances, of the surprise as a share of the expected flow
+    misfit: float = 0.0
+    readings: int = 0
+    surprise: float = 0.0
+    recent_surprise: float = 0.0
+    pooled: float = 0.0  # measured over expected flow times seconds, while next to nothing flows
+    pooled_for: float = 0.0
+    lost_for: float = 0.0
+
+    @property
+    def reads_nothing(self) -> bool:
+        return self.pooled_for > PAUSE
+
+    def weigh(self, ratio: float, elapsed: float) -> tuple[float, float] | None:
+        """The surprise and its variance for a reading of `ratio` times the expected flow, if it is usable."""
+        elapsed = min(max(elapsed, QUARTER), DAY)
+        far_off = ratio > 0 and abs(math.log(ratio)) > FAR_OFF and ratio > NOTHING / 10
+        self.lost_for = self.lost_for + elapsed if far_off else max(0.0, self.lost_for - elapsed)
+        if ratio < NOTHING:
+            self.pooled += ratio * elapsed
+            self.pooled_for += elapsed
+            return None
+        if not self.reads_nothing:
+            ratio = (self.pooled + ratio * elapsed) / (self.pooled_for + elapsed)
+            elapsed += self.pooled_for
+        self.pooled = self.pooled_for = 0.0
+        surprise = min(ratio - 1, 3.0)
+        self._learn(surprise, elapsed)
+        # Misfit lasts for hours, so the many readings within them count as one.
+        return surprise, max(self.noise, LEAST_NOISE**2) + max(self.misfit, 0.0) * max(
+            1.0, 2 * MISFIT_TIME / elapsed
+        )
+
+    def _learn(self, surprise: float, elapsed: float) -> None:
+        self.readings = min(self.readings + 1, 1000)
+        weight = max(1 / (self.readings + 4), min(elapsed / NOISE_MEMORY, 1 / LEAST_MEMORY))
+        jitter = (surprise - self.surprise) ** 2 / 2
+        self.noise += weight * (min(jitter, 25 * max(self.noise, LEAST_NOISE**2)) - self.noise)
+        self.surprise = surprise
+        fresh = min(1.0, elapsed / MISFIT_TIME)
+        self.recent_surprise += fresh * (surprise - self.recent_surprise)
+        from_noise = self.noise * fresh / (2 - fresh)
+        self.misfit += weight * (self.recent_surprise**2 - from_noise - self.misfit)

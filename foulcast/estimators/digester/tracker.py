@@ -1,0 +1,197 @@
+"""Steps the filter through the quarters: starts it, feeds it gas and analyses, and restarts it when lost."""
+
+import math
+from dataclasses import dataclass, field
+from math import nan
+
+import numpy as np
+
+from foulcast.config.digester import Digester
+from foulcast.config.signals import Constant, Signal
+from foulcast.estimators.digester import process
+from foulcast.estimators.digester.gas import GasMemory
+from foulcast.estimators.digester.kalman import Belief, Kalman, Observation, log_analysis
+from foulcast.estimators.digester.labs import LAB_SD, LabRecord
+from foulcast.estimators.digester.operation import Operation, OperationMemory, Running
+from foulcast.estimators.digester.process import SIZE, Conditions
+from foulcast.estimators.digester.quarters import ANALYSED, DAY, HOUR, QUARTER, Quarter
+from foulcast.estimators.digester.start import OperatingPoint, base_kinetics, first_belief
+from foulcast.models.am2b import Kinetics
+
+WARM_UP = DAY  # the operating point is the mean over one daily cycle
+LONGEST_GAP = 365 * DAY  # after which nothing is left of the state
+LOST_AFTER = 7 * DAY
+GROWTH_PER_KELVIN = 1.06  # growth doubles in 12 K
+WARMTH_RANGE = (-15.0, 8.0)  # K from the temperature that the organisms are adapted to
+GUESS_SD = 0.3  # of a constant in the plant file, or a lab value of unknown age
+ANALYSER_SD = {"mlts": 0.03, "feed_cod": 0.1, "vfa": 0.1, "cod": 0.1}
+ANALYSER_MEMORY = 6 * HOUR  # an analyser's errors last this long, so more readings tell no more
+UPSET_SD = 3.0  # a lab value further off means that something has changed which the model does not know
+_UPSET_STATE = {"mlts": process.INERTS, "feed_cod": process.FEED_COD, "vfa": process.VFA, "cod": process.COD}
+_UPSET_CAUSE = {"vfa": process.METHANOGEN_VIGOUR, "cod": process.ACIDOGEN_VIGOUR}
+
+
+@dataclass
+class TrackerMemory:
+    belief: Belief = field(default_factory=Belief)
+    point: OperatingPoint | None = None  # from which the filter was started
+    kinetics: Kinetics = field(default_factory=Kinetics)
+    started: float = nan
+    early: dict[str, tuple[float, float]] = field(default_factory=dict)  # value and sd, during the warm-up
+    operation: OperationMemory = field(default_factory=OperationMemory)
+    gas: GasMemory = field(default_factory=GasMemory)
+    labs: dict[str, LabRecord] = field(default_factory=lambda: {name: LabRecord() for name in ANALYSED})
+    read_at: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Step:
+    running: Running
+    methane: float = nan  # the filter's, Nm3/m3/s
+    warming_up: bool = True
+    reset: str | None = None  # why
+
+
+class Tracker:
+    def __init__(self, digester: Digester) -> None:
+        self._operation = Operation(digester)
+        self._kalman = Kalman()
+        inputs = {name: getattr(digester.signals, name) for name in ANALYSED}
+        self._guesses = {
+            name: (each.value, GUESS_SD)
+            for name, each in inputs.items()
+            if isinstance(each, Constant) and 1e-4 < each.value < 2e3
+        }
+        self._lab_tags = [name for name, each in inputs.items() if isinstance(each, Signal) and each.lab]
+        self._analysers = [name for name, each in inputs.items() if isinstance(each, Signal) and not each.lab]
+
+    def step(self, state: TrackerMemory, quarter: Quarter, suspicion: float) -> Step:
+        """`suspicion` is added to the drift of the methanogens' activity: a variance per second."""
+        running = self._operation.note(state.operation, quarter)
+        reset = self._reason_to_restart(state, quarter)
+        if reset:
+            state.started, state.early, state.gas = nan, {}, GasMemory()
+        if state.point is None or not quarter.time - quarter.elapsed - state.started >= WARM_UP:
+            return self._warm_up(state, quarter, running, reset)
+        last_good, conditions = state.belief, self._conditions(state, state.point, running)
+        try:
+            self._predict(state, quarter, conditions, suspicion)
+            self._use_readings(state, quarter, running, conditions)
+            for name, sample in self._samples(quarter).items():
+                self._use_sample(state, quarter.time, name, sample)
+            sound = state.belief.is_sound()
+        except (ArithmeticError, ValueError, np.linalg.LinAlgError):
+            sound = False
+        if not sound:
+            mean, covariance = first_belief(state.point)
+            state.belief = Belief(last_good.mean if np.isfinite(last_good.mean).all() else mean, covariance)
+            state.gas = GasMemory()
+            reset = "the estimate was no longer finite, so the filter went back to its last good state"
+        methane = math.exp(process.log_methane(state.belief.mean, conditions, np.empty(SIZE)))
+        return Step(running, methane, False, reset)
+
+    def _reason_to_restart(self, state: TrackerMemory, quarter: Quarter) -> str | None:
+        if state.point is None or not quarter.time - quarter.elapsed - state.started >= WARM_UP:
+            return None
+        if quarter.elapsed > LONGEST_GAP:
+            return "there were no readings for over a year, so the filter started anew"
+        if state.gas.lost_for > LOST_AFTER:
+            return "the gas flow was far from the model's for a week, so the filter started anew"
+        if (
+            not state.point.flow_known
+            and (point := self._operation.point(state.operation))
+            and point.flow_known
+        ):
+            return "the feed flow became known, so the filter started anew"
+        return None
+
+    def _samples(self, quarter: Quarter) -> dict[str, float]:
+        tagged = {name: quarter.means[name] for name in self._lab_tags if quarter.means[name] > 0}
+        return tagged | quarter.logged
+
+    def _warm_up(self, state: TrackerMemory, quarter: Quarter, running: Running, reset: str | None) -> Step:
+        """Start afresh from the means so far, with the newest of each analysis."""
+        for name in self._analysers:
+            if quarter.means[name] > 0:
+                state.early[name] = quarter.means[name], 2 * ANALYSER_SD[name]
+                state.labs[name].add(quarter.time, math.log(quarter.means[name]), nan, nan)
+        for name, sample in self._samples(quarter).items():
+            undated = quarter.first and name not in quarter.logged
+            state.early[name] = sample, GUESS_SD if undated else LAB_SD
+            if not undated:
+                state.labs[name].add(quarter.time, math.log(sample), nan, nan)
+        state.point = point = self._operation.point(state.operation)
+        if point is None:
+            state.belief, state.started = Belief(), nan
+            return Step(running, reset=reset)
+        if math.isnan(state.started):
+            state.started = quarter.time
+        state.kinetics, state.belief = base_kinetics(point), Belief(*first_belief(point))
+        for name, (value, sd) in sorted((self._guesses | state.early).items()):
+            state.belief = self._kalman.analyse(state.belief, name, value, sd)
+        return Step(running, point.methane, True, reset)
+
+    def _conditions(self, state: TrackerMemory, point: OperatingPoint, running: Running) -> Conditions:
+        usual, kinetics = state.operation, state.kinetics
+        dilution = usual.dilution.value if math.isnan(running.dilution) else running.dilution
+        usual_wasting = self._operation.usual_wasting(usual)
+        warmer = running.temperature - usual.adapted_temperature.value
+        warmer = 0.0 if math.isnan(warmer) else min(max(warmer, WARMTH_RANGE[0]), WARMTH_RANGE[1])
+        warmth = GROWTH_PER_KELVIN**warmer
+        return Conditions(
+            dilution if point.flow_known else point.dilution,
+            usual_wasting if math.isnan(running.wasting) else running.wasting,
+            (kinetics.decay + usual_wasting) * warmth,
+            kinetics.decay,
+            kinetics.smp_growth * warmth,
+            kinetics.smp_half,
+            kinetics.vfa_inhibition,
+        )
+
+    def _predict(
+        self, state: TrackerMemory, quarter: Quarter, conditions: Conditions, suspicion: float
+    ) -> None:
+        unrest = {process.METHANOGEN_VIGOUR: suspicion}
+        if not math.isnan(quarter.gap_start) and state.point:  # one reading says little about a gap
+            usual = Running(nan, nan, nan, state.operation.temperature)
+            conditions, unrest = self._conditions(state, state.point, usual), {}
+        state.belief = self._kalman.predict(state.belief, conditions, quarter.elapsed, unrest)
+
+    def _use_readings(
+        self, state: TrackerMemory, quarter: Quarter, running: Running, conditions: Conditions
+    ) -> None:
+        observations = []
+        if running.methane >= 0:
+            gradient = np.empty(SIZE)
+            expected = math.exp(process.log_methane(state.belief.mean, conditions, gradient))
+            if weighed := state.gas.weigh(running.methane / expected, _since_read(state, "gas", quarter)):
+                observations.append(Observation(weighed[0], gradient, weighed[1]))
+        for name in self._analysers:
+            if quarter.means[name] > 0:
+                reading, (expected, gradient) = (
+                    math.log(quarter.means[name]),
+                    log_analysis(state.belief.mean, name),
+                )
+                state.labs[name].add(quarter.time, reading, nan, nan)
+                repeats = max(1.0, ANALYSER_MEMORY / _since_read(state, name, quarter))
+                observations.append(
+                    Observation(reading - expected, gradient, ANALYSER_SD[name] ** 2 * repeats)
+                )
+        if observations:
+            state.belief = self._kalman.update(state.belief, observations)
+
+    def _use_sample(self, state: TrackerMemory, time: float, name: str, sample: float) -> None:
+        expected, gradient = log_analysis(state.belief.mean, name)
+        variance, record = float(gradient @ state.belief.covariance @ gradient), state.labs[name]
+        surprise = (math.log(sample) - expected) ** 2
+        if record.samples and surprise > UPSET_SD**2 * (variance + LAB_SD**2 + max(record.unexplained, 0.0)):
+            state.belief = state.belief.widened(_UPSET_STATE[name], surprise)
+        record.add(time, math.log(sample), expected, variance)
+        state.belief = self._kalman.analyse(state.belief, name, sample, LAB_SD)
+
+
+def _since_read(state: TrackerMemory, name: str, quarter: Quarter) -> float:
+    """The time that a reading speaks for: since the one before, but not across a gap."""
+    elapsed = quarter.time - state.read_at.get(name, quarter.time - quarter.elapsed)
+    state.read_at[name] = quarter.time
+    return max(elapsed, QUARTER) if math.isnan(quarter.gap_start) else QUARTER
