@@ -108,7 +108,7 @@ class Digester:
 
     def sludge(self) -> Sludge:
         """What the membrane tanks hold today. Their solids and SMP follow the digester's by a day."""
-        time = (self._hour // 24 * 24 + np.arange(25)) * HOUR
+        time = self._hour // 24 * DAY + np.linspace(0.0, DAY, 25)
         yesterday, today = (Broth(*dawn[:-1]) for dawn in self._dawns)
         solids = [broth.acidogens + broth.methanogens + broth.inerts for broth in (yesterday, today)]
         foulant = np.linspace(yesterday.smp, today.smp, len(time)) / self._usual.smp

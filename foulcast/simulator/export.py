@@ -14,7 +14,9 @@ from foulcast.simulator.simulation import START
 
 _TIME_FORMAT = "%Y-%m-%dT%H:%M:%S%.fZ"
 _DIGITS = 6  # significant; far finer than any simulated sensor
-_EVENTS = {"time": pl.Datetime("us", "UTC"), "train": pl.String, "kind": pl.String, "detail": pl.String}
+_EVENTS = pl.Schema(
+    {"time": pl.Datetime("us", "UTC"), "train": pl.String(), "kind": pl.String(), "detail": pl.String()}
+)
 Event = tuple[float, str | None, str, str | None]
 
 

@@ -60,7 +60,6 @@ def read_train(spec: TrainSpec, time: Floats, truth: Records) -> dict[str, Float
 
 
 def _measure(spec: TrainSpec, signal: str, truth: Records, noise: Floats) -> Floats:
-    values: Floats
     match signal:
         case "tmp":
             values = (truth["tmp"] + spec.tmp_offset + _TMP_NOISE * noise) / 1e3
@@ -76,7 +75,7 @@ def _measure(spec: TrainSpec, signal: str, truth: Records, noise: Floats) -> Flo
             values = blowing * spec.sparging_nm3_m2_h * spec.area * (1.0 + _SPARGING_NOISE * noise)
         case _:
             raise ValueError(f"a train's signals are {', '.join(TRAIN_UNITS)}, not {signal!r}")
-    return values
+    return np.asarray(values)
 
 
 class FaultScript:

@@ -8,7 +8,10 @@ from concurrent.futures import Future
 from datetime import UTC
 from typing import Any, Literal, Self
 
-from asyncua import Node, Server, ua
+from asyncua import ua
+from asyncua.common.node import Node
+from asyncua.server.server import Server
+from asyncua.ua.status_codes import StatusCodes
 
 from foulcast.errors import RunError
 from foulcast.simulator.digester import LAB_SIGNALS
@@ -119,7 +122,7 @@ class PlantServer:
 
 
 async def _publish(server: Server, node: Node, value: float | None) -> None:
-    status = ua.StatusCodes.BadNoCommunication if value is None else ua.StatusCodes.Good
+    status = StatusCodes.BadNoCommunication if value is None else StatusCodes.Good
     data = ua.DataValue(
         ua.Variant(0.0 if value is None else value, ua.VariantType.Double),
         ua.StatusCode(ua.UInt32(status)),

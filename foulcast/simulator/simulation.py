@@ -75,7 +75,8 @@ class Simulation:
     def advance(self, seconds: float) -> Chunk:
         """Run on, and return the readings from now up to, but not at, the new time."""
         until = self._after(seconds)
-        times = np.arange(math.floor(self.elapsed / self.step), math.ceil(until / self.step) + 1) * self.step
+        first, last = math.floor(self.elapsed / self.step), math.ceil(until / self.step)
+        times = np.arange(first, last + 1, dtype=float) * self.step
         times = times[(times >= self.elapsed) & (times < until)]
         lost = chance.in_spell(self._seed, "outage", times, self.outages_per_day, *_OUTAGE_S)
         return self.observe(until, times[~lost])
@@ -107,7 +108,8 @@ class Simulation:
         known = {name: (len(train.due), len(train.cleanings)) for name, train in self.trains.items()}
         samples, broth = self._run(until, times)
         time = self.start + times
-        tags, truth = {}, {}
+        tags: dict[str, Floats] = {}
+        truth = {}
         for name, train in self.trains.items():
             tags |= read_train(train.spec, times, samples[name])
             truth[name] = train_truth(train.spec, time, samples[name])
@@ -147,7 +149,14 @@ class Simulation:
             self.elapsed = end
             if end == until:
                 broth = {key: np.concatenate([piece[key] for piece in broths]) for key in broths[0]}
-                return {name: np.concatenate(pieces) for name, pieces in samples.items()}, broth
+                return {name: _joined(pieces) for name, pieces in samples.items()}, broth
+
+
+def _joined(pieces: list[Records]) -> Records:
+    """Records of floats, joined as plain floats, which numpy copies several times as fast."""
+    if len(pieces) == 1:
+        return pieces[0]
+    return np.concatenate([piece.view(np.float64) for piece in pieces]).view(pieces[0].dtype)
 
 
 def _sized_for(trains: Sequence[TrainSpec], digester: DigesterSpec) -> DigesterSpec:

@@ -91,7 +91,7 @@ class Train:
     ) -> tuple[Records, Records]:
         """Go on to `until`. Returns the truth at the sorted `times`, and the hours that were completed."""
         first_hour, last_hour = int(self.elapsed // HOUR), int(until // HOUR)
-        surroundings = self._surroundings(np.arange(first_hour, last_hour + 2) * HOUR, sludge)
+        surroundings = self._surroundings(np.arange(first_hour, last_hour + 2, dtype=float) * HOUR, sludge)
         samples = np.zeros(len(times), sequencer.SAMPLE)
         hours = np.zeros(last_hour - first_hour + 1, sequencer.HOURS)
         numbers = (KINDS.index(self.spec.kind), *(getattr(self.spec, name) for name in _NUMBERS))
