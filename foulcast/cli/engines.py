@@ -6,14 +6,19 @@ from foulcast.cli.progress import progress_bar
 from foulcast.config.plant import Plant
 from foulcast.connectors.files import History
 from foulcast.daemon.engine import Engine
+from foulcast.daemon.store import stored_snapshot
+from foulcast.errors import InputError
 
 
 def engine_for(plant: Plant, files: list[Path] | None) -> Engine:
     """After running `files` through it, or with none, as the daemon last stored it."""
     if not files:
-        from foulcast.daemon.store import stored_snapshot
-
-        return Engine(plant, stored_snapshot(plant))
+        snapshot = stored_snapshot(plant)
+        if not snapshot:
+            raise InputError(
+                f"{plant.site.state_dir}: nothing is stored yet. Run the daemon, or name history files."
+            )
+        return Engine(plant, snapshot)
     engine = Engine(plant)
     with progress_bar("Reading history") as progress, History(plant, files, progress) as history:
         for batch in history:

@@ -1,6 +1,7 @@
 """Building blocks of the plant file's schema."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
@@ -51,7 +52,7 @@ def positive(dimension: units.Dimension) -> BeforeValidator:
 
 
 def _name(text: str) -> str:
-    if not text.strip() or not text.isprintable():
+    if not text.strip() or re.search(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", text):
         raise ValueError("is empty, or holds a line break or control character. Give a name on one line")
     return text.strip()
 

@@ -51,7 +51,10 @@ def read_plant_text(path: Path) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")  # what Windows saves as "ANSI"
+        try:
+            text = content.decode("cp1252")  # what Windows saves as "ANSI"
+        except UnicodeDecodeError:
+            raise InputError(f"{path}: this is not text in a known encoding. Save it as UTF-8.") from None
     return re.sub(r"\r+\n?", "\n", text).translate(_BLANKS)
 
 
@@ -67,7 +70,7 @@ def parse_plant(text: str, path: Path = Path("plant.toml")) -> Plant:
     except KeyError as error:
         location, name = error.args
         raise InputError(
-            f"{path}: {_key(location, written)}: the environment variable {name} is not set. "
+            f"{path}: {_find(location, written)[0]}: the environment variable {name} is not set. "
             "Set it, or write the value here."
         ) from None
     try:
@@ -99,14 +102,16 @@ def _syntax_fix(text: str, error: str) -> str:
     if re.search("[“”„‘’]", line):
         return 'Replace the curly quotes with straight ones (").'
     if "\\" in line:
-        return "Text with a backslash goes in single quotes."
+        return "Put text with a backslash in single quotes, and save the file as UTF-8."
+    if line.lstrip().startswith("```"):
+        return "Remove the line of backticks."
     if "twice" in error or "overwrite" in error:
         return "Give each key and heading once."
     return 'Text and quantities go in double quotes, as in area = "30 m2".'
 
 
-def _key(location: _Location, written: Any) -> str:
-    """A place in the file, such as `train[T1].signals.tmp.unit`."""
+def _find(location: _Location, written: Any) -> tuple[str, Any]:
+    """A place in the file, such as `train[T1].signals.tmp.unit`, and what is written there."""
     key, node = "", written
     for step in location:
         if isinstance(step, int):
@@ -118,7 +123,7 @@ def _key(location: _Location, written: Any) -> str:
         else:
             node = node.get(step) if isinstance(node, dict) else None
             key += f".{step}"
-    return key.lstrip(".")
+    return key.lstrip("."), node
 
 
 def _describe(error: ErrorDetails, written: Any, variables: dict[str, str]) -> str:
@@ -128,8 +133,12 @@ def _describe(error: ErrorDetails, written: Any, variables: dict[str, str]) -> s
         location = (*location, context["key"])
     elif error["type"].startswith("union_tag"):
         location, message = (*location, "kind"), 'must be "opcua" or "influx"'
+    key, node = _find(location, written)
+    if isinstance(node, str) and _VARIABLE.search(node):  # the value may be a secret, also in part
+        names = " and ".join(match[0] for match in _VARIABLE.finditer(node))
+        message = re.sub(r'^"[^"]*"', f"the value of {names}", message)
     for name, value in variables.items():
-        if value:  # it may be a secret
+        if value:
             message = re.sub(rf"(?<!\w){re.escape(value)}(?!\w)", f"${{{name}}}", message)
     message = message.replace("Input should be", "must be")
-    return f"{_key(location, written)}: {message}{'' if message.endswith(('?', '.')) else '.'}"
+    return f"{key}: {message}{'' if message.endswith(('?', '.')) else '.'}"

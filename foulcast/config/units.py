@@ -98,7 +98,7 @@ def conversion(unit: str, *dimensions: Dimension) -> tuple[Dimension, float, flo
             shift, one = (
                 float(_registry().Quantity(value, parsed).to(target).magnitude) for value in (0.0, 1.0)
             )
-            return dimension, one - shift, shift
+            return dimension, float(f"{one - shift:.13g}"), shift  # so that g/L is 1, not 0.9999999999999999
     raise ValueError(f'"{unit}" is not the unit of {wanted}. {fix}')
 
 

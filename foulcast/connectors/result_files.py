@@ -16,7 +16,7 @@ _FORMULA_START = r"^([=+\-@\t\r])"  # a spreadsheet would run such a cell
 
 
 class ResultFiles:
-    """Files take their names only once all is written, so a failed run leaves earlier results as they were."""
+    """Files take their names only once all is written, so a failed run spoils no earlier results."""
 
     def __init__(self, folder: Path, inputs: Iterable[Path] = ()) -> None:
         self._folder = folder

@@ -13,6 +13,7 @@ from foulcast.connectors.files import History
 from foulcast.connectors.result_files import ResultFiles
 from foulcast.daemon.engine import Engine
 from foulcast.readings import Readings
+from foulcast.report.pages import render_report
 from foulcast.results import MEMBRANE, Results, Status
 
 SAMPLES_A_BATCH = 400_000  # over all trains; bounds memory, as every train's samples are held at once
@@ -44,7 +45,8 @@ def replay(
         }
         files.extend(tables)
         status, notes = engine.status(), history.summary.lines()
-        files.write_report("")
+        tables[MEMBRANE.name] = detail
+        files.write_report(render_report(plant, tables, status, engine.open_alerts(), notes))
     return Replayed(status, notes)
 
 

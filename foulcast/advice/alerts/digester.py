@@ -21,9 +21,9 @@ def judge_digester(alerts: Episodes, digester: Digester, state: DigesterState) -
         alerts.clear("vfa_high", time, f"VFA in the digester is back at {vfa.mean:.3g} g/L.")
     if severity := digester_alerts.methane_low(state, digester, alerts.severity("methane_low") is not None):
         text = (
-            f"On {alerts.when(time)} the digester makes {(1 - state.methane_ratio) * 100:.0f} % less methane than "
-            "its feed explains. Gas cannot tell a weaker feed from inhibited methanogens: take a VFA sample, "
-            "and enter it with `foulcast log`."
+            f"On {alerts.when(time)} the digester makes {(1 - state.methane_ratio) * 100:.0f} % less methane "
+            "than its feed explains. Gas cannot tell a weaker feed from inhibited methanogens: take a VFA "
+            "sample, and enter it with `foulcast log`."
         )
         alerts.raise_("methane_low", time, severity, text)
     elif alerts.severity("methane_low"):

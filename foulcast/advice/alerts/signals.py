@@ -13,7 +13,8 @@ def judge_fault(alerts: Episodes, fault: SignalFault) -> None:
         return
     required = fault.signal in REQUIRED_SIGNALS
     effect = "Results are not valid without it" if required else "An estimate stands in for it"
-    text = f"{signal} failed on {alerts.when(fault.time)}: {fault.cause}. {effect}. Check the sensor and its tag."
+    action = "Check the sensor and its tag"
+    text = f"{signal} failed on {alerts.when(fault.time)}: {fault.cause}. {effect}. {action}."
     alerts.raise_("sensor_fault", fault.time, CRITICAL if required else WARNING, text, fault.signal)
 
 

@@ -102,7 +102,7 @@ def _pauses(rhythm: Rhythm, arrivals: Floats, stale_after: float) -> Iterator[tu
 def _lose(alerts: Episodes, last: float, time: float) -> None:
     text = (
         f"No readings of {alerts.label} for over {wording.duration(time - last)}; the last was on "
-        f"{alerts.when(last)}. Its results are not valid. Check the connection and the tags with `foulcast check`."
+        f"{alerts.when(last)}. Its results are not valid. Try the source and tags with `foulcast check`."
     )
     alerts.raise_("data_lost", time, WARNING, text)
 

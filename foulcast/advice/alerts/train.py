@@ -112,7 +112,7 @@ def _model_mismatch(alerts: Episodes, hour: Hour) -> None:
         alerts.clear("model_mismatch", hour.time, f"The model follows the TMP of {alerts.label} again.")
     if alerts.lasted("misfits", hour.misfit > MISMATCH_RAISE, hour.time, DAY):
         text = (
-            f"For a day up to {alerts.when(hour.time)} the model has missed the TMP of {alerts.label} by about "
+            f"In the day to {alerts.when(hour.time)} the model missed the TMP of {alerts.label} by about "
             f"{hour.misfit * 100:.0f} %. Treat its advice with care. Check the sensors, units and phase tags "
             "with `foulcast check`, then run `foulcast calibrate`."
         )

@@ -134,7 +134,7 @@ class Engine:
         return collector.results()
 
     def snapshot(self, changed_only: bool = False) -> dict[str, bytes]:
-        """All that the engine remembers, in parts. With `changed_only`, those changed since the last such call."""
+        """All that the engine remembers, in parts. `changed_only` gives those not given before."""
         parts = {"plant": codec.dump(self._memory)}
         for name, runner in self.trains.items():
             parts |= {f"train/{name}/{part}": data for part, data in runner.parts().items()}

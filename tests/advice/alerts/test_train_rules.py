@@ -1,0 +1,122 @@
+from math import nan
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+from foulcast.advice.alerts import train as rules
+from foulcast.advice.alerts.episodes import Episodes, EpisodeState
+from foulcast.advice.outputs import Forecast, Range
+from foulcast.config.train import Train
+from foulcast.estimators.outputs import Cleaning, Hour, Quality
+
+DAY = 86400.0
+START = 1739790000.0  # 12:00 on 17 February 2025 in Madrid
+TRAIN = Train.model_validate(
+    {
+        "name": "T1",
+        "area": "30 m2",
+        "tmp_limit": "35 kPa",
+        "signals": {"tmp": {"tag": "P", "unit": "kPa"}, "flux": "18 LMH"},
+    }
+)
+
+
+@pytest.fixture
+def alerts():
+    return Episodes("T1", "T1", ZoneInfo("Europe/Madrid"), EpisodeState())
+
+
+def judge(alerts, hours, days_left=60.0, misfit=0.02, **forecast):
+    """Each argument is one value, or one for each hour."""
+    for index, number in enumerate(hours):
+
+        def at(value, index=index):
+            return value[index] if isinstance(value, list | np.ndarray) else value
+
+        time, left = START + number * 3600, at(days_left) * DAY
+        hour = Hour(time, filtering_readings=200, tmp=36e3, misfit=at(misfit))
+        extras = {name: at(value) for name, value in forecast.items()}
+        outlook = Forecast(time, Quality.OK, Range(0.7 * left, left, 1.5 * left), first_limit="tmp", **extras)
+        rules.judge_hour(alerts, TRAIN, 14 * DAY, hour, outlook)
+
+
+def story(alerts):
+    return [(row.kind, row.severity, row.state) for row in alerts.take_rows()]
+
+
+def test_a_wavering_countdown_gives_one_warning_one_critical_and_one_clear(alerts):
+    hours = np.arange(30 * 24)
+    judge(alerts, hours, (31 - hours / 24) * (1 + 0.3 * np.sin(hours / 5)))
+    rules.end_run(alerts, START + 31 * DAY)
+    assert story(alerts) == [
+        ("cleaning_due", "warning", "raised"),
+        ("cleaning_due", "critical", "raised"),
+        ("cleaning_due", "critical", "cleared"),
+    ]
+
+
+def test_a_message_gives_kind_train_local_time_range_and_action(alerts):
+    judge(alerts, [0], 10.0)
+    assert alerts.take_rows()[0].message == (
+        "cleaning_due: Clean T1 in 10 days, between 7 and 15 (as of Mon 17 Feb 2025 12:00 CET). It reaches "
+        "its TMP limit about Thu 27 Feb 2025; 80 % range Mon 24 Feb 2025 to Tue 4 Mar 2025. "
+        "Schedule the cleaning and check the stock of chemicals."
+    )
+
+
+def test_an_open_alert_keeps_its_time_and_follows_the_forecast(alerts):
+    judge(alerts, [0, 1], [10.0, 8.0])
+    (alert,) = alerts.open_alerts()
+    assert alert.time == START
+    assert "in 8 days" in alert.message
+
+
+def test_a_forecast_that_recedes_for_two_days_clears_the_alert(alerts):
+    judge(alerts, range(50), [10.0] + [40.0] * 49)
+    assert story(alerts) == [("cleaning_due", "warning", "raised"), ("cleaning_due", "warning", "cleared")]
+
+
+def test_a_critical_alert_that_eased_can_sound_again(alerts):
+    judge(alerts, range(52), [2.0] + [12.0] * 50 + [2.0])
+    assert story(alerts) == [("cleaning_due", "critical", "raised")] * 2
+
+
+def test_an_unknown_forecast_neither_raises_nor_clears(alerts):
+    judge(alerts, range(100), nan)
+    assert story(alerts) == []
+    judge(alerts, range(100, 200), [10.0] + [nan] * 99)
+    assert story(alerts) == [("cleaning_due", "warning", "raised")]
+
+
+def test_a_limit_touched_at_each_daily_peak_is_one_episode(alerts):
+    peaks = ["tmp" if hour % 24 == 12 and hour < 96 else None for hour in range(200)]
+    judge(alerts, range(200), limit_reached=peaks)
+    assert story(alerts) == [
+        ("limit_reached", "critical", "raised"),
+        ("limit_reached", "critical", "cleared"),
+    ]
+
+
+def test_a_jump_is_critical_until_the_cleaning(alerts):
+    judge(alerts, range(4), jump=[False, True, False, True])
+    rules.end_run(alerts, START + DAY)
+    assert story(alerts) == [("tmp_jump", "critical", "raised"), ("tmp_jump", "critical", "cleared")]
+
+
+def test_only_a_lasting_misfit_is_a_mismatch(alerts):
+    judge(alerts, range(20), misfit=[0.4] * 12 + [0.02] * 8)
+    assert story(alerts) == []
+    judge(alerts, range(20, 120), misfit=[0.4] * 30 + [0.12] * 40 + [0.02] * 30)
+    assert story(alerts) == [
+        ("model_mismatch", "warning", "raised"),
+        ("model_mismatch", "warning", "cleared"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("recovery", "sd", "raised"), [(0.2, 0.05, True), (0.4, 0.3, False), (0.9, 0.05, False)]
+)
+def test_a_cleaning_is_called_ineffective_only_when_that_is_clear(alerts, recovery, sd, raised):
+    rules.judge_cleaning(alerts, Cleaning(START, START + 3600, "flagged", nan, 3e12, 2e12, recovery, sd, nan))
+    assert story(alerts) == [("cleaning_ineffective", "warning", "raised")] * raised
