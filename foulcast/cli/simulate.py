@@ -39,19 +39,16 @@ def command(
     _check(days, trains, digester, sparse, faults)
     _clear(out)
 
-    from rich.console import Console
-    from rich.progress import Progress
-
+    from foulcast.cli.progress import progress_bar
     from foulcast.simulator import DAY, START, Chunk, draw_plant, sparse_log
     from foulcast.simulator.export import showcase_faults, write_history
 
     script = showcase_faults(days, sparse) if faults else []
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task("Simulating", total=days * DAY)
+    with progress_bar("Simulating") as progress:
 
         def show(chunk: Chunk) -> None:
-            progress.update(task, completed=chunk.time[-1] - START if len(chunk.time) else None)
+            if len(chunk.time):
+                progress((chunk.time[-1] - START) / (days * DAY))
 
         if sparse:
             plant, log = sparse_log(kind, seed, days, trains=trains, faults=script)
