@@ -1,43 +1,90 @@
 """The readings of a plant's signals, from any number of files, in order of time."""
 
-from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
+import copy
+from collections.abc import Callable, Iterator
 from typing import Self
 
 import numpy as np
-import polars as pl
 
 from foulcast.config.plant import Plant
+from foulcast.connectors.files.matching import Matcher
+from foulcast.connectors.files.reader import Reader
+from foulcast.connectors.files.sources import Paths
+from foulcast.connectors.files.spool import Spool
 from foulcast.connectors.files.summary import Summary
+from foulcast.connectors.files.words import shown
+from foulcast.errors import InputError
 from foulcast.readings import Readings
 
-
-def read_wide(path: Path, zone: str) -> Readings:
-    table = pl.read_csv(path, infer_schema=False)
-    time = table.to_series().str.to_datetime(time_unit="ms", time_zone=zone).dt.epoch("ms").to_numpy() / 1000
-    values = table.drop(table.columns[0]).select(
-        pl.all().replace({"True": "1", "False": "0"}).cast(pl.Float64, strict=False)
-    )
-    return Readings.from_columns(time, {column.name: column.to_numpy() for column in values})
+_READING_SHARE = 0.25  # of a replay's time; the rest is spent on the batches
+_REQUIRED = ("tmp", "flux", "biogas_flow")
 
 
 class History:
-    def __init__(
-        self, plant: Plant, paths: Iterable[Path | str], progress: Callable[[float], None] | None = None
-    ) -> None:
-        self._plant, self._paths, self._progress = plant, sorted(map(Path, paths)), progress
-        self.summary = Summary()
+    """Batches of `Readings`, strictly ascending in time, keyed by `plant.channels()`.
+
+    Entering reads and checks every file, so any `InputError` comes before the first batch. It can be iterated
+    more than once. `summary` is complete once the last batch is out.
+    """
+
+    def __init__(self, plant: Plant, paths: Paths, progress: Callable[[float], None] | None = None) -> None:
+        self._plant, self._paths = plant, list(paths)
+        self._progress = progress or (lambda _: None)
+        self._spool: Spool | None = None
+        self._after_reading = self.summary = Summary()
 
     def __enter__(self) -> Self:
+        self._after_reading = self.summary = Summary()
+        spool = Spool(list(self._plant.channels()))
+        try:
+            self._read(spool)
+        except BaseException:
+            spool.close()
+            raise
+        self._spool = spool
         return self
 
     def __exit__(self, *_: object) -> None:
-        pass
+        if self._spool:
+            self._spool.close()
+        self._spool = None
 
     def __iter__(self) -> Iterator[Readings]:
-        whole = Readings.merge(read_wide(path, self._plant.site.timezone) for path in self._paths)
-        whole = whole.select(self._plant.channels())
-        self.summary.used = sum(int(np.isfinite(column).sum()) for column in whole.values.values())
-        yield from whole.batches(200_000)
-        if self._progress:
-            self._progress(1.0)
+        if self._spool is None:
+            with self:
+                yield from self
+            return
+        self.summary = copy.deepcopy(self._after_reading)
+        for batch, done in self._spool.batches(self.summary):
+            yield batch
+            self._progress(1 - (1 - _READING_SHARE) * (1 - done))
+
+    def _read(self, spool: Spool) -> None:
+        plant, summary = self._plant, self.summary
+        matcher = Matcher(plant, summary)
+        reader = Reader(self._paths, plant.files, plant.zone, matcher.sought, matcher.select, summary)
+        empty = dict.fromkeys(plant.channels())
+        for run in reader.runs(lambda done: self._progress(_READING_SHARE * done)):
+            columns = matcher.columns(run)
+            spool.add(run.file, run.time, run.line, columns)
+            for channel in empty.keys() & columns.keys():
+                if not np.isnan(columns[channel]).all():
+                    del empty[channel]
+        matcher.check_all_found()
+        self._check_usable(list(empty))
+
+    def _check_usable(self, empty: list[str]) -> None:
+        """Some train, or the digester, must have readings of all that it cannot do without."""
+        inputs = list(self._plant.inputs())
+        lacking = [
+            (owner, each.tag) for owner, name, each in inputs if name in _REQUIRED and each.channel in empty
+        ]
+        if {owner for owner, _ in lacking} == {owner for owner, _, _ in inputs} or len(empty) == len(
+            self._plant.channels()
+        ):
+            tags = ", ".join(dict.fromkeys(shown(tag) for _, tag in lacking)) or "any signal"
+            raise InputError(
+                "\n".join([f"The files have no usable readings of {tags}.", *self.summary.lines()[1:]])
+            )
+        for channel in empty:
+            self.summary.note(shown(channel), "no usable readings")

@@ -1,0 +1,180 @@
+"""Splits CSV and its relatives into cells."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import polars as pl
+
+from foulcast.connectors.files import table
+from foulcast.connectors.files.cells import Kind, kind_of
+from foulcast.connectors.files.encoding import decoder
+from foulcast.errors import InputError
+
+_SEPARATORS = "\t;,|"
+_SAMPLED_LINES = 100  # from each end of the first block, to find the separator
+_LINES_IN_A_CELL = 30  # a quote that stays open for longer is a stray one
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.I)
+
+Chunks = Iterable[tuple[bytes, float]]
+
+
+def separator_of(head: str) -> str:
+    """The one that a `sep=` line declares, or else the one that gives the most numbers and times."""
+    text = head.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    if (declared := _DECLARATION.match(text)) and declared[1] in _SEPARATORS:
+        return declared[1]
+    lines = [line[:2000] for line in text.split("\n")]
+    sample = lines[:_SAMPLED_LINES] + lines[_SAMPLED_LINES:][-_SAMPLED_LINES:]
+
+    def score(separator: str) -> tuple[int, int]:
+        rows = [_split(line, separator) for line in sample if separator in line]
+        cells = [cell.strip() for row in rows if len(row) > 1 for cell in row]
+        return sum(kind_of(cell) not in (Kind.EMPTY, Kind.TEXT) for cell in cells), len(cells)
+
+    return max(_SEPARATORS, key=score)
+
+
+def blocks(name: str, chunks: Chunks, encoding: str, separator: str) -> Iterator[tuple[pl.DataFrame, float]]:
+    line, last_line = 1, b""
+    for text, done in _whole_lines(name, _as_utf8(chunks, encoding)):
+        if text.endswith(b"\n"):
+            for frame in _frames(name, text, separator, line):
+                yield frame, done
+            line += text.count(b"\n")
+            last_line = text[text.rfind(b"\n", 0, -1) + 1 :]
+        else:
+            cut = _is_cut(text.decode(), last_line.decode(), separator)
+            for frame in _frames(name, text + b"\n", separator, line):
+                yield frame.with_columns(pl.lit(cut).alias(table.CUT)), done
+
+
+def _is_cut(unfinished: str, before: str, separator: str) -> bool:
+    """Whether a last line that has no line end also lacks cells, or a closing quote."""
+    fewer = len(_split(unfinished, separator)) < len(_split(before.rstrip("\n"), separator))
+    return fewer or unfinished.count('"') % 2 > before.count('"') % 2
+
+
+def _as_utf8(chunks: Chunks, encoding: str) -> Chunks:
+    """UTF-8 with plain line ends, and without the marks and padding that joined or preallocated files have."""
+    decode = decoder(encoding)
+    after_return = False
+    for chunk, done in chunks:
+        if not (encoding == "utf-8" and chunk.isascii() and not decode.getstate()[0]):
+            chunk = decode.decode(chunk).replace("\ufeff", "").encode()
+        if after_return:
+            chunk = chunk.removeprefix(b"\n")
+        after_return = chunk.endswith(b"\r")
+        if b"\r" in chunk:
+            chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        yield chunk.replace(b"\0", b"").replace(b"\x1a", b""), done
+
+
+def _whole_lines(name: str, chunks: Chunks) -> Chunks:
+    """Pieces that end with a line, outside quotes; then the last line alone, if it has no line end."""
+    rest = b""
+    for chunk, done in chunks:
+        text = rest + chunk
+        unfinished = len(rest) - rest.rfind(b"\n") - 1
+        if unfinished + (chunk.find(b"\n") if b"\n" in chunk else len(chunk)) > table.LONGEST_LINE:
+            raise InputError(
+                f"{name} has a line of over {table.LONGEST_LINE >> 20} MB, which is the limit. "
+                "Export a table with one row to a line"
+            )
+        end = _end_of_rows(text)
+        if end:
+            yield text[:end], done
+        rest = text[end:]
+    end = rest.rfind(b"\n") + 1
+    yield from ((text, 1.0) for text in (rest[:end], rest[end:]) if text)
+
+
+def _end_of_rows(text: bytes) -> int:
+    end = last = text.rfind(b"\n") + 1
+    quotes = text.count(b'"', 0, end) if b'"' in text else 0
+    for _ in range(_LINES_IN_A_CELL):
+        if quotes % 2 == 0:
+            return end
+        start = text.rfind(b"\n", 0, end - 1) + 1
+        quotes, end = quotes - text.count(b'"', start, end), start
+    return last
+
+
+def _frames(name: str, text: bytes, separator: str, line: int) -> Iterator[pl.DataFrame]:
+    letters = np.frombuffer(text, np.uint8)
+    ends = np.flatnonzero(letters == ord("\n")) + 1
+    separators = np.searchsorted(np.flatnonzero(letters == ord(separator)), ends)
+    width = int(np.diff(separators, prepend=0).max()) + 1
+    if b'"' not in text or width > 2 * table.MOST_COLUMNS:  # quoted decimal commas count twice
+        table.check_width(name, width)
+    rows = max(table.BLOCK_CELLS // width, 1)
+    start = 0
+    while start < len(text):
+        first = int(np.searchsorted(ends, start, side="right"))
+        part = text[start : ends[min(first + rows, len(ends)) - 1]]
+        if start + len(part) < len(text):
+            part = part[: _end_of_rows(part) or None]
+        height = int(np.searchsorted(ends, start + len(part), side="right")) - first
+        yield _frame(part, separator, width, height, line + first)
+        start += len(part)
+
+
+def _frame(text: bytes, separator: str, width: int, height: int, line: int) -> pl.DataFrame:
+    quoted = b'"' in text
+    if not (quoted and f'{separator} "'.encode() in text):
+        try:
+            # The first line stands in for a header, so that polars takes no cell for a compressed file's mark.
+            cells = pl.read_csv(
+                separator.join(map(str, range(width))).encode() + b"\n" + text,
+                separator=separator,
+                quote_char='"' if quoted else None,
+                infer_schema=False,
+            )
+            if cells.height == height:
+                return table.numbered(cells.select(pl.all().replace("", None)) if quoted else cells, line)
+        except pl.exceptions.PolarsError:
+            pass
+    return _frame_by_line(text.decode(), separator, width, line)
+
+
+def _frame_by_line(text: str, separator: str, width: int, first_line: int) -> pl.DataFrame:
+    """The slow way, for cells that hold line breaks, and for stray quotes."""
+    lines = text.split("\n")[:-1]
+    numbers, rows, index = [], [], 0
+    while index < len(lines):
+        cells, length = _record(lines[index : index + _LINES_IN_A_CELL], separator)
+        numbers.append(first_line + index)
+        rows.append([cell or None for cell in cells])
+        index += length
+    width = max(width, *map(len, rows))
+    padded = [row + [None] * (width - len(row)) for row in rows]
+    frame = pl.DataFrame(padded, schema={str(index): pl.String for index in range(width)}, orient="row")
+    return table.numbered(frame, 0).with_columns(pl.Series(table.LINE, numbers, pl.Int64))
+
+
+def _record(lines: list[str], separator: str) -> tuple[list[str], int]:
+    """The first row's cells, and how many lines it takes. A quote never swallows lines that are rows."""
+    if lines[0].count('"') % 2:
+        reader = csv.reader(
+            io.StringIO("\n".join(lines)), delimiter=separator, strict=True, skipinitialspace=True
+        )
+        try:
+            cells = next(reader)
+            inner = [line for cell in cells for line in cell.split("\n")[1:]]
+            if not any(Kind.DATE in map(kind_of, line.split(separator)[:-1]) for line in inner):
+                return cells, reader.line_num
+        except csv.Error:
+            pass
+        return lines[0].replace('"', "").split(separator), 1
+    return _split(lines[0], separator), 1
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return line.split(separator)

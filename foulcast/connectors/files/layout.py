@@ -1,0 +1,329 @@
+"""Finds the table among a file's first rows, and what each of its columns is for."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+from foulcast.connectors.files import words
+from foulcast.connectors.files.cells import Kind
+from foulcast.connectors.files.clocks import Clock, belongs_to_next, find_clocks
+from foulcast.connectors.files.header import Column, Header, Row, is_data, read_header, spellings, wanted_name
+from foulcast.connectors.files.quality import plain_meaning
+from foulcast.connectors.files.units import is_unit, split_unit
+
+MEASUREMENT = "_measurement"
+HEADER_ROWS = 12  # looked at above the data
+SAMPLED_ROWS = 60  # of data, to tell what each column holds
+
+_NUMERIC = (Kind.NUMBER, Kind.TIME_NUMBER)
+_AVERAGE = ("average", "avg", "mean", "mittelwert")
+_INFLUX_OWN = ("", "result", "table", "_start", "_stop")
+_QUALITY_SUFFIX = re.compile(
+    r"(.*?)[\s._:/-]*(quality|qualität|calidad|qualité|status|sts|(?<=[\s._])q)[\s._\d]*"
+)
+_TIMES_IN_UTC = re.compile(r"(time ?zone|zeitzone|times? (are )?in)\W*(utc|gmt)\W*$")
+
+
+@dataclass(frozen=True)
+class Sought:
+    """What the plant file asks for, which also helps to find the header. Tags and labels are folded."""
+
+    tags: frozenset[str] = frozenset()
+    labels: frozenset[str] = frozenset()
+    time_column: str | None = None
+
+
+@dataclass(frozen=True)
+class Values:
+    """A column of values; or several, of which a row fills one. `name` is empty where each row has its tag."""
+
+    columns: tuple[int, ...]
+    name: str = ""
+    unit: str | None = None
+    clock: int = 0
+    quality: Column | None = None
+    numeric: bool = True
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`labels` are the columns that single out a series. If `titled`, the main header row names no tag."""
+
+    header: Header
+    clocks: tuple[Clock, ...]
+    values: tuple[Values, ...]
+    tag: int | None = None
+    unit: int | None = None
+    questionable: int | None = None
+    labels: dict[str, int] = field(default_factory=dict)
+    titled: bool = False
+    notes: tuple[str, ...] = ()
+
+
+def layouts(rows: list[Row], sought: Sought, titles: Sequence[str]) -> Iterator[tuple[int, Layout | None]]:
+    """For each run of data rows: where it starts, and its layout if it is a table of readings."""
+    above: list[Row] = []
+    first = True
+    for start, row in enumerate(rows):
+        if not is_data(row):
+            above.append(row)
+        elif first or any(map(any, above)):
+            following = itertools.takewhile(lambda each: not is_heading(each), rows[start:])
+            data = list(itertools.islice(filter(is_data, following), SAMPLED_ROWS))
+            yield (
+                start,
+                _layout(read_header(above[-HEADER_ROWS:], data, sought.tags), sought, titles, rows[:start]),
+            )
+            above, first = [], False
+
+
+def is_heading(row: Row) -> bool:
+    return not is_data(row) and any(words.bare(cell) in words.HEADINGS for cell in row if cell)
+
+
+def _layout(header: Header, sought: Sought, titles: Sequence[str], preamble: list[Row]) -> Layout | None:
+    clocks = find_clocks(header.columns, sought.tags, sought.time_column)
+    if not clocks:
+        return None
+    lines = [" ".join(filter(None, row)) for row in preamble]
+    if any(_TIMES_IN_UTC.search(words.fold(line)) for line in lines):
+        clocks = [replace(clock, offset=clock.offset or 0) for clock in clocks]
+    timed = {index for clock in clocks for index in clock.columns.values()}
+    rest = [each for each in header.columns if each.index not in timed and (each.headings or any(each.cells))]
+    rest = [each for each in rest if each.kind not in (Kind.DATE, Kind.CLOCK)]
+    layout = _long(header, clocks, rest, sought) or _wide(header, clocks, rest, sought, lines, titles)
+    return layout if layout.values else None
+
+
+def _best(columns: Sequence[Column], vocabulary: Sequence[str]) -> list[Column]:
+    """The columns that are called by one of the words, the most preferred first."""
+    ranks = {each.index: rank for each in columns if (rank := each.rank(vocabulary)) is not None}
+    return sorted((each for each in columns if each.index in ranks), key=lambda each: ranks[each.index])
+
+
+def _main_clock(clocks: Sequence[Clock], header: Header) -> Clock:
+    """Of several times for one reading: when it was measured, and in UTC if that is given too."""
+
+    def preference(clock: Clock) -> tuple[bool, ...]:
+        first = header.columns[clock.place]
+        zoned = clock.offset is not None or bool(re.search(r"(Z|[-+]\d\d:\d\d)$", first.cells[0]))
+        plain = all(word in words.TIME for word in words.tokens(clock.name))
+        return first.kind is not Kind.EMPTY, "source" in words.tokens(clock.name), plain, zoned
+
+    return max(clocks, key=preference)
+
+
+def _long(header: Header, clocks: list[Clock], rest: list[Column], sought: Sought) -> Layout | None:
+    """A row a reading."""
+    if any(each.kind in _NUMERIC and wanted_name(each.heading, sought.tags) for each in rest):
+        return None
+    values = _best(rest, words.VALUE)
+    values = [each for each in values if each.heading != "result" or len(values) == 1]
+    quality = next(iter(_best(rest, words.QUALITY)), None)
+    unit = next((each for each in _best(rest, words.UNIT) if each.kind not in _NUMERIC), None)
+    free = [each for each in rest if each not in (*values, quality, unit)]
+    holding = [each for each in free if any(wanted_name(cell, sought.tags) for cell in each.cells)]
+    holding.sort(key=lambda each: (each.kind is not Kind.TEXT, not each.is_called(words.TAG)))
+    named = [each for each in _best(free, words.TAG) if each.kind is not Kind.EMPTY]
+    named.sort(key=lambda each: each.kind is not Kind.TEXT)
+    unnamed = [each for each in free if each.kind is Kind.TEXT and not any(header.main)]
+    tag = next(iter(holding or named or unnamed), None)
+    if tag is None or len({words.bare(each.heading) for each in values}) < len(values):
+        return None
+    if not values:
+        numbers = [each for each in free if each.kind in _NUMERIC and each is not tag]
+        values = _best(numbers, _AVERAGE)[:1] or (numbers if len(numbers) == 1 else [])
+        if not values or not (
+            holding or unnamed or tag.rank(words.TAG[: words.TAG.index("name")]) is not None
+        ):
+            return None
+    typed = [each.index for each in values if words.bare(each.heading).endswith("value")]
+    doubt = next((each.index for each in free if each.is_called(["questionable"])), None)
+    clock = _main_clock(clocks, header)
+    return Layout(
+        header,
+        (clock,),
+        (Values((values[0].index, *typed), unit=values[0].unit, quality=quality),),
+        tag.index,
+        unit.index if unit else None,
+        doubt,
+        _labels(header, [each for each in free if each is not tag], sought, any_kind=True),
+        notes=_unused_clocks(clocks, [clock]),
+    )
+
+
+def _labels(header: Header, columns: Sequence[Column], sought: Sought, any_kind: bool) -> dict[str, int]:
+    """InfluxDB's measurement and tags, and any column that a signal's `where` names."""
+    named = {each.heading: each for each in columns}
+    labels = {
+        words.fold(name): each.index for name, each in named.items() if words.fold(name) in sought.labels
+    }
+    version_1 = header.main[:2] in (("name", "time"), ("name", "tags"))
+    measurement = named.get(MEASUREMENT) or named.get("iox::measurement") or (version_1 and named.get("name"))
+    if measurement:
+        grouped = next((row for row in header.rows if row[0] == "#group"), None)
+        for name, each in named.items():
+            is_label = any_kind or (grouped[each.index] == "true" if grouped else each.kind is Kind.TEXT)
+            if is_label and name not in _INFLUX_OWN and words.fold(name) not in sought.tags:
+                labels[MEASUREMENT if each is measurement else words.fold(name)] = each.index
+    return labels
+
+
+def _wide(
+    header: Header,
+    clocks: list[Clock],
+    rest: list[Column],
+    sought: Sought,
+    preamble: list[str],
+    titles: Sequence[str],
+) -> Layout:
+    """A column a tag."""
+    labels = _labels(header, rest, sought, any_kind=False)
+    rest = [each for each in rest if each.index not in labels.values()]
+    if labels.get(MEASUREMENT) is not None:
+        rest = [each for each in rest if each.heading not in _INFLUX_OWN]
+    qualities = _qualities(rest, sought.tags)
+    taken = {each.index for each in qualities.values()}
+    unit = next((each for each in _best(rest, words.UNIT) if each.kind is Kind.TEXT), None)
+    rest = [each for each in rest if each.index not in taken and each is not unit]
+    names = _names(header, rest, sought.tags)
+    numeric = [each for each in rest if each.kind in _NUMERIC]
+    single = next(iter(_best(rest, words.VALUE) or numeric), None)
+    if single and len(numeric) <= 1 and _is_generic(names[single.index], sought.tags):
+        names[single.index] = _title(preamble[-HEADER_ROWS:], titles, sought.tags)
+    used = _clocks_in_use(clocks, header, rest)
+    trailing = len(used) > 1 and used[-1].place > rest[-1].index and used[0].place > rest[0].index
+    values = []
+    for each in rest:
+        clock = sum(clock.place < each.index for clock in used) - (not trailing)
+        name, quality = names[each.index], qualities.get(each.index)
+        if name:
+            values.append(
+                Values((each.index,), name, each.unit, max(clock, 0), quality, each.kind is not Kind.TEXT)
+            )
+    if not any(each.numeric or words.fold(each.name) in sought.tags for each in values):
+        values = []
+    return Layout(
+        header,
+        tuple(used),
+        tuple(values),
+        unit=unit.index if unit and len(numeric) == 1 else None,
+        labels=labels,
+        titled=any(each.name not in spellings(header.main[each.columns[0]]) for each in values),
+        notes=_unused_clocks(clocks, used),
+    )
+
+
+def _qualities(columns: Sequence[Column], tags: Collection[str]) -> dict[int, Column]:
+    """The quality column of each value column that has one."""
+    found: dict[int, Column] = {}
+    owners = {words.fold(spellings(each.heading)[2]): each.index for each in columns}
+    plain = []
+    for before, each in itertools.pairwise(columns):
+        heading = next((text for text in each.headings if _QUALITY_SUFFIX.fullmatch(words.fold(text))), "")
+        match = _QUALITY_SUFFIX.fullmatch(words.fold(heading))
+        if wanted_name(each.heading, tags) or not (match or each.is_called(words.FLAG_OF_GOOD)):
+            continue
+        # "Status" is as often a pump's or a train's state, so it must also hold quality codes.
+        if match and match[2] in ("status", "q") and not _holds_quality(each):
+            continue
+        if not match or not match[1]:
+            plain.append((before.index, each))
+        elif match[1] in owners:
+            found[owners[match[1]]] = each
+    if len(plain) == 1:
+        return {each.index: plain[0][1] for each in columns} | found
+    return dict(plain) | found
+
+
+def _holds_quality(column: Column) -> bool:
+    codes = [words.fold(cell) for cell in column.cells if cell]
+    known = [code for code in codes if code == "192" or code.startswith(("good", "bad", "uncertain"))]
+    return any(plain_meaning(code, "") is not None for code in known) or (
+        column.heading.lower().endswith("statuscode")
+    )
+
+
+def _is_generic(name: str, tags: Collection[str]) -> bool:
+    word = words.bare(name).rstrip("0123456789")
+    return words.fold(name) not in tags and (not name or word in words.VALUE or word in _AVERAGE)
+
+
+def _names(header: Header, columns: Sequence[Column], tags: Collection[str]) -> dict[int, str]:
+    """Each column's tag: a heading that the plant file names, or else the one that is most its own."""
+    in_main = {words.fold(name) for cell in header.main for name in spellings(cell)}
+    repeats = Counter(words.fold(each.heading) for each in columns)
+    names = {}
+    for each in columns:
+        group = _group(header, each.index)
+        joined = [f"{group} {each.heading}"] if group and repeats[words.fold(each.heading)] > 1 else []
+        own = spellings(each.heading)[2] if each.heading else ""
+        extra = [*each.others, *joined, *([group] if _is_generic(own, tags) else [])]
+        wanted = [
+            name for text in extra if (name := wanted_name(text, tags)) and words.fold(name) not in in_main
+        ]
+        if name := wanted_name(each.heading, tags) or next(iter(wanted), None):
+            names[each.index] = name
+        elif _is_generic(own, tags):
+            names[each.index] = spellings(group)[2] if group else own
+        elif joined:
+            names[each.index] = split_unit(joined[0])[0]
+        else:
+            unit = split_unit(each.heading)[1]
+            names[each.index] = (
+                own if not unit or is_unit(unit) or each.heading.endswith("]") else each.heading
+            )
+    return names
+
+
+def _group(header: Header, index: int) -> str:
+    """The heading above a column's own, which may be merged across several columns."""
+    at = header.rows.index(header.main) if any(header.main) else 0
+    row = header.rows[at - 1] if at else ()
+    if sum(map(bool, row)) < 2 or row[0].startswith("#") or len(header.columns) - header.main.count("") < 4:
+        return ""
+    return next((cell for cell in row[index::-1] if cell), "")
+
+
+def _title(preamble: Sequence[str], titles: Sequence[str], tags: Collection[str]) -> str:
+    """The tag of a table that has just times and values: named above it, or by its sheet or file."""
+    for text in (*preamble[::-1], *titles):
+        folded = words.fold(text)
+        found = [tag for tag in tags if re.search(rf"(?<![^\W_]){re.escape(tag)}(?![^\W_])", folded)]
+        if found and all(tag in max(found, key=len) for tag in found):
+            return max(found, key=len)
+    for text in preamble[::-1]:
+        if (match := re.fullmatch(r"\W*(\w+(?: name)?)\W+(\S.*)", text, re.I)) and words.bare(
+            match[1]
+        ) in words.TAG:
+            return match[2]
+    return next((title for title in titles if not re.fullmatch(r"(Sheet|Tabelle|Hoja|Feuil)\d+", title)), "")
+
+
+def _clocks_in_use(clocks: list[Clock], header: Header, values: Sequence[Column]) -> list[Clock]:
+    """One clock for each run of value columns. A date that only remarks on a row, as "Last wash", is none."""
+    if len(clocks) == 1:
+        return clocks
+    runs = itertools.groupby(clocks, lambda clock: sum(each.index < clock.place for each in values))
+    used = []
+    for position, (before, run) in enumerate(runs):
+        clock = _main_clock(list(run), header)
+        date = header.columns[clock.place]
+        dates = [cell for cell in date.cells if cell]
+        own_list = len(set(dates)) == len(dates) > 1 and all(date.cells[: len(dates)])
+        paired = belongs_to_next(date, header.columns) or not date.heading or own_list
+        if position == 0 or (paired and (before < len(values) or used[0].place > values[0].index)):
+            used.append(clock)
+    return used
+
+
+def _unused_clocks(clocks: Sequence[Clock], used: Sequence[Clock]) -> tuple[str, ...]:
+    unused = [each.name for each in clocks if each not in used and each.name not in _INFLUX_OWN]
+    if not unused:
+        return ()
+    return (
+        f"times were read from {words.shown(used[0].name)}, not {words.shown(unused[0])} "
+        "(to change that, set time_column under [files])",
+    )
