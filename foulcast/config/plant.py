@@ -8,7 +8,7 @@ from typing import Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from foulcast.config.alerts import AlertSettings
-from foulcast.config.connections import SinkSettings, SourceSettings
+from foulcast.config.connections import SinkSettings, SourceSettings, check_sinks
 from foulcast.config.daemon import DaemonSettings
 from foulcast.config.digester import Digester
 from foulcast.config.fields import Name, RelativePath, Section, problem_at, suggest
@@ -70,6 +70,7 @@ class Plant(Section):
             raise problem_at(
                 "train.name", f'"{DIGESTER}" stands for the digester. Give the train another name'
             )
+        check_sinks(self)
         return self
 
     @property

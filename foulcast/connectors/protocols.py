@@ -1,7 +1,8 @@
 """What the daemon asks of sources and sinks. Every call blocks, and has a deadline."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from foulcast.readings import Readings
 from foulcast.results import Results, Status
@@ -12,36 +13,98 @@ class Fetch:
     """One bounded read of a source."""
 
     readings: Readings
-    position: float | None  # to store with the readings, and to pass to the next read
+    position: float | None  # a time: to store with the readings, and to pass to the next read
     caught_up: bool  # if not, more is waiting
     read_until: float  # the time up to which the source has been asked
     problems: dict[str, str] = field(default_factory=dict)  # by channel: why it cannot be read
     rejected: int = 0  # values with a bad status, or not numbers
 
 
+@dataclass(frozen=True)
+class Present:
+    """A tag's newest value, in the source's own unit, or else why there is none."""
+
+    value: float | None = None
+    time: float | None = None
+    problem: str | None = None
+
+
+@dataclass(frozen=True)
+class FoundTag:
+    """A tag that a source offers. `tag`, `measurement` and `where` are as a plant file takes them."""
+
+    tag: str
+    value: float | str | None = None
+    time: float | None = None
+    measurement: str | None = None
+    where: dict[str, str] = field(default_factory=dict)
+    name: str = ""
+    path: str = ""
+    description: str = ""
+    unit: str | None = None
+    type: str = ""
+    writable: bool = False
+
+
+@dataclass(frozen=True)
+class Listing:
+    tags: list[FoundTag]
+    complete: bool  # if not, a limit was reached and there are more
+
+
 class Source(Protocol):
-    reconnects: int
-    clock_skew: float | None  # s that the server's clock is ahead, where known
+    missed_polls: int
+
+    @property
+    def reconnects(self) -> int: ...
+
+    @property
+    def clock_skew(self) -> float | None:
+        """Seconds that the server's clock is ahead, where known."""
 
     def read(self, position: float | None) -> Fetch:
-        """What came after `position`, which is None on a first start. Raises `RunError` while unreachable."""
+        """What came after `position`, which is None on a first start. Raises `RunError` while unreachable.
+
+        Passing the same position again gives the same readings again, with any newer ones.
+        """
+
+    def present(self) -> dict[str, Present]:
+        """Every channel's newest value, without moving on."""
 
     def close(self) -> None: ...
 
 
-class ResultSink(Protocol):
+@runtime_checkable
+class Archive(Protocol):
+    """A source whose past can be read again."""
+
+    def reread(self, channels: Iterable[str], after: float, until: float) -> Readings:
+        """The readings of a few sparse channels with after < time <= until."""
+
+
+class Sink(Protocol):
+    name: str  # the same at every start, unique in the plant, and without a secret
+
+    def probe(self) -> str:
+        """Try the sink without writing anything. Says what was found, or raises `RunError`."""
+
+    def close(self) -> None: ...
+
+
+@runtime_checkable
+class ResultSink(Sink, Protocol):
     """Takes every row, from the outbox."""
 
     def write(self, results: Results) -> list[str]:
-        """Give back the lines that the server refused for good. Raises `RunError` if it is to be tried again."""
+        """The lines that the server refused for good. Raises `RunError` if it is to be tried again."""
 
-    def close(self) -> None: ...
+    def retract(self, results: Results) -> None:
+        """Delete these rows where the server can. Raises `RunError` only if it is to be tried again."""
 
 
-class StatusSink(Protocol):
+@runtime_checkable
+class StatusSink(Sink, Protocol):
     """Takes only the newest values, never a backlog."""
 
     def publish(self, status: Status) -> None:
         """Raises `RunError` if anything could not be written, after writing what could."""
-
-    def close(self) -> None: ...

@@ -6,6 +6,7 @@ console.log = console.error;
 const ua = require("node-opcua");
 
 const plcs = new Map();
+const stopped = [];
 const decode = (value) => (value && value.number ? Number(value.number) : value);
 const encode = (value) => (typeof value === "number" && !isFinite(value) ? { number: `${value}` } : value);
 const date = (seconds) => (seconds === null ? null : new Date(Math.round(seconds * 1000)));
@@ -95,38 +96,60 @@ function keepHistory(space, tag) {
   space.installHistoricalDataNode(tag.node, { historian });
 }
 
+async function build({ port, pki, trust_clients, namespaces, anonymous, security, limits, certificate }) {
+  const trust = new ua.OPCUACertificateManager({
+    rootFolder: path.join(pki, trust_clients ? "trusting" : "strict"),
+    automaticallyAcceptUnknownCertificate: trust_clients,
+    disableFileWatchers: true,
+  });
+  const plc = { port, tags: new Map() };
+  plc.server = new ua.OPCUAServer({
+    port,
+    host: "127.0.0.1",
+    hostname: "127.0.0.1",
+    serverInfo: { applicationUri: "urn:test:plc" },
+    serverCertificateManager: trust,
+    userCertificateManager: trust,
+    certificateFile: certificate[0],
+    privateKeyFile: certificate[1],
+    securityModes: security.map((each) => ua.MessageSecurityMode[each === "none" ? "None" : "SignAndEncrypt"]),
+    securityPolicies: security.map((each) => ua.SecurityPolicy[each === "none" ? "None" : "Basic256Sha256"]),
+    allowAnonymous: anonymous,
+    userManager: { isValidUser: (name, password) => plc.users[name] === password },
+    serverCapabilities: { operationLimits: limits },
+  });
+  await plc.server.initialize();
+  const space = plc.server.engine.addressSpace;
+  namespaces.forEach((uri) => space.registerNamespace(uri));
+  const now = () => new Date(Date.now() + plc.skew * 1000);
+  space.findNode("i=2258").readValue = () => new ua.DataValue({ value: { dataType: "DateTime", value: now() } });
+  return plc;
+}
+
 const commands = {
-  async start(_, { id, port, pki, server_pki, namespaces, tags, users, security, limits, certificate }) {
-    const trust = new ua.OPCUACertificateManager({
-      rootFolder: path.join(pki, server_pki),
-      automaticallyAcceptUnknownCertificate: server_pki !== "strict",
-      disableFileWatchers: true,
-    });
-    const server = new ua.OPCUAServer({
-      port,
-      host: "127.0.0.1",
-      hostname: "127.0.0.1",
-      serverInfo: { applicationUri: "urn:test:plc" },
-      serverCertificateManager: trust,
-      userCertificateManager: trust,
-      certificateFile: certificate[0],
-      privateKeyFile: certificate[1],
-      securityModes: security.map((each) => ua.MessageSecurityMode[each === "none" ? "None" : "SignAndEncrypt"]),
-      securityPolicies: security.map((each) => ua.SecurityPolicy[each === "none" ? "None" : "Basic256Sha256"]),
-      allowAnonymous: !users,
-      userManager: { isValidUser: (name, password) => Boolean(users) && users[name] === password },
-      serverCapabilities: limits,
-    });
-    await server.initialize();
-    const plc = { server, tags: new Map(), writes: [] };
-    namespaces.forEach((uri) => server.engine.addressSpace.registerNamespace(uri));
+  // A server takes seconds to build, so a stopped one of the same make is emptied and opened again.
+  async start(_, { id, port, keep_port, tags, users, sessions, make }) {
+    const key = JSON.stringify(make);
+    const found = stopped.findIndex((each) => each.key === key && (!keep_port || each.port === port));
+    const plc = found < 0 ? await build({ port, ...make }) : stopped.splice(found, 1)[0];
+    Object.assign(plc, { key, users: users || {}, writes: [], skew: 0 });
+    plc.server.engine.serverCapabilities.maxSessions = sessions;
     tags.forEach((tag) => addTag(plc, tag));
-    await server.start();
+    await (found < 0 ? plc.server.start() : plc.server.resumeEndPoints());
     plcs.set(id, plc);
+    return plc.port;
   },
   async stop(plc, { id }) {
+    const { server } = plc;
+    const closed = server.suspendEndPoints();
+    server.endpoints.forEach((endpoint) => endpoint.killClientSockets(() => {}));
+    await closed;
+    for (const session of Object.values(server.engine._sessions)) {
+      server.engine.closeSession(session.authenticationToken, true, "Forcing");
+    }
+    [...plc.tags.keys()].forEach((key) => commands.remove(plc, { key }));
     plcs.delete(id);
-    await plc.server.shutdown(0);
+    stopped.push(plc);
   },
   add: (plc, { tag }) => addTag(plc, tag),
   remove(plc, { key }) {
@@ -143,9 +166,7 @@ const commands = {
     tag.stored.sort((a, b) => a.sourceTimestamp - b.sourceTimestamp);
   },
   skew(plc, { seconds }) {
-    const clock = plc.server.engine.addressSpace.findNode("i=2258");
-    const now = () => new Date(Date.now() + seconds * 1000);
-    clock.readValue = () => new ua.DataValue({ value: { dataType: "DateTime", value: now() } });
+    plc.skew = seconds;
   },
   writes: (plc) => plc.writes,
   sessions: (plc) => Object.values(plc.server.engine._sessions).map((session) => session.sessionTimeout / 1000),

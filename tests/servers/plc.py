@@ -84,8 +84,7 @@ class Plc:
     _ids = itertools.count()
 
     def __init__(self, node, tags, **options):
-        self.port = free_port()
-        self.url = f"opc.tcp://127.0.0.1:{self.port}"
+        self.port = None
         self.running = False
         self._node, self._id = node, next(self._ids)
         self._options = {
@@ -99,6 +98,10 @@ class Plc:
         } | options
 
     @property
+    def url(self):
+        return f"opc.tcp://127.0.0.1:{self.port}"
+
+    @property
     def fingerprint(self):
         return self._options["identity"].fingerprint
 
@@ -110,15 +113,20 @@ class Plc:
         options = self._options = self._options | changes
         limits = dict(options["limits"])
         sessions = limits.pop("maxSessions", 20)
-        self._ask(
+        make = {key: options[key] for key in ("namespaces", "security", "trust_clients")} | {
+            "pki": str(self._node.folder),
+            "anonymous": not options["users"],
+            "limits": limits,
+            "certificate": [str(path) for path in options["identity"]],
+        }
+        self.port = self._ask(
             "start",
-            port=self.port,
-            pki=str(self._node.folder),
-            server_pki="trusting" if options["trust_clients"] else "strict",
+            port=self.port or free_port(),
+            keep_port=self.port is not None,
             tags=[self._describe(tag) for tag in options["tags"]],
-            limits={"maxSessions": sessions, "operationLimits": limits},
-            certificate=[str(path) for path in options["identity"]],
-            **{key: options[key] for key in ("namespaces", "users", "security")},
+            users=options["users"],
+            sessions=sessions,
+            make=make,
         )
         self.running = True
         return self

@@ -1,0 +1,138 @@
+"""Lists a server's variables, breadth first from its Objects folder."""
+
+import contextlib
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from asyncua import ua
+
+from foulcast.config.connections import OpcUaServer
+from foulcast.config.nodes import NodeAddress
+from foulcast.connectors.opcua.link import Link
+from foulcast.connectors.opcua.polling import seconds
+from foulcast.connectors.opcua.session import Session, good_value, pieces, standard_node
+from foulcast.connectors.protocols import FoundTag, Listing
+from foulcast.connectors.values import as_number
+
+PATIENCE = 120.0  # s for the walk; a slow PLC then gives a partial list
+NODES_PER_REQUEST = 50
+_CURRENT_WRITE = 1 << ua.AccessLevel.CurrentWrite
+
+
+@dataclass
+class _Place:
+    node: ua.NodeId
+    path: tuple[str, ...]
+    unit_node: ua.NodeId | None = None
+
+
+def list_nodes(settings: OpcUaServer, limit: int) -> Listing:
+    async def survey(session: Session) -> Listing:
+        variables, complete = await _walk(session, limit)
+        return Listing(await _describe(session, variables), complete)
+
+    with contextlib.closing(Link(settings)) as link:
+        return link.call(survey, longer_by=3 * PATIENCE)
+
+
+async def _walk(session: Session, limit: int) -> tuple[list[_Place], bool]:
+    """Variables have children too: the members of a structure, and their unit."""
+    deadline = time.monotonic() + PATIENCE
+    level = [_Place(standard_node(ua.ObjectIds.ObjectsFolder), ())]
+    seen = {level[0].node, standard_node(ua.ObjectIds.Server)}
+    variables: list[_Place] = []
+    complete = True
+    while level:
+        parents, level = level, []
+        for piece in pieces(parents, min(NODES_PER_REQUEST, session.limits["Browse"])):
+            if time.monotonic() > deadline:
+                return variables, False
+            for parent, children in zip(piece, await _children(session, piece), strict=True):
+                for child in children:
+                    node = ua.NodeId(child.NodeId.Identifier, child.NodeId.NamespaceIndex)
+                    if child.BrowseName.Name == "EngineeringUnits":
+                        parent.unit_node = node
+                    elif node in seen or child.BrowseName.NamespaceIndex == node.NamespaceIndex == 0:
+                        continue  # the standard's own nodes
+                    elif child.BrowseName.NamespaceIndex == 0 and _is_property(child):
+                        continue  # such as EURange
+                    elif len(variables) >= limit:
+                        complete = False
+                    else:
+                        seen.add(node)
+                        level.append(
+                            _Place(
+                                node, (*parent.path, child.DisplayName.Text or child.BrowseName.Name or "")
+                            )
+                        )
+                        if child.NodeClass == ua.NodeClass.Variable:
+                            variables.append(level[-1])
+    return variables, complete
+
+
+def _is_property(reference: ua.ReferenceDescription) -> bool:
+    return bool(reference.ReferenceTypeId == standard_node(ua.ObjectIds.HasProperty))
+
+
+async def _children(session: Session, parents: Sequence[_Place]) -> list[list[ua.ReferenceDescription]]:
+    wanted = [
+        ua.BrowseDescription(
+            NodeId=parent.node,
+            BrowseDirection=ua.BrowseDirection.Forward,
+            ReferenceTypeId=standard_node(ua.ObjectIds.HierarchicalReferences),
+            IncludeSubtypes=True,
+            NodeClassMask=ua.NodeClass.Object | ua.NodeClass.Variable,
+            ResultMask=ua.BrowseResultMask.All,
+        )
+        for parent in parents
+    ]
+    children = []
+    for answer in await session.services.browse(ua.BrowseParameters(NodesToBrowse=wanted)):
+        references = list(answer.References or [])
+        while answer.ContinuationPoint:
+            more = ua.BrowseNextParameters(
+                ReleaseContinuationPoints=False, ContinuationPoints=[answer.ContinuationPoint]
+            )
+            (answer,) = await session.services.browse_next(more)
+            references += answer.References or []
+        children.append(references if answer.StatusCode.name != "BadNoContinuationPoints" else None)
+    return [
+        found if found is not None else (await _children(session, [parent]))[0] if len(parents) > 1 else []
+        for parent, found in zip(parents, children, strict=True)
+    ]
+
+
+async def _describe(session: Session, variables: list[_Place]) -> list[FoundTag]:
+    namespaces, nodes = await session.namespaces(), [place.node for place in variables]
+    values = await session.read(nodes)
+    descriptions = await session.read(nodes, ua.AttributeIds.Description)
+    levels = await session.read(nodes, ua.AttributeIds.UserAccessLevel)
+    unit_nodes = [place.unit_node for place in variables if place.unit_node]
+    units = dict(zip(unit_nodes, map(good_value, await session.read(unit_nodes)), strict=True))
+    tags = []
+    for place, data, description, level in zip(variables, values, descriptions, levels, strict=True):
+        index, value = place.node.NamespaceIndex, good_value(data)
+        unit = units[place.unit_node] if place.unit_node else None
+        number, stamp = as_number(value), seconds(data.SourceTimestamp)
+        tags.append(
+            FoundTag(
+                tag=str(
+                    NodeAddress(
+                        namespaces[index] if index < len(namespaces) else index, place.node.Identifier
+                    )
+                ),
+                value=value if isinstance(value, str) else None if math.isnan(number) else number,
+                time=None if math.isnan(stamp) else stamp,
+                name=place.path[-1],
+                path="/".join(place.path),
+                description=getattr(good_value(description), "Text", None) or "",
+                unit=unit
+                if isinstance(unit, str)
+                else getattr(getattr(unit, "DisplayName", None), "Text", None),
+                type=data.Value.VariantType.name + "[]" * isinstance(value, list) if data.Value else "",
+                writable=bool((good_value(level) or 0) & _CURRENT_WRITE),
+            )
+        )
+    return sorted(tags, key=lambda tag: tag.path)

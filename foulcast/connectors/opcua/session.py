@@ -1,0 +1,231 @@
+"""One OPC-UA session: logging in, and reads and writes within the server's limits."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import socket
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+from asyncua import Client, ua
+from asyncua.client.ua_client import UaClientState
+from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
+from cryptography import x509
+
+from foulcast.config.connections import OpcUaServer
+from foulcast.config.nodes import NodeAddress
+from foulcast.connectors.opcua.certificates import Identity, Trust
+from foulcast.errors import RunError
+
+SESSION_TIMEOUT = 20.0  # s; a PLC has few sessions, and holds one that was cut off for this long
+MOST_NODES = 500  # in one request, where the server states no lower limit
+FAREWELL = 1.0  # s that closing a session may take
+
+_Item = TypeVar("_Item")
+_ENCRYPTED = (ua.MessageSecurityMode.SignAndEncrypt, SecurityPolicyBasic256Sha256.URI)
+_UNSECURED = (ua.MessageSecurityMode.None_, "http://opcfoundation.org/UA/SecurityPolicy#None")
+_TOO_MUCH = {"BadTooManyOperations", "BadEncodingLimitsExceeded", "BadRequestTooLarge", "BadResponseTooLarge"}
+_LOGIN = "the server refused the login. Check `username` and `password`"
+_OUR_CERTIFICATE = "the server refused Foulcast's certificate. Add it to the server's trusted certificates"
+_EXPLANATIONS = {
+    **dict.fromkeys(("BadUserAccessDenied", "BadIdentityTokenRejected", "BadIdentityTokenInvalid"), _LOGIN),
+    **dict.fromkeys(("BadSecurityChecksFailed", "BadCertificateUntrusted"), _OUR_CERTIFICATE),
+    "BadCertificateTimeInvalid": "by the server's clock, Foulcast's certificate is out of date. Check both",
+    "BadTooManySessions": "the server has no session free. Close another client, or raise the server's limit",
+}
+
+# The library logs every failed attempt with a traceback, and at its debug level passwords too.
+logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)
+
+
+def explain(error: Exception, settings: OpcUaServer) -> RunError:
+    """What the library raised, for the user."""
+    if isinstance(error, RunError):
+        return error
+    if isinstance(error, ua.UaStatusCodeError):
+        status = ua.StatusCode(error.code)
+        cause = f"{_EXPLANATIONS.get(status.name, status.doc.rstrip('.'))} ({status.name})"
+    elif isinstance(error, TimeoutError):
+        cause = f"no answer within {settings.timeout:g} s. Check the network, or raise `timeout`"
+    elif isinstance(error, socket.gaierror):
+        cause = "the host name is not known. Check the url"
+    elif isinstance(error, OSError):
+        reason = os.strerror(error.errno).lower() if error.errno else "the connection was closed"
+        cause = f"cannot reach the server: {reason}. Check the url, and that the server is running"
+    else:
+        cause = (
+            f"the server's answer cannot be used ({type(error).__name__}). Check that it is an OPC-UA server"
+        )
+    return RunError(f"{settings.url}: {cause}.")
+
+
+def is_good(status: ua.StatusCode | None) -> bool:
+    """Only the two severity bits count: a good status may carry others. An absent status is good."""
+    return status is None or status.value >> 30 == 0
+
+
+def good_value(data: ua.DataValue) -> Any:
+    return data.Value.Value if data.Value is not None and is_good(data.StatusCode) else None
+
+
+def status_name(data: ua.DataValue) -> str:
+    return str(ua.StatusCode(ua.UInt32(data.StatusCode.value & 0xFFFF0000 if data.StatusCode else 0)).name)
+
+
+def standard_node(number: int) -> ua.NodeId:
+    return node_id(NodeAddress(0, number), 0)
+
+
+def node_id(address: NodeAddress, index: int) -> ua.NodeId:
+    identifier: Any = address.identifier
+    return ua.NodeId(identifier, ua.Int16(index))
+
+
+def pieces(items: Sequence[_Item], size: int) -> Iterator[Sequence[_Item]]:
+    return (items[start : start + size] for start in range(0, len(items), size))
+
+
+def _client(settings: OpcUaServer) -> Client:
+    client = Client(settings.url or "", timeout=settings.timeout, watchdog_intervall=settings.timeout)
+    client.name = client.description = "Foulcast"
+    client.application_uri = client.product_uri = "urn:foulcast"
+    client.session_timeout = round(max(SESSION_TIMEOUT, 3 * settings.timeout) * 1000)
+    return client
+
+
+def shown_certificate(settings: OpcUaServer) -> x509.Certificate:
+    """Ask a server for its certificate, without logging in. Raises `RunError`."""
+    try:
+        return asyncio.run(_server_certificates(settings))[0]
+    except Exception as error:
+        raise explain(error, settings) from None
+
+
+async def _server_certificates(settings: OpcUaServer) -> list[x509.Certificate]:
+    """The chain that the server shows for sign-and-encrypt. Nothing vouches for it yet."""
+    endpoint = await _endpoint(settings, _ENCRYPTED)
+    chain, rest = [], bytes(endpoint.ServerCertificate or b"")
+    while rest:
+        length = 4 + int.from_bytes(rest[2:4])  # a DER sequence with a two-byte length
+        chain.append(x509.load_der_x509_certificate(rest[:length]))
+        rest = rest[length:]
+    if not chain:
+        raise RunError(f"{settings.url}: the server shows no certificate. Give it one in its own settings.")
+    return chain
+
+
+async def _endpoint(settings: OpcUaServer, wanted: tuple[Any, str]) -> ua.EndpointDescription:
+    endpoints = await _client(settings).connect_and_get_server_endpoints()
+    offered = {(each.SecurityMode, each.SecurityPolicyUri): each for each in endpoints}
+    if wanted in offered:
+        return offered[wanted]
+    if wanted == _UNSECURED:
+        raise RunError(
+            f'{settings.url}: the server demands security. Set security = "sign-and-encrypt"; '
+            "`foulcast certificate URL` gives the other keys."
+        )
+    names = sorted({f"{str(uri).rpartition('#')[2]} {mode.name.rstrip('_')}" for mode, uri in offered})
+    raise RunError(
+        f"{settings.url}: the server does not offer Basic256Sha256 with sign-and-encrypt, only: "
+        f"{', '.join(names)}. Turn it on in the server's settings."
+    )
+
+
+class Login:
+    """All that it takes to open a session. Raises `InputError` if a certificate's file is unusable."""
+
+    def __init__(self, settings: OpcUaServer) -> None:
+        self.settings = settings
+        self._trust = Trust(settings)
+        files = settings.certificate, settings.private_key
+        self._identity = Identity.read(files[0], files[1]) if files[0] and files[1] else None
+
+    async def open(self) -> "Session":
+        """A fresh client each time: the library's own reconnection keeps stale namespace indexes."""
+        client = _client(self.settings)
+        if self._identity:
+            chain = await _server_certificates(self.settings)
+            self._trust.check(chain)
+            policy = SecurityPolicyBasic256Sha256(
+                chain[0], self._identity.certificate, self._identity.key, _ENCRYPTED[0]
+            )
+            client.application_uri, client.security_policy = self._identity.application_uri, policy
+            client.uaclient.set_security(policy)
+        else:
+            await _endpoint(self.settings, _UNSECURED)
+        if self.settings.username:
+            client.set_user(self.settings.username)
+            client.set_password(self.settings.password.get_secret_value() if self.settings.password else "")
+        session = Session(client)
+        try:
+            await client.connect()
+            await session.learn_limits()
+        except BaseException:
+            await session.close()
+            raise
+        return session
+
+
+class Session:
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self.services = client.uaclient
+        self.limits = dict.fromkeys(("Read", "Write", "Browse", "HistoryReadData"), MOST_NODES)
+
+    @property
+    def lost(self) -> bool:
+        return self._client.state is not UaClientState.CONNECTED
+
+    async def learn_limits(self) -> None:
+        for service in self.limits:
+            number = getattr(ua.ObjectIds, f"Server_ServerCapabilities_OperationLimits_MaxNodesPer{service}")
+            stated = good_value((await self.read([standard_node(number)]))[0])
+            if isinstance(stated, int) and stated > 0:
+                self.limits[service] = min(stated, MOST_NODES)
+
+    async def read(
+        self, nodes: Sequence[ua.NodeId], attribute: ua.AttributeIds = ua.AttributeIds.Value
+    ) -> list[ua.DataValue]:
+        wanted = [ua.ReadValueId(NodeId=node, AttributeId=ua.UInt32(attribute)) for node in nodes]
+        return await self._in_pieces("Read", wanted)
+
+    async def write(self, values: Sequence[tuple[ua.NodeId, ua.Variant]]) -> list[ua.StatusCode]:
+        """Values only: many PLCs refuse a write that carries a status or a timestamp."""
+        attribute = ua.UInt32(ua.AttributeIds.Value)
+        writes = [
+            ua.WriteValue(NodeId=node, AttributeId=attribute, Value=ua.DataValue(value, StatusCode=None))
+            for node, value in values
+        ]
+        return await self._in_pieces("Write", writes)
+
+    async def _in_pieces(self, service: str, items: list[Any]) -> list[Any]:
+        """Some servers keep to a lower limit than they state, so a refused request is halved."""
+        results: list[Any] = []
+        while piece := items[len(results) : len(results) + self.limits[service]]:
+            try:
+                if service == "Read":
+                    answers: list[Any] = await self.services.read(ua.ReadParameters(NodesToRead=piece))
+                else:
+                    answers = await self.services.write(ua.WriteParameters(NodesToWrite=piece))
+            except ua.UaStatusCodeError as error:
+                if ua.StatusCode(error.code).name not in _TOO_MUCH or len(piece) == 1:
+                    raise
+                self.limits[service] = len(piece) // 2
+                continue
+            if len(answers) != len(piece):
+                raise ua.UaError("The answers do not match the request")
+            results += answers
+        return results
+
+    async def namespaces(self) -> list[str]:
+        (data,) = await self.read([standard_node(ua.ObjectIds.Server_NamespaceArray)])
+        return list(good_value(data) or [])
+
+    async def close(self) -> None:
+        """Give the session back if the server still listens, and let go of the socket in any case."""
+        protocol = self.services.protocol
+        with contextlib.suppress(Exception):
+            await asyncio.wait_for(self._client.disconnect(), FAREWELL)
+        if protocol and protocol.transport:
+            protocol.transport.abort()
