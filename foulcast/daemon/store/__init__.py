@@ -82,7 +82,7 @@ class Store:
                 yield
                 self._sql.execute("COMMIT")
             except UnpackError:
-                raise database.damaged(self.path, "a record fails its checksum") from None
+                raise DamagedStoreError(self.path, "a record fails its checksum") from None
             finally:
                 if self._sql.in_transaction:
                     self._sql.execute("ROLLBACK")
@@ -91,6 +91,11 @@ class Store:
         """Give the space of the write-ahead log back to a full disk, if that can be done."""
         with contextlib.suppress(sqlite3.OperationalError):
             self._sql.execute("PRAGMA wal_checkpoint(PASSIVE)")
+
+    def verify_records(self) -> None:
+        """Try the checksums of all that the daemon cannot start without."""
+        for [data] in self._sql.execute("SELECT data FROM notes UNION ALL SELECT data FROM state"):
+            unpack(data)
 
     def note(self, name: str, kind: type[_Note]) -> _Note:
         """A dataclass of the daemon's own, as last saved, or else with its defaults."""
@@ -113,7 +118,7 @@ def stored_snapshot(plant: Plant) -> dict[str, bytes] | None:
 
 
 def check_store(plant: Plant) -> bool:
-    """Whether there is a store yet. Raises `RunError` if it is damaged, unreadable or too new. Changes nothing."""
+    """Whether there is a store yet. Only reads. Raises `RunError` if it is damaged or too new."""
     if not store_path(plant).exists():
         return False
     database.verify(store_path(plant))

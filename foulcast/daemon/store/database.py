@@ -47,6 +47,13 @@ MIGRATIONS: list[tuple[str, ...]] = [
 class DamagedStoreError(RunError):
     """The file is not a store, or no longer holds what was written to it."""
 
+    def __init__(self, path: Path, cause: str) -> None:
+        super().__init__(
+            f"the store {path} is damaged ({cause}). Restore a backup, or else the next `foulcast run` sets "
+            "it aside and starts a new one."
+        )
+        self.cause = cause
+
 
 class StoreAccessError(RunError):
     """The store cannot be read or written just now, as on a full disk."""
@@ -60,7 +67,7 @@ def explained(path: Path) -> Iterator[None]:
     except sqlite3.DatabaseError as error:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
         if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
-            raise damaged(path, str(error)) from None
+            raise DamagedStoreError(path, str(error)) from None
         if not isinstance(error, sqlite3.OperationalError) or code == sqlite3.SQLITE_ERROR:
             raise
         fix = {
@@ -69,13 +76,6 @@ def explained(path: Path) -> Iterator[None]:
             sqlite3.SQLITE_BUSY: "Close the other program that is writing to it",
         }.get(code, "Check that the disk has space, and that this user may write to the folder and its files")
         raise StoreAccessError(f"cannot use the store {path}: {error}. {fix}.") from None
-
-
-def damaged(path: Path, cause: str) -> DamagedStoreError:
-    return DamagedStoreError(
-        f"the store {path} is damaged ({cause}). Restore a backup, or else the next `foulcast run` sets it "
-        "aside and starts a new one."
-    )
 
 
 def connect(path: Path, *, read_only: bool = False) -> sqlite3.Connection:
@@ -104,7 +104,7 @@ def stored_format(connection: sqlite3.Connection, path: Path) -> int:
         " FROM pragma_user_version, pragma_application_id"
     ).fetchone()
     if owner != APPLICATION_ID and (owner or version or tables):
-        raise damaged(path, "it is another program's database")
+        raise DamagedStoreError(path, "it is another program's database")
     if version > len(MIGRATIONS):
         raise RunError(
             f"the store {path} was written by a newer Foulcast (format {version}; this one reads up to "
@@ -133,7 +133,7 @@ def verify(path: Path) -> None:
         stored_format(connection, path)
         [verdict] = connection.execute("PRAGMA integrity_check(1)").fetchone()
     if verdict != "ok":
-        raise damaged(path, verdict.splitlines()[-1])
+        raise DamagedStoreError(path, verdict.splitlines()[-1])
 
 
 def set_aside(path: Path) -> Path:
@@ -159,7 +159,7 @@ def make_folder(folder: Path) -> None:
 
 @contextlib.contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
-    """Keeps a second daemon out. The lock is SQLite's: it works on every system, and dies with the process."""
+    """Keeps a second daemon out. SQLite's lock works on every system, and dies with the process."""
     make_folder(folder)
     with explained(folder / FILE_NAME):
         lock = sqlite3.connect(folder / "foulcast.lock", timeout=LOCK_TIMEOUT, isolation_level=None)

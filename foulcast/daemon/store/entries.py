@@ -1,4 +1,4 @@
-"""Cleanings and lab values. They may become known long after their time, so they are kept apart from steps."""
+"""Cleanings and lab values. They may become known long after their time, so they are not part of steps."""
 
 import math
 import sqlite3
@@ -61,6 +61,9 @@ class Entries:
 
     def settle(self, entries: Iterable[Entry]) -> None:
         self._sql.executemany("UPDATE entries SET pending = 0 WHERE id = ?", ((each.id,) for each in entries))
+
+    def reopen(self, after: float) -> None:
+        self._sql.execute("UPDATE entries SET pending = 1 WHERE time > ?", (after,))
 
     def forget_before(self, time: float) -> None:
         self._sql.execute("DELETE FROM entries WHERE time < ? AND NOT pending", (time,))

@@ -91,6 +91,8 @@ class Journal:
         if not daily:
             self._sql.execute("DELETE FROM checkpoints WHERE NOT daily")
         added = self._sql.execute("INSERT OR IGNORE INTO checkpoints VALUES (?, ?, ?)", (step, time, daily))
+        if daily:
+            self._sql.execute("UPDATE checkpoints SET daily = 1 WHERE step = ?", (step,))
         if added.rowcount:
             self._sql.execute("INSERT INTO checkpoint_state SELECT ?, part, data FROM state", (step,))
         return Checkpoint(step, time)

@@ -35,16 +35,16 @@ class Outbox:
         rows = self._sql.execute("SELECT name, messages, size, dropped FROM destinations ORDER BY rowid")
         return {name: Backlog(*counts) for name, *counts in rows}
 
-    def register(self, destinations: Sequence[str], prefix: str) -> None:
+    def register(self, destinations: Sequence[str], prefix: str, *, inherit: bool = True) -> None:
         """Declare the destinations whose names have this prefix.
 
-        A new one inherits the queue of one that has gone, since that is how a corrected address looks. A queue
-        with no heir waits for its destination to come back.
+        With `inherit`, a new one gets the queue of one that has gone, since that is how a corrected
+        address looks. A queue with no heir waits for its destination to come back.
         """
         known = {name: backlog for name, backlog in self.backlogs().items() if name.startswith(prefix)}
         gone = [name for name, backlog in known.items() if name not in destinations and backlog.messages]
         for name in destinations:
-            if name not in known and gone:
+            if inherit and name not in known and gone:
                 former = gone.pop(0)
                 self._sql.execute("UPDATE outbox SET destination = ? WHERE destination = ?", (name, former))
                 self._sql.execute("UPDATE destinations SET name = ? WHERE name = ?", (name, former))

@@ -1,0 +1,89 @@
+"""What the daemon itself keeps in the store, beside the engine's state."""
+
+from dataclasses import dataclass, field
+from math import inf
+from typing import Any
+
+from foulcast.advice.alerts.episodes import OpenAlert
+from foulcast.results import Status, iso_time
+
+PROGRESS = "progress"
+FOOTING = "footing"
+TOLD = "told"
+LATEST = "latest"
+
+
+@dataclass(frozen=True)
+class Jump:
+    """The last time that readings leapt ahead, and the checkpoint just before it."""
+
+    step: int
+    before: float
+    after: float
+
+
+@dataclass
+class Progress:
+    position: float | None = None  # the source's
+    behind: bool = True  # the last read left more waiting
+    first_reading: float = inf
+    fan_due: bool = False
+    rejected: int = 0  # by the source, or as late or future
+    reconnects: int = 0
+    jump: Jump | None = None
+
+
+@dataclass
+class Footing:
+    """What the stored readings were read with. Checkpoints before `first_step` no longer fit."""
+
+    plant: str = ""
+    source: str = ""  # a digest of its address
+    signals: dict[str, str] = field(default_factory=dict)
+    channels: list[str] = field(default_factory=list)
+    first_step: int = 0
+
+
+@dataclass
+class Told:
+    """For each notifier, the open alerts that it has been sent."""
+
+    alerts: dict[str, list[OpenAlert]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Latest:
+    """The plant as of the last tick."""
+
+    time: float = -inf  # of the tick
+    reading_time: float = -inf
+    status: dict[str, Any] = field(default_factory=dict)
+    alerts: list[OpenAlert] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    catching_up: bool = False
+    good_for: float = 0.0  # s after the tick by which a working daemon has made another
+
+    def status_after(self, elapsed: float) -> Status:
+        """The status, which is no longer valid once the next tick is overdue."""
+        return self.status if abs(elapsed) <= self.good_for else as_stale(self.status)
+
+    def document(self, plant: str, elapsed: float) -> dict[str, Any]:
+        """What `/api/status` and `foulcast status --json` give."""
+        return self.status_after(elapsed) | {
+            "plant": plant,
+            "updated": iso_time(self.time) if self.time > -inf else None,
+            "newest_reading": iso_time(self.reading_time) if self.reading_time > -inf else None,
+            "catching_up": self.catching_up,
+            "alerts": [vars(alert) | {"time": iso_time(alert.time)} for alert in self.alerts],
+            "problems": list(self.problems),
+        }
+
+
+def as_stale(status: Status) -> Status:
+    def stale(part: Status) -> Status:
+        changes = {name: "stale" for name in part if name == "status" or name.endswith("_status")}
+        return part | changes | {"valid": False} | ({"relax_in_s": None} if "relax_in_s" in part else {})
+
+    digester = status.get("digester")
+    trains = {name: stale(train) for name, train in status.get("trains", {}).items()}
+    return {"trains": trains, "digester": digester and stale(digester)}

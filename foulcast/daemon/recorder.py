@@ -1,0 +1,170 @@
+"""One step: a read goes through the engine, and all that follows is stored in one transaction."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from foulcast import wording
+from foulcast.config.plant import Plant
+from foulcast.connectors.protocols import Fetch
+from foulcast.daemon import announcer, retention
+from foulcast.daemon.corrections import ENGINE_TABLES, correct_sinks
+from foulcast.daemon.engine import Engine
+from foulcast.daemon.notes import LATEST, PROGRESS, Jump, Latest, Progress
+from foulcast.daemon.outlets import Outlets
+from foulcast.daemon.store import Store
+from foulcast.daemon.store.entries import as_readings
+from foulcast.daemon.store.journal import Report, Step
+from foulcast.daemon.store.outbox import Kind
+from foulcast.readings import Readings
+from foulcast.results import FAN, FORECAST, HEALTH, MEMBRANE, Results, join
+
+JUMP = 600.0  # s between two polled readings that may mean a clock that leapt ahead
+_ABOUT_NOW = ("data_lost", "sink_failing")  # the alerts that are news even while history is being read
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What a step is told beside its readings. Each function is asked once the engine has seen those."""
+
+    silence: Callable[[], float | None]  # None if it is not to be judged
+    reports: Callable[[], list[Report]]
+    health: Callable[[], Results]
+    latest: Callable[[], Latest]
+    labs: list[str]  # channels whose points are noted, so that a second look can tell the late ones
+    correcting: bool
+
+
+class Recorder:
+    """The engine and the progress as the store has them. After any failure, make a new one."""
+
+    def __init__(self, plant: Plant, store: Store, outlets: Outlets) -> None:
+        self._plant = plant
+        self._store = store
+        self._outlets = outlets
+        self.edition: object = (
+            object()
+        )  # replaced whenever a table with more than minutes between rows changes
+        with store.reading():
+            self.progress = store.note(PROGRESS, Progress)
+            self.engine = Engine(plant, store.journal.state())
+
+    def adopt(self, engine: Engine) -> None:
+        """Go on with a corrected engine, whose state has been stored."""
+        self.engine = engine
+        self.progress.fan_due = True
+        self.edition = object()
+
+    def step(self, fetch: Fetch | None, given: Circumstances) -> Latest:
+        """`fetch` is None while the source cannot be read."""
+        store, engine, progress = self._store, self.engine, self.progress
+        before = engine.time
+        readings = fetch.readings.between(before) if fetch else Readings()
+        with store.reading():
+            entries = (
+                [each for each in store.entries.pending(fetch.read_until) if each.time > before]
+                if fetch
+                else []
+            )
+        results = engine.process(Readings.merge([readings, as_readings(entries)]))
+        if fetch:
+            self._advance(fetch, readings)
+        flush_until = fetch.read_until if fetch and fetch.caught_up else None
+        flushed = {} if flush_until is None else engine.flush(flush_until)
+        silent_for = given.silence()
+        idled = {} if silent_for is None else engine.idle(silent_for)
+        reported = {report: rows for report in given.reports() if (rows := engine.report(*report))}
+        results = join([results, flushed, idled, *reported.values()])
+        step = Step(
+            readings,
+            engine.time,
+            flush_until if flushed else None,
+            silent_for if idled else None,
+            tuple(reported),
+        )
+        progress.fan_due |= FORECAST.name in results
+        fan = engine.fan() if progress.fan_due and not progress.behind else None
+        changed = engine.snapshot(changed_only=True)
+        with store.writing():
+            self._mark_jump(before, readings)
+            number = (
+                store.journal.add(step) if len(readings) or entries or results else store.journal.last_step()
+            )
+            store.journal.save_state(changed)
+            store.entries.settle(entries)
+            if fetch and given.labs:
+                store.entries.put_readings(readings.select(given.labs), pending=False)
+            self._keep(results | given.health(), fan, number)
+            retention.checkpoint_daily(
+                store, engine.time, self._plant.daemon.keep_readings, prune=not given.correcting
+            )
+            kinds = _ABOUT_NOW if progress.behind else None
+            said = announcer.announce(self._plant.name, store, self._outlets, engine.open_alerts(), kinds)
+            self._outlets.enforce_limit()
+            store.save_note(PROGRESS, progress)
+            store.save_note(LATEST, latest := given.latest())
+        announcer.log_notices(said)
+        if fan is not None or results.keys() - {MEMBRANE.name}:
+            self.edition = object()
+        return latest
+
+    def undo_jump(self, now: float) -> bool:
+        """Drop the readings that were stamped while the clock was ahead, if it has been set right since.
+
+        The sign of that is a gap in the readings with `now` inside it, and no more readings after the gap
+        than fit between its start and `now`. After any other step back, the stored readings may be right.
+        """
+        store, jump = self._store, self.progress.jump
+        if jump is None or not jump.before <= now < jump.after - JUMP / 2:
+            return False
+        if self.engine.time - jump.after > now - jump.before + JUMP:
+            return False
+        with store.writing():
+            if jump.step not in [each.step for each in store.journal.checkpoints()]:
+                return False
+            rows = store.results.take_steps([*ENGINE_TABLES, HEALTH], jump.step, store.journal.last_step())
+            correct_sinks(store, self._outlets, rows, {})
+            store.journal.return_to(jump.step)
+            store.entries.reopen(after=jump.before)
+            self.progress.position, self.progress.jump, self.progress.fan_due = jump.before, None, True
+            store.save_note(PROGRESS, self.progress)
+        ahead, lost = (
+            wording.duration(each) for each in (jump.after - jump.before, self.engine.time - jump.after)
+        )
+        log.warning("The clock was %s ahead. The %s of readings that it stamped are dropped.", ahead, lost)
+        return True
+
+    def _advance(self, fetch: Fetch, fresh: Readings) -> None:
+        progress = self.progress
+        progress.position, progress.behind = fetch.position, not fetch.caught_up
+        progress.rejected += fetch.rejected + len(fetch.readings) - len(fresh)
+        if len(fresh):
+            progress.first_reading = min(progress.first_reading, float(fresh.time[0]))
+
+    def _mark_jump(self, before: float, readings: Readings) -> None:
+        """Only polled readings bear this machine's clock."""
+        source = self._plant.source
+        if source is None or source.kind != "opcua" or not len(readings) or not math.isfinite(before):
+            return
+        longest = max(JUMP, 3 * source.poll)
+        after = [
+            now
+            for then, now in zip([before, *readings.time], readings.time, strict=False)
+            if now - then > longest
+        ]
+        if after:
+            self.progress.jump = Jump(
+                self._store.journal.add_checkpoint(before, daily=False).step, before, float(after[0])
+            )
+
+    def _keep(self, results: Results, fan: Results | None, step: int) -> None:
+        self._store.results.add(results, step)
+        self._outlets.queue(results)
+        if fan is not None:
+            self._store.results.remove(FAN)
+            self._store.results.add(fan, step)
+            self._outlets.queue(fan, Kind.FAN)
+            self.progress.fan_due = False
