@@ -27,7 +27,11 @@ class Replayed:
 
 
 def replay(
-    plant: Plant, paths: list[Path], out: Path, every: float, progress: Callable[[float], None] | None = None
+    plant: Plant,
+    paths: list[Path],
+    out: Path,
+    every: float = 60.0,
+    progress: Callable[[float], None] | None = None,
 ) -> Replayed:
     """`membrane` is streamed to its file. The other tables are small, and are kept for the report."""
     engine = Engine(plant, every=every)

@@ -157,43 +157,46 @@ def test_a_failing_train_leaves_the_others_running(eventful, undisturbed, monkey
     assert engine.status()["trains"]["T1"]["valid"]
 
 
-class TestEditedPlantFile:
-    @pytest.fixture(scope="class")
-    def halves(self, eventful):
-        text, readings = eventful
-        first, second = readings.batches(len(readings) // 2 + 1)
-        engine = Engine(parse_plant(text))
-        engine.process(first)
-        return engine.snapshot(), second
+@pytest.fixture(scope="module")
+def halves(eventful):
+    text, readings = eventful
+    first, second = readings.batches(len(readings) // 2 + 1)
+    engine = Engine(parse_plant(text))
+    engine.process(first)
+    return engine.snapshot(), second
 
-    def resume(self, text, halves):
-        engine = Engine(parse_plant(text), halves[0])
-        resets = engine.process(halves[1])["events"].filter(kind="filter_reset")
-        return engine.status()["trains"], resets
 
-    def test_renamed_trains_keep_their_state_even_when_they_swap_names(self, eventful, undisturbed, halves):
-        text = eventful[0].replace('"T1"', '"x"').replace('"T2"', '"T1"').replace('"x"', '"T2"')
-        trains, resets = self.resume(text, halves)
-        expected = undisturbed[1].status()["trains"]["T1"]
-        assert resets.is_empty()
-        assert trains["T2"]["cake_kg_m2"] == expected["cake_kg_m2"]
-        assert trains["T2"]["days_to_clean_p50"] == expected["days_to_clean_p50"]
+def resume(text, halves):
+    engine = Engine(parse_plant(text), halves[0])
+    resets = engine.process(halves[1])["events"].filter(kind="filter_reset")
+    return engine.status()["trains"], resets
 
-    def test_a_changed_area_restarts_that_train_and_says_so(self, eventful, undisturbed, halves):
-        trains, resets = self.resume(eventful[0].replace('area = "', 'area = "1', 1), halves)
-        assert resets["train"].to_list() == ["T1"]
-        assert "area" in resets["detail"][0]
-        assert trains["T2"]["cake_kg_m2"] == undisturbed[1].status()["trains"]["T2"]["cake_kg_m2"]
 
-    def test_an_added_train_starts_without_disturbing_the_others(self, eventful, undisturbed, halves):
-        added = """
-            [[train]]
-            name = "T3"
-            area = "30 m2"
-            tmp_limit = "35 kPa"
-            signals = { tmp = { tag = "T2_tmp", unit = "kPa" }, flux = "20 LMH" }
-        """
-        trains, resets = self.resume(eventful[0] + added, halves)
-        assert resets.is_empty()
-        assert trains["T3"]["tmp_kpa"] is not None
-        assert trains["T1"]["cake_kg_m2"] == undisturbed[1].status()["trains"]["T1"]["cake_kg_m2"]
+def test_renamed_trains_keep_their_state_even_when_they_swap_names(eventful, undisturbed, halves):
+    text = eventful[0].replace('"T1"', '"x"').replace('"T2"', '"T1"').replace('"x"', '"T2"')
+    trains, resets = resume(text, halves)
+    expected = undisturbed[1].status()["trains"]["T1"]
+    assert resets.is_empty()
+    assert trains["T2"]["cake_kg_m2"] == expected["cake_kg_m2"]
+    assert trains["T2"]["days_to_clean_p50"] == expected["days_to_clean_p50"]
+
+
+def test_a_changed_area_restarts_that_train_and_says_so(eventful, undisturbed, halves):
+    trains, resets = resume(eventful[0].replace('area = "', 'area = "1', 1), halves)
+    assert resets["train"].to_list() == ["T1"]
+    assert "area" in resets["detail"][0]
+    assert trains["T2"]["cake_kg_m2"] == undisturbed[1].status()["trains"]["T2"]["cake_kg_m2"]
+
+
+def test_an_added_train_starts_without_disturbing_the_others(eventful, undisturbed, halves):
+    added = """
+        [[train]]
+        name = "T3"
+        area = "30 m2"
+        tmp_limit = "35 kPa"
+        signals = { tmp = { tag = "T2_tmp", unit = "kPa" }, flux = "20 LMH" }
+    """
+    trains, resets = resume(eventful[0] + added, halves)
+    assert resets.is_empty()
+    assert trains["T3"]["tmp_kpa"] is not None
+    assert trains["T1"]["cake_kg_m2"] == undisturbed[1].status()["trains"]["T1"]["cake_kg_m2"]

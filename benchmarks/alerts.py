@@ -1,0 +1,58 @@
+"""Whether cleanings are announced in time and without nagging, through the whole engine."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks.figures import Figure
+from foulcast import results
+from foulcast.config.load import parse_plant
+from foulcast.daemon.engine import Engine
+from foulcast.report.tables import seconds
+from foulcast.simulator import DAY, KINDS, Kind, Simulation, draw_train
+
+FIRST_SEED = 7000
+NOTICE = 3 * DAY
+MOST_ALERTS = 3
+# With healthy sensors and working cleanings, each of these is a false alarm
+NEVER_TRUE = ("sensor_fault", "model_mismatch", "cleaning_ineffective")
+
+
+def watch(kind: Kind, seed: int, days: float) -> tuple[list[tuple[bool, int]], int]:
+    """For each cleaning, whether an alert stood three days before and how many were raised; and false alarms."""
+    simulation = Simulation(draw_train(kind, seed))
+    engine = Engine(parse_plant(simulation.plant_file()), every=DAY)
+    batches = [engine.process(chunk.to_readings()) for chunk in simulation.stream(days * DAY)]
+    alerts = results.join(batches).get("alerts", results.ALERTS.empty())
+    due_alerts = alerts.filter(kind="cleaning_due")
+    times, raised = seconds(due_alerts), (due_alerts["state"] == "raised").to_numpy()
+    outcomes, start = [], simulation.start
+    for due, cleaning in zip(simulation.train.due, simulation.train.cleanings, strict=False):
+        standing = np.flatnonzero((times > start) & (times <= due - NOTICE))
+        count = int(np.sum(raised & (times > start) & (times <= cleaning.end)))
+        outcomes.append((bool(len(standing) and raised[standing[-1]]), count))
+        start = cleaning.end
+    untrue = NEVER_TRUE if kind == "jump" else (*NEVER_TRUE, "tmp_jump")
+    return outcomes, alerts.filter(alerts["kind"].is_in(untrue), state="raised").height
+
+
+def run(quick: bool) -> Iterator[Figure]:
+    plants, days = (2, 90) if quick else (6, 150)
+    for kind in KINDS:
+        watched = [watch(kind, FIRST_SEED + number, days) for number in range(plants)]
+        announced, counts = np.array([outcome for outcomes, _ in watched for outcome in outcomes]).T
+        yield Figure(
+            f"{kind}: cleanings announced three days or more ahead",
+            f"{announced.sum()} of {len(announced)}",
+            "at least 90 %",
+            met=bool(announced.mean() >= 0.9),
+        )
+        yield Figure(
+            f"{kind}: cleaning_due alerts a cleaning",
+            f"mean {counts.mean():.1f}, most {counts.max()}",
+            f"at most {MOST_ALERTS}",
+            met=bool(counts.max() <= MOST_ALERTS),
+        )
+        yield Figure(
+            f"{kind}: false alarms of other kinds", f"{sum(n for _, n in watched)} in {plants * days} days"
+        )
