@@ -19,7 +19,7 @@ NEVER_TRUE = ("sensor_fault", "model_mismatch", "cleaning_ineffective")
 
 
 def watch(kind: Kind, seed: int, days: float) -> tuple[list[tuple[bool, int]], int]:
-    """For each cleaning, whether an alert stood three days before and how many were raised; and false alarms."""
+    """For each cleaning, whether an alert stood in time and how many were raised; and the false alarms."""
     simulation = Simulation(draw_train(kind, seed))
     engine = Engine(parse_plant(simulation.plant_file()), every=DAY)
     batches = [engine.process(chunk.to_readings()) for chunk in simulation.stream(days * DAY)]

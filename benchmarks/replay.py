@@ -19,7 +19,7 @@ STEP = 10.0
 STATES = 6
 BARE_STEPS = 100_000
 FLAT = 1.25  # memory at ten times the data, over memory at one
-# A child inherits the peak memory of the process that starts it, so a small one starts and measures the command.
+# A child inherits the peak memory of its parent, so a small process starts and measures the command.
 _MEASURE = """
 import resource, subprocess, sys, time
 start = time.perf_counter()

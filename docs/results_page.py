@@ -20,17 +20,17 @@ The same tables go to every output. [Reading the results](reading-results.md) sa
 | `/api/status` | `{"trains": {"T1": {...}}, "digester": {...}}`, with the newest value of each column |
 | PLC tags | Any value of `/api/status`, as `"T1.days_to_clean_p50"` or `"digester.vfa_g_l"` |
 
-- Every table starts with `time`, ISO 8601 in UTC. It is the time of a reading, except in `fan` and `health`.
+- Every table starts with `time`, ISO 8601 in UTC. It is a reading's time, except in `fan` and `health`.
 - With readings sparser than a table's cadence, there is a row for each reading.
 - An unknown value is empty (`null` in JSON, left out in InfluxDB), never zero.
 - In a CSV file, text that starts with `=`, `+`, `-` or `@` gets a leading `'`, so that it stays text.
 
 In `/api/status` a train has the columns of `membrane`, `hourly`, `forecast` and `advice`. `status` and `time`
 are those of `membrane`; the others are `forecast_status`, `forecast_time`, `advice_status` and `advice_time`.
-TMP, flux and permeability keep their last known value between cycles. `digester` is `null` if there is none.
+TMP, flux and permeability keep their last known value between cycles. With no digester, its key is `null`.
 
-`valid` is true, also while `learning` or `degraded`, until TMP or flux has been bad or absent for the source's
-`stale_after`. For the digester it follows the biogas flow, and allows five of its usual steps.
+`valid` is true, also while `learning` or `degraded`, until TMP or flux has been bad or absent for the
+source's `stale_after`. For the digester it follows the biogas flow, and allows five of its usual steps.
 """
 
 

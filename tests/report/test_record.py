@@ -1,0 +1,41 @@
+from math import nan
+
+import numpy as np
+import pytest
+
+from foulcast.report import record, tables
+from foulcast.results import DAY, EVENTS, FORECAST
+
+
+def history(due_day, cleaned_day, first_day=0):
+    """Hourly forecasts that are half a day late, beside a trend line that says twice the truth."""
+    time = np.arange(first_day * 24, cleaned_day * 24) * 3600.0
+    left = np.maximum(due_day * DAY - time, 0)
+    columns = {c.name: [nan if c.type is float else None] * len(time) for c in FORECAST.columns}
+    columns |= {"time": time, "days_to_clean_p10": left / 2, "days_to_clean_p90": left * 2}
+    columns |= {"days_to_clean_p50": left + DAY / 2, "trend_days_to_clean": left * 2}
+    event = {"time": [cleaned_day * DAY], "train": ["T1"], "kind": ["cleaning"], "detail": [""]}
+    return tables.complete({"forecast": FORECAST.frame(columns), "events": EVENTS.frame(event)})
+
+
+def test_forecasts_are_scored_against_the_time_the_limit_was_reached():
+    cleanings = record.past_cleanings(history(due_day=29, cleaned_day=30))
+    assert [(look.true_days, look.held) for look in cleanings[0].hindsight] == [
+        (13, True),
+        (6, True),
+        (2, True),
+    ]
+    assert record.median_errors(cleanings) == pytest.approx(
+        [(14, 1, 0.5, 13), (7, 1, 0.5, 6), (3, 1, 0.5, 2)]
+    )
+
+
+def test_an_early_cleaning_is_not_scored():
+    cleanings = record.past_cleanings(history(due_day=50, cleaned_day=30))
+    assert [look.forecast["days_to_clean_p50"] for look in cleanings[0].hindsight] == [34.5, 27.5, 23.5]
+    assert record.median_errors(cleanings) == []
+
+
+def test_there_is_no_forecast_from_before_the_readings():
+    (cleaning,) = record.past_cleanings(history(due_day=29, cleaned_day=30, first_day=20))
+    assert [look.forecast is None for look in cleaning.hindsight] == [True, False, False]
