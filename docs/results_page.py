@@ -16,11 +16,11 @@ The same tables go to every output. [Reading the results](reading-results.md) sa
 | Output | Form |
 |---|---|
 | `foulcast replay` | `<table>.csv`, with a header even when empty, for every table but `health` |
-| InfluxDB | Measurement `foulcast_<table>`, tagged `plant` and, where the table has them, `train` and `kind` |
+| InfluxDB | `foulcast_<table>`, tagged `plant` and, where it has them, `train`, `kind` and `subject` |
 | `/api/status` | `{"trains": {"T1": {...}}, "digester": {...}}`, with the newest value of each column |
 | PLC tags | Any value of `/api/status`, as `"T1.days_to_clean_p50"` or `"digester.vfa_g_l"` |
 
-- Every table starts with `time`, ISO 8601 in UTC. It is a reading's time, except in `fan` and `health`.
+- Every table starts with `time`, ISO 8601 in UTC. It is a reading's, except in `fan` and `health`.
 - With readings sparser than a table's cadence, there is a row for each reading.
 - An unknown value is empty (`null` in JSON, left out in InfluxDB), never zero.
 - In a CSV file, text that starts with `=`, `+`, `-` or `@` gets a leading `'`, so that it stays text.

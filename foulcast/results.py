@@ -281,13 +281,14 @@ ALERTS = Table(
     "alerts",
     "on change",
     "Each alert as it is raised, grows more severe, and is cleared",
-    ("train", "kind"),
+    ("train", "kind", "subject"),
     (
         _SUBJECT,
         _text("kind", "See [alerts](alerts.md)"),
         _text("severity", "`warning` or `critical`"),
         _text("state", "`raised` or `cleared`"),
         _text("message", "What, when, and what to do"),
+        _text("subject", "The signal of a `sensor_fault` or the sink of a `sink_failing`; else empty"),
     ),
 )
 HEALTH = Table(

@@ -1,7 +1,6 @@
 from math import nan
 
 import numpy as np
-import pytest
 
 from foulcast.report import record, tables
 from foulcast.results import DAY, EVENTS, FORECAST
@@ -25,9 +24,7 @@ def test_forecasts_are_scored_against_the_time_the_limit_was_reached():
         (6, True),
         (2, True),
     ]
-    assert record.median_errors(cleanings) == pytest.approx(
-        [(14, 1, 0.5, 13), (7, 1, 0.5, 6), (3, 1, 0.5, 2)]
-    )
+    assert record.median_errors(cleanings) == [(14, 1, 0.5, 13), (7, 1, 0.5, 6), (3, 1, 0.5, 2)]
 
 
 def test_an_early_cleaning_is_not_scored():

@@ -33,6 +33,7 @@ class AlertRow:
     severity: str
     state: str
     message: str
+    subject: str | None
 
 
 @dataclass
@@ -63,7 +64,7 @@ class Episodes:
         before = self._state.open.get(f"{kind} {subject}")
         message = f"{kind}: {text}"
         if before is None or (before.severity, severity) == (WARNING, CRITICAL):
-            self._rows.append(AlertRow(time, self._train, kind, severity, "raised", message))
+            self._rows.append(AlertRow(time, self._train, kind, severity, "raised", message, subject or None))
         else:
             time = before.time
         self._state.open[f"{kind} {subject}"] = OpenAlert(time, self._train, kind, subject, severity, message)
@@ -73,7 +74,9 @@ class Episodes:
         if alert is not None:
             time = max(time, alert.time + _TIME_RESOLUTION)
             message = f"{kind}: cleared on {self.when(time)}. {text} No action is needed."
-            self._rows.append(AlertRow(time, self._train, kind, alert.severity, "cleared", message))
+            self._rows.append(
+                AlertRow(time, self._train, kind, alert.severity, "cleared", message, subject or None)
+            )
 
     def lasted(self, name: str, condition: bool, time: float, duration: float) -> bool:
         """Note a condition, and say whether it has been true at every look for `duration`."""
