@@ -1,0 +1,13 @@
+# Runs your own plant.toml, beside this file, in place of the demo:
+#   docker compose -f compose.yaml -f compose.plant.yaml up -d
+services:
+  foulcast:
+    command: [run, /etc/foulcast/plant.toml]
+    restart: unless-stopped
+    environment:
+      INFLUX_WRITE_PASSWORD: ${INFLUX_WRITE_PASSWORD:?set it in deploy/.env}
+    volumes:
+      - type: bind
+        source: ./plant.toml
+        target: /etc/foulcast/plant.toml
+        read_only: true
