@@ -7,6 +7,7 @@ import math
 from typing import Literal
 
 from foulcast.config.digester import Digester
+from foulcast.estimators.digester.watch import methane_shortfall, response_shortfall
 from foulcast.estimators.outputs import DigesterState
 
 Severity = Literal["warning", "critical"]
@@ -17,10 +18,8 @@ HARMLESS_VFA_SHARE = 0.1  # though on weak feed this share of the COD is already
 CRITICAL_VFA = 2.0  # times the threshold
 VFA_CLEARS_AT = 0.8  # times the threshold
 VFA_CERTAINTY = 0.6  # times the threshold, which the estimate less its sd must pass: a guess raises nothing
-LEAST_METHANE_DROP = 0.15  # feed whose strength wanders by a tenth seldom explains more
-METHANE_DROP_SD = 2.0  # times the ratio's usual spread, on a digester where that is more
-CRITICAL_METHANE_DROP = 3.0  # times the drop of a warning, in logarithms
-METHANE_CLEARS_AT = 0.4  # times that drop
+CRITICAL_SHORTFALL = 3.0  # of methane: 43 % less on a quiet digester
+METHANE_CLEARS_AT = 0.3  # times the shortfall of a warning
 
 
 def vfa_threshold(state: DigesterState, digester: Digester) -> float:
@@ -46,8 +45,20 @@ def methane_low(state: DigesterState, digester: Digester, raised: bool) -> Sever
     """While the ratio is unknown, as with a failed gas meter, nothing is raised and nothing is cleared."""
     if not state.methane_ratio > 0:
         return "warning" if raised else None
-    allowed = max(-math.log(1 - LEAST_METHANE_DROP), METHANE_DROP_SD * state.methane_ratio_sd)
-    drop = -math.log(state.methane_ratio) / allowed
-    if drop > CRITICAL_METHANE_DROP:
+    of_methane, of_response = _shortfalls(state)
+    if of_methane > CRITICAL_SHORTFALL:
         return "critical"
-    return "warning" if drop > (METHANE_CLEARS_AT if raised else 1) else None
+    return "warning" if math.hypot(of_methane, of_response) > (METHANE_CLEARS_AT if raised else 1) else None
+
+
+def stopped_following_feed(state: DigesterState) -> bool:
+    """Whether `methane_low` rests more on the lost daily swing of methane than on its amount."""
+    of_methane, of_response = _shortfalls(state)
+    return of_response > of_methane
+
+
+def _shortfalls(state: DigesterState) -> tuple[float, float]:
+    return (
+        methane_shortfall(state.methane_ratio, state.methane_ratio_sd),
+        response_shortfall(state.daily_response, state.daily_response_sd),
+    )

@@ -175,6 +175,8 @@ class DigesterState:
     methane_flow: float
     methane_ratio: float = nan  # methane per unit of feed lately, over what is usual here
     methane_ratio_sd: float = nan  # how much that ratio varies here in health
+    daily_response: float = nan  # how far methane follows the feed's daily swing, over what is usual here
+    daily_response_sd: float = nan
     usual_vfa: float = nan  # what is usual here
 
 

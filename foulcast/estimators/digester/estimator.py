@@ -11,12 +11,14 @@ from foulcast.estimators.digester.checks import CAUSES, GOOD
 from foulcast.estimators.digester.publish import estimates
 from foulcast.estimators.digester.quarters import DAY, HOUR, SIGNALS, Quarter, QuarterMemory, Quarters
 from foulcast.estimators.digester.tracker import Step, Tracker, TrackerMemory
-from foulcast.estimators.digester.usual import VFA_DAYS, DailyMedian, MethaneWatch
+from foulcast.estimators.digester.usual import Days
+from foulcast.estimators.digester.watch import MethaneWatch
 from foulcast.estimators.outputs import DigesterOutput, DigesterState, Event, Quality, SignalFault
 from foulcast.readings import Floats, Readings
 
 LAB_LIFE = 30 * DAY  # after the last VFA sample, the level is no longer held to be known
 LEARNING_SAMPLES = 2
+VFA_DAYS = 90  # whose median is the usual VFA
 READS_NOTHING = "reads next to nothing: the meter has failed, or the digester has stopped"
 
 
@@ -25,7 +27,7 @@ class DigesterMemory:
     quarters: QuarterMemory = field(default_factory=QuarterMemory)
     tracker: TrackerMemory = field(default_factory=TrackerMemory)
     methane: MethaneWatch = field(default_factory=MethaneWatch)
-    vfa: DailyMedian = field(default_factory=DailyMedian)
+    vfa: Days = field(default_factory=Days)
     faults: dict[str, str] = field(default_factory=dict)  # the cause, by signal
     gas_flowed_at: float = nan
 
@@ -66,13 +68,15 @@ class DigesterEstimator:
         if not math.isnan(quarter.gap_start):
             detail = f"No digester readings for {_duration(time - quarter.gap_start)}."
             output.events.append(Event(quarter.gap_start, time, "gap", detail))
-        step = self._tracker.step(tracker, quarter, 0.0)
+        step = self._tracker.step(tracker, quarter, state.methane.shortfall)
         if step.reset:
             output.events.append(Event(time, time, "filter_reset", f"Digester: {step.reset}."))
         _report_faults(state, quarter, output)
         flowing = step.running.methane >= 0 and not tracker.gas.pooled_for
         if flowing:
             state.gas_flowed_at = time
+        if (feed_cod := quarter.logged.get("feed_cod", quarter.means["feed_cod"])) > 0:
+            state.methane.strength.add(time, feed_cod)
         if point := tracker.point:
             feed = step.running.dilution if point.flow_known else 1.0
             methane = step.running.methane if flowing else nan
@@ -88,7 +92,9 @@ class DigesterEstimator:
                 methane_flow=step.methane * self._volume,
                 methane_ratio=nan if "biogas_flow" in state.faults else state.methane.ratio,
                 usual_vfa=state.vfa.median,
-                methane_ratio_sd=state.methane.sd,
+                methane_ratio_sd=state.methane.past.spread,
+                daily_response=state.methane.response.value,
+                daily_response_sd=state.methane.response.past.spread,
             )
         )
 

@@ -1,4 +1,4 @@
-"""How far the gas readings can be trusted: their noise, the model's misfit, and a meter that reads nothing."""
+"""How far gas readings can be trusted: their noise, the model's misfit, and a meter that reads nothing."""
 
 import math
 from dataclasses import dataclass
@@ -10,9 +10,11 @@ LEAST_NOISE = 0.01  # share of the flow in one quarter of an hour: what AM2b can
 NOISE_MEMORY = 3 * DAY
 LEAST_MEMORY = 20  # readings, where they are sparse
 MISFIT_TIME = 3 * HOUR  # over which surprises are averaged to tell misfit from noise
-NOTHING = 0.15  # share of the expected flow; a poisoning takes days to get there, a failed meter no time
+JUMP_SD = 3.0  # a lasting surprise beyond it is taken for a sudden change in the feed
+NOTHING = 0.2  # share of the expected flow; a poisoning takes days to get there, a failed meter no time
 PAUSE = 6 * HOUR  # up to which no flow is taken for a gas counter between two pulses
 FAR_OFF = math.log(3.0)  # a model that stays this far from the readings has lost them
+PATIENCE = 0.25  # the weight of such time while the meter may have failed, which takes weeks to mend
 
 
 @dataclass
@@ -22,6 +24,7 @@ class GasMemory:
     readings: int = 0
     surprise: float = 0.0
     recent_surprise: float = 0.0
+    jump: float = 0.0  # that surprise, while it is far beyond the usual
     pooled: float = 0.0  # measured over expected flow times seconds, while next to nothing flows
     pooled_for: float = 0.0
     lost_for: float = 0.0
@@ -34,8 +37,11 @@ class GasMemory:
         """The surprise and its variance for a reading of `ratio` times the expected flow, if it is usable."""
         elapsed = min(max(elapsed, QUARTER), DAY)
         far_off = ratio > 0 and abs(math.log(ratio)) > FAR_OFF and ratio > NOTHING / 10
-        self.lost_for = self.lost_for + elapsed if far_off else max(0.0, self.lost_for - elapsed)
+        self.lost_for = max(
+            0.0, self.lost_for + elapsed * (-1 if not far_off else PATIENCE if ratio < NOTHING else 1)
+        )
         if ratio < NOTHING:
+            self.jump = 0.0
             self.pooled += ratio * elapsed
             self.pooled_for += elapsed
             return None
@@ -59,4 +65,6 @@ class GasMemory:
         fresh = min(1.0, elapsed / MISFIT_TIME)
         self.recent_surprise += fresh * (surprise - self.recent_surprise)
         from_noise = self.noise * fresh / (2 - fresh)
-        self.misfit += weight * (self.recent_surprise**2 - from_noise - self.misfit)
+        limit = JUMP_SD**2 * (from_noise + max(self.misfit, LEAST_NOISE**2))
+        self.jump = self.recent_surprise if self.recent_surprise**2 > limit else 0.0
+        self.misfit += weight * (min(self.recent_surprise**2, limit) - from_noise - self.misfit)

@@ -1,4 +1,4 @@
-"""How the digester is being run: each quarter's flows, temperature and methane, and what is usual for them."""
+"""How the digester is run: each quarter's flows, temperature and methane, and their recent means."""
 
 import math
 from dataclasses import dataclass, field
@@ -9,6 +9,7 @@ from foulcast.config.digester import Digester
 from foulcast.config.signals import Constant
 from foulcast.estimators.digester.quarters import DAY, QUARTER, Quarter
 from foulcast.estimators.digester.start import METHANE_PER_COD, OperatingPoint
+from foulcast.estimators.digester.usual import Mean
 
 ASSUMED_METHANE_FRACTION = 0.65
 ASSUMED_TEMPERATURE = 30.0  # °C; only changes of temperature matter much
@@ -18,20 +19,6 @@ LONGEST_RETENTION = 200 * DAY  # less feed or waste than this is taken for a pum
 RECENT = 3 * DAY  # the memory of the means that stand in for a missing signal
 ADAPTATION = 120 * DAY  # over which the organisms adapt to another SRT or temperature
 LONGEST_WEIGHT = 2 * DAY  # that one reading can have in a mean
-
-
-@dataclass
-class Mean:
-    """The mean of all values so far, until it spans `memory`; from then on a fading one."""
-
-    value: float = nan
-    span: float = 0.0
-
-    def add(self, value: float, weight: float, memory: float) -> None:
-        if not math.isnan(value):
-            self.span = min(self.span + weight, max(memory, weight))
-            known = value if math.isnan(self.value) else self.value
-            self.value = known + (value - known) * weight / self.span
 
 
 @dataclass

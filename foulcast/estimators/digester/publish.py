@@ -14,6 +14,8 @@ from foulcast.estimators.outputs import Estimate
 # flow has told it these levels, which it has not.
 UNANALYSED_SD = {"vfa": 0.7, "cod": 0.5, "feed_cod": 0.25, "mlts": 0.4}
 ANALYSIS_LIFE = 365 * DAY  # over which that sd returns after the last analysis
+# Missing methane may be a weaker feed, as the filter tends to think, or VFA piling up. Only a sample tells.
+DOUBT_SD = {"vfa": 1.2, "cod": 0.3, "feed_cod": 0.2}
 BIOMASS_SD = 0.25  # no signal tells the two kinds of organism from each other or from inert solids
 SMP_SD = 0.5  # nothing measures SMP: their level rests on the paper's yields
 LEAST_SD = 0.02
@@ -34,7 +36,8 @@ def estimates(state: TrackerMemory, time: float) -> dict[str, Estimate]:
         found[name] = _estimate(mean[index] + mean[process.SOLIDS_FACTOR], spread)
     for name, index in (("cod", process.COD), ("vfa", process.VFA), ("feed_cod", process.FEED_COD)):
         record = state.labs[name]
-        found[name] = _estimate(record.blend(mean[index]), _widened(variance[index], record, name, time))
+        spread = _widened(variance[index], record, name, time) + (state.doubt * DOUBT_SD[name]) ** 2
+        found[name] = _estimate(record.blend(mean[index]), spread)
     mlts, gradient = log_analysis(belief.mean, "mlts")
     spread = float(gradient @ belief.covariance @ gradient)
     found["mlts"] = _estimate(mlts, _widened(spread, state.labs["mlts"], "mlts", time))

@@ -15,6 +15,7 @@ from foulcast.estimators.digester.labs import LAB_SD, LabRecord
 from foulcast.estimators.digester.operation import Operation, OperationMemory, Running
 from foulcast.estimators.digester.process import SIZE, Conditions
 from foulcast.estimators.digester.quarters import ANALYSED, DAY, HOUR, QUARTER, Quarter
+from foulcast.estimators.digester.samples import Anchor, use_sample
 from foulcast.estimators.digester.start import OperatingPoint, base_kinetics, first_belief
 from foulcast.models.am2b import Kinetics
 
@@ -26,9 +27,10 @@ WARMTH_RANGE = (-15.0, 8.0)  # K from the temperature that the organisms are ada
 GUESS_SD = 0.3  # of a constant in the plant file, or a lab value of unknown age
 ANALYSER_SD = {"mlts": 0.03, "feed_cod": 0.1, "vfa": 0.1, "cod": 0.1}
 ANALYSER_MEMORY = 6 * HOUR  # an analyser's errors last this long, so more readings tell no more
-UPSET_SD = 3.0  # a lab value further off means that something has changed which the model does not know
-_UPSET_STATE = {"mlts": process.INERTS, "feed_cod": process.FEED_COD, "vfa": process.VFA, "cod": process.COD}
-_UPSET_CAUSE = {"vfa": process.METHANOGEN_VIGOUR, "cod": process.ACIDOGEN_VIGOUR}
+SUSPECT_FROM = 0.5  # the shortfall from which the methanogens' activity is set free to fall,
+SUSPECT_DRIFT = 0.15  # and by how much at most: the sd of its logarithm after a day
+SAMPLE_LIFE = 21 * DAY  # over which a sample ceases to vouch for a digester that is short of methane
+JUMP_TIME = 6 * HOUR  # in which the feed's strength is set free to move as far as the gas has jumped
 
 
 @dataclass
@@ -37,10 +39,13 @@ class TrackerMemory:
     point: OperatingPoint | None = None  # from which the filter was started
     kinetics: Kinetics = field(default_factory=Kinetics)
     started: float = nan
+    anchor: Anchor = field(default_factory=Anchor)
     early: dict[str, tuple[float, float]] = field(default_factory=dict)  # value and sd, during the warm-up
     operation: OperationMemory = field(default_factory=OperationMemory)
     gas: GasMemory = field(default_factory=GasMemory)
     labs: dict[str, LabRecord] = field(default_factory=lambda: {name: LabRecord() for name in ANALYSED})
+    sampled_shortfall: float = 0.0  # the part of the shortfall that the last VFA sample already showed
+    doubt: float = 0.0  # the rest
     read_at: dict[str, float] = field(default_factory=dict)
 
 
@@ -65,20 +70,20 @@ class Tracker:
         self._lab_tags = [name for name, each in inputs.items() if isinstance(each, Signal) and each.lab]
         self._analysers = [name for name, each in inputs.items() if isinstance(each, Signal) and not each.lab]
 
-    def step(self, state: TrackerMemory, quarter: Quarter, suspicion: float) -> Step:
-        """`suspicion` is added to the drift of the methanogens' activity: a variance per second."""
+    def step(self, state: TrackerMemory, quarter: Quarter, shortfall: float) -> Step:
+        """`shortfall` is the sign of inhibited methanogens, as `MethaneWatch` gives it."""
         running = self._operation.note(state.operation, quarter)
         reset = self._reason_to_restart(state, quarter)
         if reset:
             state.started, state.early, state.gas = nan, {}, GasMemory()
         if state.point is None or not quarter.time - quarter.elapsed - state.started >= WARM_UP:
             return self._warm_up(state, quarter, running, reset)
+        _note_doubt(state, quarter, shortfall)
         last_good, conditions = state.belief, self._conditions(state, state.point, running)
         try:
-            self._predict(state, quarter, conditions, suspicion)
-            self._use_readings(state, quarter, running, conditions)
-            for name, sample in self._samples(quarter).items():
-                self._use_sample(state, quarter.time, name, sample)
+            self._predict(state, quarter, conditions, shortfall)
+            methane = self._use_readings(state, quarter, running, conditions)
+            self._use_samples(state, quarter, conditions)
             sound = state.belief.is_sound()
         except (ArithmeticError, ValueError, np.linalg.LinAlgError):
             sound = False
@@ -87,7 +92,7 @@ class Tracker:
             state.belief = Belief(last_good.mean if np.isfinite(last_good.mean).all() else mean, covariance)
             state.gas = GasMemory()
             reset = "the estimate was no longer finite, so the filter went back to its last good state"
-        methane = math.exp(process.log_methane(state.belief.mean, conditions, np.empty(SIZE)))
+            methane = nan
         return Step(running, methane, False, reset)
 
     def _reason_to_restart(self, state: TrackerMemory, quarter: Quarter) -> str | None:
@@ -96,7 +101,7 @@ class Tracker:
         if quarter.elapsed > LONGEST_GAP:
             return "there were no readings for over a year, so the filter started anew"
         if state.gas.lost_for > LOST_AFTER:
-            return "the gas flow was far from the model's for a week, so the filter started anew"
+            return "the gas flow was far from the model's for a week or more, so the filter started anew"
         if (
             not state.point.flow_known
             and (point := self._operation.point(state.operation))
@@ -129,6 +134,7 @@ class Tracker:
         state.kinetics, state.belief = base_kinetics(point), Belief(*first_belief(point))
         for name, (value, sd) in sorted((self._guesses | state.early).items()):
             state.belief = self._kalman.analyse(state.belief, name, value, sd)
+        state.anchor = Anchor(state.belief.mean, quarter.time)
         return Step(running, point.methane, True, reset)
 
     def _conditions(self, state: TrackerMemory, point: OperatingPoint, running: Running) -> Conditions:
@@ -149,23 +155,30 @@ class Tracker:
         )
 
     def _predict(
-        self, state: TrackerMemory, quarter: Quarter, conditions: Conditions, suspicion: float
+        self, state: TrackerMemory, quarter: Quarter, conditions: Conditions, shortfall: float
     ) -> None:
-        unrest = {process.METHANOGEN_VIGOUR: suspicion}
+        suspicion = min(max(shortfall - SUSPECT_FROM, 0.0), 1.0)
+        unrest = {
+            process.METHANOGEN_VIGOUR: (suspicion * SUSPECT_DRIFT) ** 2 / DAY,
+            process.FEED_COD: min(state.gas.jump**2, 0.25) / max(JUMP_TIME, quarter.elapsed),
+        }
         if not math.isnan(quarter.gap_start) and state.point:  # one reading says little about a gap
             usual = Running(nan, nan, nan, state.operation.temperature)
             conditions, unrest = self._conditions(state, state.point, usual), {}
         state.belief = self._kalman.predict(state.belief, conditions, quarter.elapsed, unrest)
+        state.gas.jump = 0.0
 
     def _use_readings(
         self, state: TrackerMemory, quarter: Quarter, running: Running, conditions: Conditions
-    ) -> None:
-        observations = []
-        if running.methane >= 0:
-            gradient = np.empty(SIZE)
-            expected = math.exp(process.log_methane(state.belief.mean, conditions, gradient))
-            if weighed := state.gas.weigh(running.methane / expected, _since_read(state, "gas", quarter)):
-                observations.append(Observation(weighed[0], gradient, weighed[1]))
+    ) -> float:
+        """Returns the methane rate: the model's, with what it has lately missed of the readings."""
+        observations, gradient = [], np.empty(SIZE)
+        methane = expected = math.exp(process.log_methane(state.belief.mean, conditions, gradient))
+        if running.methane >= 0 and (
+            weighed := state.gas.weigh(running.methane / expected, _since_read(state, "gas", quarter))
+        ):
+            observations.append(Observation(weighed[0], gradient, weighed[1]))
+            methane *= 1 + state.gas.recent_surprise
         for name in self._analysers:
             if quarter.means[name] > 0:
                 reading, (expected, gradient) = (
@@ -179,15 +192,17 @@ class Tracker:
                 )
         if observations:
             state.belief = self._kalman.update(state.belief, observations)
+        return methane
 
-    def _use_sample(self, state: TrackerMemory, time: float, name: str, sample: float) -> None:
-        expected, gradient = log_analysis(state.belief.mean, name)
-        variance, record = float(gradient @ state.belief.covariance @ gradient), state.labs[name]
-        surprise = (math.log(sample) - expected) ** 2
-        if record.samples and surprise > UPSET_SD**2 * (variance + LAB_SD**2 + max(record.unexplained, 0.0)):
-            state.belief = state.belief.widened(_UPSET_STATE[name], surprise)
-        record.add(time, math.log(sample), expected, variance)
-        state.belief = self._kalman.analyse(state.belief, name, sample, LAB_SD)
+    def _use_samples(self, state: TrackerMemory, quarter: Quarter, conditions: Conditions) -> None:
+        for name, sample in self._samples(quarter).items():
+            state.belief = use_sample(
+                self._kalman, state.belief, state.labs[name], name, quarter.time, sample, conditions
+            )
+        if quarter.time // DAY > (quarter.time - quarter.elapsed) // DAY or any(
+            record.time == quarter.time for record in state.labs.values()
+        ):
+            state.belief = state.anchor.hold(state.belief, quarter.time, state.labs)
 
 
 def _since_read(state: TrackerMemory, name: str, quarter: Quarter) -> float:
@@ -195,3 +210,12 @@ def _since_read(state: TrackerMemory, name: str, quarter: Quarter) -> float:
     elapsed = quarter.time - state.read_at.get(name, quarter.time - quarter.elapsed)
     state.read_at[name] = quarter.time
     return max(elapsed, QUARTER) if math.isnan(quarter.gap_start) else QUARTER
+
+
+def _note_doubt(state: TrackerMemory, quarter: Quarter, shortfall: float) -> None:
+    """How much of the shortfall may be VFA that no sample has shown yet."""
+    if "vfa" in quarter.logged or quarter.means["vfa"] > 0:
+        state.sampled_shortfall = shortfall
+    shown = min(shortfall, state.sampled_shortfall * math.exp(-quarter.elapsed / SAMPLE_LIFE))
+    state.sampled_shortfall = shown
+    state.doubt = min(max(shortfall - max(shown, SUSPECT_FROM), 0.0), 1.0)

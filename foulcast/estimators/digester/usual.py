@@ -1,96 +1,65 @@
-"""What is usual for this digester, as the yardstick of its alerts: VFA, and methane per unit of feed."""
+"""Running means and daily records, which say what is usual for this digester."""
 
-import math
 import statistics
 from dataclasses import dataclass, field
-from math import nan
+from math import isnan, nan
 
-from foulcast.estimators.digester.operation import Mean
-from foulcast.estimators.digester.quarters import DAY, HOUR, QUARTER
-
-VFA_DAYS = 90
-METHANE_DAYS = 21
+DAY = 86400.0
 LEAST_DAYS = 5  # behind a median before it is used
-SPREAD_DAYS = 90
-LATELY = DAY / 2  # each of two lags in a row, which together remove the daily swing
-FEED_LAG = 0.15  # share of the HRT by which the gas may lag a rise in feed
-LONGEST_FEED_LAG = 4 * DAY
-LEAST_FEED = 0.4  # share of the usual feed, below which methane per unit of feed means nothing
-BLIND_AFTER = 12 * HOUR  # without gas readings, where they are dense
+SPREAD_SHARE = 0.8  # of the days lie within `_SPREAD_SD` sd; high enough that weekends count as usual
+_SPREAD_SD = 1.28
 
 
 @dataclass
-class DailyMedian:
-    """The median of the daily means of the last days that had any value."""
+class Mean:
+    """The mean of all values so far, until it spans `memory`; from then on a fading one."""
 
-    days: list[float] = field(default_factory=list)
-    median: float = nan
-    day: float = nan
-    total: float = 0.0
-    count: int = 0
+    value: float = nan
+    span: float = 0.0
 
-    def add(self, time: float, value: float, kept_days: int) -> bool:
-        """Returns whether a day has ended."""
-        ended = time // DAY != self.day and self.count > 0
-        if ended:
-            self.days = [*self.days[1 - kept_days :], self.total / self.count]
-            self.median = statistics.median(self.days) if len(self.days) >= LEAST_DAYS else nan
-            self.total, self.count = 0.0, 0
-        self.day = time // DAY
-        self.total += value
-        self.count += 1
-        return ended
+    def add(self, value: float, weight: float, memory: float) -> float:
+        if not isnan(value):
+            span = self.span + weight
+            self.span = span if span < memory else memory if memory > weight else weight
+            known = value if isnan(self.value) else self.value
+            self.value = known + (value - known) * weight / self.span
+        return self.value
 
 
 @dataclass
 class Smoothed:
-    first: Mean = field(default_factory=Mean)
-    second: Mean = field(default_factory=Mean)
+    """Two lags in a row, which remove a daily swing far better than one of twice the length."""
 
-    def add(self, value: float, weight: float) -> float:
-        self.first.add(value, weight, LATELY)
-        self.second.add(self.first.value, weight, LATELY)
-        return self.second.value
+    first: float = nan
+    value: float = nan
+
+    def add(self, value: float, weight: float, lag: float) -> float:
+        if isnan(self.first):
+            self.first = self.value = value
+        share = weight / lag if weight < lag else 1.0
+        self.first += share * (value - self.first)
+        self.value += share * (self.first - self.value)
+        return self.value
 
 
 @dataclass
-class MethaneWatch:
-    """Methane per unit of feed, over its three-week median.
+class Days:
+    """The daily means of the last days that had any value."""
 
-    Gas follows feed with a lag that is not known. So the feed counts at once when it falls and late when it
-    rises, and a change of flow can only raise the ratio.
-    """
+    means: list[float] = field(default_factory=list)
+    median: float = nan
+    spread: float = nan  # the sd about zero, with the worst fifth of the days left out
+    day: float = nan
+    total: float = 0.0
+    count: int = 0
 
-    methane: Smoothed = field(default_factory=Smoothed)
-    feed: Smoothed = field(default_factory=Smoothed)
-    lagged_feed: Mean = field(default_factory=Mean)
-    usual_feed: Mean = field(default_factory=Mean)
-    usual: DailyMedian = field(default_factory=DailyMedian)
-    past: DailyMedian = field(default_factory=DailyMedian)  # of the ratio's distance from 1
-    ratio: float = nan
-    time: float = nan
-
-    @property
-    def sd(self) -> float:
-        """The ratio's spread, from its median distance from 1."""
-        return 1.48 * self.past.median
-
-    def add(self, time: float, methane: float, feed: float, hrt: float) -> None:
-        """`feed` is the load in any unit."""
-        if math.isnan(methane + feed):
-            if not time - self.time < BLIND_AFTER:
-                self.ratio = nan
-            return
-        weight = min(max(time - self.time, QUARTER), DAY) if self.time < time else QUARTER
-        self.time = time
-        methane, feed = self.methane.add(methane, weight), self.feed.add(feed, weight)
-        self.lagged_feed.add(feed, weight, min(FEED_LAG * hrt, LONGEST_FEED_LAG))
-        self.usual_feed.add(feed, weight, METHANE_DAYS * DAY)
-        explained = min(feed, self.lagged_feed.value)
-        if not explained > LEAST_FEED * self.usual_feed.value or not methane > 0:
-            self.ratio = nan
-            return
-        self.usual.add(time, methane / explained, METHANE_DAYS)
-        self.ratio = methane / explained / self.usual.median
-        if self.ratio > 0:
-            self.past.add(time, abs(math.log(self.ratio)), SPREAD_DAYS)
+    def add(self, time: float, value: float, kept: int) -> None:
+        if time // DAY != self.day and self.count:
+            self.means = [*self.means[1 - kept :], self.total / self.count]
+            self.total, self.count = 0.0, 0
+            if len(self.means) >= LEAST_DAYS:
+                self.median = statistics.median(self.means)
+                self.spread = sorted(map(abs, self.means))[int(SPREAD_SHARE * len(self.means))] / _SPREAD_SD
+        self.day = time // DAY
+        self.total += value
+        self.count += 1
