@@ -14,6 +14,13 @@ def command(
     duration: Annotated[
         str | None, typer.Option("--for", metavar="TIME", help="Stop after running live this long, as 60s.")
     ] = None,
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="The status page's address.")] = "127.0.0.1",
+    influx: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL", envvar="FOULCAST_DEMO_INFLUX", help='Also write to the database "foulcast" there.'
+        ),
+    ] = None,
 ) -> None:
     """Watch a simulated plant: four weeks of history, then live over OPC-UA. Needs no other server."""
     from foulcast.config import units
@@ -41,4 +48,4 @@ def command(
 
     start_logging()
     with leaving_hung_threads():
-        run_demo(port, seconds, ready)
+        run_demo(f"[{host}]:{port}" if ":" in host else f"{host}:{port}", influx, seconds, ready)

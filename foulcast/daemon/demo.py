@@ -1,13 +1,14 @@
 """The daemon beside a simulated plant: four weeks of history, then live over OPC-UA."""
 
 import contextlib
+import json
 import tempfile
 import time
 from collections.abc import Callable
 from math import inf
 from pathlib import Path
 
-from foulcast.config.load import load_plant
+from foulcast.config.load import parse_plant
 from foulcast.connectors.protocols import Fetch, Present, Source
 from foulcast.daemon import service
 from foulcast.daemon.connections import open_connections
@@ -54,7 +55,7 @@ class HistoryFirst:
         self._live.close()
 
 
-def run_demo(port: int, duration: float, ready: Callable[[str, Path], None]) -> None:
+def run_demo(listen: str, influx: str | None, duration: float, ready: Callable[[str, Path], None]) -> None:
     """Stops `duration` after it has gone live. `ready` is given the page's address and the plant file."""
     simulation, history = demo_plant(time.time())
     results = {f"{train}.{name}": kind for train in simulation.trains for name, kind in _RESULTS.items()}
@@ -64,8 +65,11 @@ def run_demo(port: int, duration: float, ready: Callable[[str, Path], None]) -> 
         stack.enter_context(service.exiting_on_signal())
         path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="foulcast-demo-"))) / "plant.toml"
         server = stack.enter_context(PlantServer(simulation, outputs | {_HEARTBEAT: "Int16"}))
-        path.write_text(text + _connections(server.url, port, list(results)), encoding="utf-8")
-        plant = load_plant(path)
+        text += _connections(server.url, listen, list(results))
+        path.write_text(text, encoding="utf-8")  # without InfluxDB, whose address may hold a password
+        if influx:
+            text += f'\n[[sink]]\nkind = "influx"\nurl = {json.dumps(influx)}\ndatabase = "foulcast"\n'
+        plant = parse_plant(text, path)
         live, destinations = open_connections(plant)
         source = HistoryFirst(history.to_readings(TAG_PREFIX), live)
         service.serve(
@@ -78,7 +82,7 @@ def run_demo(port: int, duration: float, ready: Callable[[str, Path], None]) -> 
         )
 
 
-def _connections(url: str, port: int, results: list[str]) -> str:
+def _connections(url: str, listen: str, results: list[str]) -> str:
     nodes = "".join(f'"{key}" = "{TAG_PREFIX}FC.{key}"\n' for key in results)
     return f"""
 [source]
@@ -89,7 +93,7 @@ timeout = "20 s"
 
 [daemon]
 tick = "2 s"
-listen = "127.0.0.1:{port}"
+listen = {json.dumps(listen)}
 
 [[sink]]
 kind = "opcua"

@@ -1,7 +1,6 @@
 """Reads the source, and holds what it gave until that has been stored."""
 
 import collections
-import logging
 from dataclasses import replace
 from math import inf
 
@@ -11,7 +10,7 @@ from foulcast.config.signals import Signal
 from foulcast.connectors.protocols import Archive, Fetch, Source
 from foulcast.daemon.clock import Clock
 from foulcast.daemon.outage import Outage
-from foulcast.errors import RunError
+from foulcast.errors import InputError
 from foulcast.readings import Readings
 
 HELD_VALUES = 10_000_000  # 80 MB: half a day of 50 trains at 1 s, or a week of three
@@ -19,8 +18,6 @@ CLOCK_TOLERANCE = 300.0  # s that a reading may lie ahead of the clock: servers'
 LAB_REREAD = 3600.0  # s between looks for lab points that were entered after their time
 _ROWS_OF_OVERHEAD = 25  # what a small batch costs in memory beyond its values
 _REQUIRED = ("tmp", "flux", "biogas_flow")
-
-log = logging.getLogger(__name__)
 
 
 class Intake:
@@ -76,13 +73,6 @@ class Intake:
         """The oldest read has been stored."""
         self._held_values -= _size(self.held.popleft().readings)
 
-    def follow_clock(self, newest_reading: float) -> None:
-        """After the clock has stepped back, do not wait for it to reach the old position."""
-        limit = max(self._clock.wall() + CLOCK_TOLERANCE, newest_reading)
-        if self._archive and self._position is not None and self._position > limit:
-            self._position = newest_reading if newest_reading > -inf else None
-            log.warning("The clock has stepped back. Reading on from the newest reading.")
-
     def restart_at(self, position: float) -> None:
         """Forget what is held, and read on from here."""
         self.held.clear()
@@ -115,7 +105,7 @@ class Intake:
         }
         if len(blind) == len(self._plant.trains) + (self._plant.digester is not None):
             names = {channel: tag.name for channel, tag in self._tags.items()}
-            raise RunError(
+            raise InputError(
                 " ".join(f"{names.get(each, each)}: {why}" for each, why in fetch.problems.items())
             )
 

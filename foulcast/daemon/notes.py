@@ -27,6 +27,7 @@ class Progress:
     position: float | None = None  # the source's
     behind: bool = True  # the last read left more waiting
     first_reading: float = inf
+    newest_reading: float = -inf  # of the source; the engine's time may be that of a later entry
     fan_due: bool = False
     rejected: int = 0  # by the source, or as late or future
     reconnects: int = 0

@@ -4,7 +4,7 @@ import logging
 
 from foulcast import wording
 from foulcast.daemon.clock import Clock
-from foulcast.errors import FoulcastError
+from foulcast.errors import FoulcastError, InputError
 
 ALERT_AFTER = 60.0  # s; longer than a server's restart, which should wake nobody
 
@@ -17,6 +17,7 @@ class Outage:
     def __init__(self, name: str, clock: Clock) -> None:
         self.name = name
         self.tried = False
+        self.mistaken = False  # the last failure was a mistake in the plant file
         self._clock = clock
         self._failure: tuple[float, str] | None = None
 
@@ -37,7 +38,7 @@ class Outage:
         if self._failure is None:
             log.warning("%s: %s", self.name, problem, exc_info=bug)
         self._failure = (self._failure[0] if self._failure else self._clock.steady(), problem)
-        self.tried = True
+        self.tried, self.mistaken = True, isinstance(error, InputError)
 
     def succeed(self) -> None:
         if self._failure is not None:

@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from foulcast import wording
 from foulcast.config.plant import Plant
 from foulcast.connectors.protocols import Fetch
@@ -20,7 +22,7 @@ from foulcast.daemon.store.outbox import Kind
 from foulcast.readings import Readings
 from foulcast.results import FAN, FORECAST, HEALTH, MEMBRANE, Results, join
 
-JUMP = 600.0  # s between two polled readings that may mean a clock that leapt ahead
+JUMP = 600.0  # s between two readings that may mean a clock that leapt ahead
 _ABOUT_NOW = ("data_lost", "sink_failing")  # the alerts that are news even while history is being read
 
 log = logging.getLogger(__name__)
@@ -61,46 +63,26 @@ class Recorder:
     def step(self, fetch: Fetch | None, given: Circumstances) -> Latest:
         """`fetch` is None while the source cannot be read."""
         store, engine, progress = self._store, self.engine, self.progress
-        before = engine.time
-        readings = fetch.readings.between(before) if fetch else Readings()
+        before, keep = engine.time, self._plant.daemon.keep_readings
+        fresh = self._advance(fetch) if fetch else Readings()
         with store.reading():
-            entries = (
-                [each for each in store.entries.pending(fetch.read_until) if each.time > before]
-                if fetch
-                else []
-            )
-        results = engine.process(Readings.merge([readings, as_readings(entries)]))
-        if fetch:
-            self._advance(fetch, readings)
-        flush_until = fetch.read_until if fetch and fetch.caught_up else None
-        flushed = {} if flush_until is None else engine.flush(flush_until)
-        silent_for = given.silence()
-        idled = {} if silent_for is None else engine.idle(silent_for)
-        reported = {report: rows for report in given.reports() if (rows := engine.report(*report))}
-        results = join([results, flushed, idled, *reported.values()])
-        step = Step(
-            readings,
-            engine.time,
-            flush_until if flushed else None,
-            silent_for if idled else None,
-            tuple(reported),
-        )
+            pending = store.entries.pending(fetch.read_until) if fetch else []
+        entries = [each for each in pending if each.time > before]
+        step, results = self._run(fresh.between(before), as_readings(entries), fetch, given)
         progress.fan_due |= FORECAST.name in results
         fan = engine.fan() if progress.fan_due and not progress.behind else None
         changed = engine.snapshot(changed_only=True)
         with store.writing():
-            self._mark_jump(before, readings)
-            number = (
-                store.journal.add(step) if len(readings) or entries or results else store.journal.last_step()
-            )
+            self._mark_jump(before, step.readings)
+            number = store.journal.add(step) if engine.time > before or results else store.journal.last_step()
             store.journal.save_state(changed)
             store.entries.settle(entries)
-            if fetch and given.labs:
-                store.entries.put_readings(readings.select(given.labs), pending=False)
+            store.entries.put_readings(step.readings.select(given.labs), pending=False)
+            store.entries.put_readings(
+                fresh.between(-math.inf, before), pending=True
+            )  # overtaken by an entry
             self._keep(results | given.health(), fan, number)
-            retention.checkpoint_daily(
-                store, engine.time, self._plant.daemon.keep_readings, prune=not given.correcting
-            )
+            retention.checkpoint_daily(store, engine.time, keep, prune=not given.correcting)
             kinds = _ABOUT_NOW if progress.behind else None
             said = announcer.announce(self._plant.name, store, self._outlets, engine.open_alerts(), kinds)
             self._outlets.enforce_limit()
@@ -110,6 +92,21 @@ class Recorder:
         if fan is not None or results.keys() - {MEMBRANE.name}:
             self.edition = object()
         return latest
+
+    def _run(
+        self, readings: Readings, entries: Readings, fetch: Fetch | None, given: Circumstances
+    ) -> tuple[Step, Results]:
+        engine = self.engine
+        processed = engine.process(Readings.merge([readings, entries]))
+        until = fetch.read_until if fetch and fetch.caught_up else None
+        flushed = {} if until is None else engine.flush(until)
+        silent_for = given.silence()
+        idled = {} if silent_for is None else engine.idle(silent_for)
+        reported = {report: rows for report in given.reports() if (rows := engine.report(*report))}
+        step = Step(
+            readings, engine.time, until if flushed else None, silent_for if idled else None, tuple(reported)
+        )
+        return step, join([processed, flushed, idled, *reported.values()])
 
     def undo_jump(self, now: float) -> bool:
         """Drop the readings that were stamped while the clock was ahead, if it has been set right since.
@@ -129,7 +126,8 @@ class Recorder:
             correct_sinks(store, self._outlets, rows, {})
             store.journal.return_to(jump.step)
             store.entries.reopen(after=jump.before)
-            self.progress.position, self.progress.jump, self.progress.fan_due = jump.before, None, True
+            self.progress.position = self.progress.newest_reading = jump.before
+            self.progress.jump, self.progress.fan_due = None, True
             store.save_note(PROGRESS, self.progress)
         ahead, lost = (
             wording.duration(each) for each in (jump.after - jump.before, self.engine.time - jump.after)
@@ -137,28 +135,22 @@ class Recorder:
         log.warning("The clock was %s ahead. The %s of readings that it stamped are dropped.", ahead, lost)
         return True
 
-    def _advance(self, fetch: Fetch, fresh: Readings) -> None:
+    def _advance(self, fetch: Fetch) -> Readings:
+        """Note how far the source has been read, and give the readings that it had not given before."""
         progress = self.progress
+        fresh = fetch.readings.between(progress.newest_reading)
         progress.position, progress.behind = fetch.position, not fetch.caught_up
         progress.rejected += fetch.rejected + len(fetch.readings) - len(fresh)
         if len(fresh):
             progress.first_reading = min(progress.first_reading, float(fresh.time[0]))
+            progress.newest_reading = float(fresh.time[-1])
+        return fresh
 
     def _mark_jump(self, before: float, readings: Readings) -> None:
-        """Only polled readings bear this machine's clock."""
-        source = self._plant.source
-        if source is None or source.kind != "opcua" or not len(readings) or not math.isfinite(before):
-            return
-        longest = max(JUMP, 3 * source.poll)
-        after = [
-            now
-            for then, now in zip([before, *readings.time], readings.time, strict=False)
-            if now - then > longest
-        ]
-        if after:
-            self.progress.jump = Jump(
-                self._store.journal.add_checkpoint(before, daily=False).step, before, float(after[0])
-            )
+        leaps = readings.time[np.diff(readings.time, prepend=before) > JUMP]
+        if len(leaps) and math.isfinite(before):
+            checkpoint = self._store.journal.add_checkpoint(before, daily=False)
+            self.progress.jump = Jump(checkpoint.step, before, float(leaps[-1]))
 
     def _keep(self, results: Results, fan: Results | None, step: int) -> None:
         self._store.results.add(results, step)

@@ -24,7 +24,7 @@ from foulcast.daemon.schedule import Schedule
 from foulcast.daemon.store import DamagedStoreError, Store, database, store_path
 from foulcast.daemon.ticker import Ticker
 from foulcast.daemon.web import WebServer
-from foulcast.errors import RunError
+from foulcast.errors import InputError, RunError
 
 SUPERVISION = 0.2  # s between looks at the clock, the watchdog and the wish to stop
 STOP_TICK = 4.0  # s that a stop waits for the running tick; with the next, within Docker's 10 s
@@ -93,7 +93,7 @@ def run_once(plant: Plant, source: Source, destinations: Destinations) -> None:
         if waiting:
             problems.append(f"{waiting} rows and messages are kept in the outbox for the next run.")
         if problems:
-            raise RunError("\n".join(problems))
+            raise (InputError if daemon.ticker.misconfigured else RunError)("\n".join(problems))
         newest = daemon.ticker.vitals.latest.reading_time
         if newest > -inf:
             log.info("Caught up. The newest reading is of %s.", wording.moment(newest, plant.zone))

@@ -94,6 +94,11 @@ class Ticker:
             with contextlib.suppress(DamagedStoreError):  # the next start deals with it
                 self._round()
 
+    @property
+    def misconfigured(self) -> bool:
+        """The source cannot be read because of a mistake in the plant file."""
+        return self._intake.outage.mistaken and self._intake.outage.problem is not None
+
     def problems(self) -> list[str]:
         own = [f"{each.name}: {each.problem}" for each in (self._storing, self._clock_behind) if each.problem]
         return [*own, *self._intake.problems()]
@@ -101,7 +106,6 @@ class Ticker:
     def _round(self) -> bool:
         """One read and its step. False if the source or the store failed."""
         began = self._clock.steady()
-        self._intake.follow_clock(self._recorder.engine.time)
         self._intake.read()
         try:
             self._restore()
