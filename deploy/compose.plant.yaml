@@ -1,5 +1,4 @@
-# Runs your own plant.toml, beside this file, in place of the demo:
-#   docker compose -f compose.yaml -f compose.plant.yaml up -d
+# Runs your own plant.toml, beside this file, in place of the demo. See docs/install.md.
 services:
   foulcast:
     command: [run, /etc/foulcast/plant.toml]

@@ -90,15 +90,17 @@ def _dashboard(name: str, about: str, panels: list[Json], start: str, end: str =
 
 def files() -> dict[str, str]:
     """The text of each dashboard, by its file's name."""
-    dashboards = {
-        "plant": ("Which train to clean next, and what needs attention.", pages.plant(), "now-30d"),
-        "train": ("One train's fouling, forecast and advice.", pages.train(), "now-30d", "now+21d"),
-        "digester": ("The digester's estimated state.", pages.digester(), "now-30d"),
-        "health": ("Whether Foulcast keeps up with its source and its sinks.", pages.health(), "now-24h"),
-    }
+    dashboards = (
+        _dashboard("plant", "Which train to clean next, and what needs attention.", pages.plant(), "now-30d"),
+        _dashboard("train", "One train's fouling, forecast and advice.", pages.train(), "now-30d", "now+21d"),
+        _dashboard("digester", "The digester's estimated state.", pages.digester(), "now-30d"),
+        _dashboard(
+            "health", "Whether Foulcast keeps up with its source and sinks.", pages.health(), "now-24h"
+        ),
+    )
     return {
-        f"{name}.json": json.dumps(_dashboard(name, *parts), indent=2, ensure_ascii=False) + "\n"
-        for name, parts in dashboards.items()
+        f"{each['uid'].removeprefix('foulcast-')}.json": json.dumps(each, indent=2, ensure_ascii=False) + "\n"
+        for each in dashboards
     }
 
 

@@ -59,7 +59,7 @@ def fixed(colour: str) -> Json:
     return {"mode": "fixed", "fixedColor": colour}
 
 
-def series(table: Table, name: str, label: str, colour: str = "", **settings: Any) -> Series:
+def series(table: Table, name: str, label: str, colour: str = "", /, **settings: Any) -> Series:
     """`settings` are Grafana's field options; `custom_x` stands for `custom.x`."""
     column = _declared(table, name)
     unit = {} if column.type is str else {"unit": _UNITS.get(column.unit, f"suffix: {column.unit}")}
