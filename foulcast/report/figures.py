@@ -83,21 +83,26 @@ def _tmp(train: Train, results: Results, zone: tzinfo) -> Chart | None:
 
 
 def _resistance(results: Results, zone: tzinfo) -> Chart | None:
-    hourly = results["hourly"]
-    layers, floor = [], np.zeros(hourly.height)
-    for column, label, colour in (
-        ("membrane_resistance_per_m", "Membrane", "grey"),
-        ("irreversible_resistance_per_m", "Irreversible fouling", "amber"),
-        ("cake_resistance_per_m", "Cake", "green"),
-    ):
-        ceiling = floor + numbers(hourly, column) / RESISTANCE_UNIT
-        layers.append(Layer(label, colour, seconds(hourly), low=floor, high=ceiling, style="solid"))
-        floor = ceiling
-    note = "Relaxation and sparging remove cake. Only a chemical cleaning removes irreversible fouling."
-    if hourly.height and hourly["membrane_resistance_from"][-1] == "lowest seen":
-        note += " The membrane's own share is the lowest resistance seen so far."
+    hourly = results["hourly"].drop_nulls(["irreversible_resistance_per_m", "cake_resistance_per_m"])
     if hourly.height < 2:
         return None
+    own, irreversible, cake = (
+        numbers(hourly, f"{part}_resistance_per_m") / RESISTANCE_UNIT
+        for part in ("membrane", "irreversible", "cake")
+    )
+    fixed = own + irreversible
+    membrane = np.minimum(own[-1], fixed)  # today's R_M, which a later cleaning may have revealed
+    layers = [
+        Layer(label, colour, seconds(hourly), low=low, high=high, style="solid")
+        for label, colour, low, high in (
+            ("Membrane", "grey", np.zeros(hourly.height), membrane),
+            ("Irreversible fouling", "amber", membrane, fixed),
+            ("Cake", "green", fixed, fixed + cake),
+        )
+    ]
+    note = "Relaxation and sparging remove cake. Only a chemical cleaning removes irreversible fouling."
+    if hourly["membrane_resistance_from"][-1] == "lowest seen":
+        note += " The membrane's own share is the lowest resistance seen."
     return lay_out("Resistance by cause", "10¹² /m", layers, zone, note=note, marks=cleaning_times(results))
 
 
