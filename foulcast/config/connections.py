@@ -102,7 +102,8 @@ class OpcUaServer(Section):
         return self
 
     def same_login(self, other: "OpcUaServer") -> bool:
-        return all(getattr(self, key) == getattr(other, key) for key in OpcUaServer.model_fields)
+        keys = OpcUaServer.model_fields.keys() - {"timeout"}
+        return all(getattr(self, key) == getattr(other, key) for key in keys)
 
 
 class OpcUaSource(OpcUaServer):

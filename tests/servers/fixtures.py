@@ -6,6 +6,7 @@ import os
 import pytest
 
 from tests.servers import install
+from tests.servers.gateway import Gateway
 from tests.servers.influx import Influx
 from tests.servers.plc import Node, Plc
 from tests.servers.proxy import Proxy
@@ -69,3 +70,10 @@ def start_proxy():
     """Starts a `Proxy` in front of an `Influx` or a `Plc`."""
     with contextlib.ExitStack() as stack:
         yield lambda server: stack.enter_context(contextlib.closing(Proxy(server)))
+
+
+@pytest.fixture
+def start_gateway():
+    """Starts a `Gateway` in front of an `Influx`."""
+    with contextlib.ExitStack() as stack:
+        yield lambda *arguments: stack.enter_context(contextlib.closing(Gateway(*arguments)))

@@ -17,11 +17,10 @@ class Influx:
     `http` adds keys to the server's `[http]` section, such as `max_row_limit`.
     """
 
-    def __init__(self, folder, admin=None, identity=None, max_select_series=0, **http):
+    def __init__(self, folder, admin=None, identity=None, **http):
         self.port = free_port()
         self.url = f"{'https' if identity else 'http'}://127.0.0.1:{self.port}"
         self._folder, self._admin, self._process = folder, admin, None
-        self._max_select_series = max_select_series
         self._names = itertools.count(1)
         self._client = urllib3.PoolManager(retries=False, timeout=120, **_pinned(identity))
         self._headers = urllib3.make_headers(basic_auth=":".join(admin)) if admin else {}
@@ -45,7 +44,6 @@ class Influx:
             f'[meta]\ndir = "{self._folder}/meta"\n'
             f'[data]\ndir = "{self._folder}/data"\nwal-dir = "{self._folder}/wal"\n'
             "query-log-enabled = false\n"
-            f"[coordinator]\nmax-select-series = {self._max_select_series}\n"
             f"[monitor]\nstore-enabled = false\n[http]\n{http}\n"
         )
         with (self._folder / "influxd.log").open("ab") as log:

@@ -142,7 +142,7 @@ const commands = {
   async stop(plc, { id }) {
     const { server } = plc;
     const closed = server.suspendEndPoints();
-    server.endpoints.forEach((endpoint) => endpoint.killClientSockets(() => {}));
+    server.endpoints.forEach((endpoint) => endpoint.abruptlyInterruptChannels());
     await closed;
     for (const session of Object.values(server.engine._sessions)) {
       server.engine.closeSession(session.authenticationToken, true, "Forcing");

@@ -33,6 +33,11 @@ class Reply:
     body: bytes = field(repr=False)
     error: str | None  # InfluxDB's own message; None if it gave none, or something else answered
 
+    @property
+    def accepted(self) -> bool:
+        """Of a write. A proxy's login page comes with status 200 too, but is not empty."""
+        return 200 <= self.status < 300 and not self.body.strip()
+
 
 @dataclass(frozen=True)
 class Series:
@@ -138,7 +143,8 @@ class Client:
             number = getattr(error.__cause__, "errno", None)
             reason = os.strerror(number).lower() if number else "no connection"
         elif isinstance(error, urllib3.exceptions.TimeoutError | TimeoutError):
-            return f"no answer within {self.settings.timeout:g} s. Check the network, or raise `timeout`"
+            seconds = self.settings.timeout
+            return f"no answer within {seconds:g} s. Check the url and the network, or raise `timeout`"
         else:
             reason = "the connection was closed"
         return f"cannot reach the server: {reason}. Check the url, and that the server is running"

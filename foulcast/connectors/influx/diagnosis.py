@@ -1,11 +1,54 @@
 """Says why a signal has no points, or has too many series. InfluxDB answers a wrong name with silence."""
 
+import datetime
 import functools
+import math
+import time
 from collections.abc import Iterable
 
-from foulcast.connectors.influx.client import Client, quote_name
-from foulcast.connectors.influx.points import Field, TagSet
+from foulcast.connectors.influx.client import Client, QueryError, quote_name
+from foulcast.connectors.influx.points import BEGINNING_MS, Field, TagSet, edge_points, newest
 from foulcast.connectors.values import nearest
+
+INTERVAL = 60.0  # s between looks at why a signal has had no point
+
+
+class Diagnosis:
+    def __init__(self, client: Client, zone: datetime.tzinfo) -> None:
+        self._client, self._zone = client, zone
+        self._problems: dict[str, str] = {}
+        self._quiet: set[str] = set()  # channels that have points, only none lately
+        self._made_at = -math.inf
+
+    def of(self, silent: list[Field], now_ms: int, nothing_after_ms: int | None) -> dict[str, str]:
+        """By channel, what is wrong. `nothing_after_ms` is given if a first start found no point at all."""
+        suspects = [field for field in silent if field.channel not in self._quiet]
+        if suspects and time.monotonic() >= self._made_at + INTERVAL:
+            try:
+                self._problems = self._examine(suspects, now_ms, nothing_after_ms)
+            except QueryError as error:  # no reason to hold up the other signals
+                self._problems = {field.channel: f"it has had no point yet. {error}" for field in suspects}
+            self._made_at = time.monotonic()
+        return {
+            field.channel: self._problems[field.channel]
+            for field in silent
+            if field.channel in self._problems
+        }
+
+    def _examine(self, suspects: list[Field], now_ms: int, nothing_after_ms: int | None) -> dict[str, str]:
+        problems = wrong_names(self._client, suspects)
+        for field in (field for field in suspects if field.channel not in problems):
+            last = newest(edge_points(self._client, field, BEGINNING_MS, now_ms, "last"))
+            if last is None:
+                problems[field.channel] = "it has no points up to now. Check its `where`, and the clocks."
+            elif nothing_after_ms is not None and last.time_ms[0] <= nothing_after_ms:
+                when = datetime.datetime.fromtimestamp(int(last.time_ms[0]) / 1000, self._zone)
+                problems[field.channel] = (
+                    f"its newest point is of {when:%F %R}. To read it, set an earlier `since`."
+                )
+            else:
+                self._quiet.add(field.channel)
+        return problems
 
 
 def wrong_names(client: Client, fields: Iterable[Field]) -> dict[str, str]:

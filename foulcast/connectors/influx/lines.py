@@ -47,6 +47,7 @@ def _tag(name: str) -> pl.Expr:
 def _field(column: Column) -> pl.Expr:
     """`name=value`, always of the declared type, or null."""
     value = pl.col(column.name)
+    text: pl.Expr
     if column.type is float:
         text = pl.when(value.cast(pl.Float64).is_finite()).then(value.cast(pl.Float64).cast(pl.String))
     elif column.type is int:

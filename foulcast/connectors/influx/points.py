@@ -13,6 +13,7 @@ from foulcast.readings import Floats
 
 WINDOW_MS = 2 * 86_400_000  # the most that one query of data spans; InfluxDB 3 Core allows about 72 h
 LONGEST_STATEMENT = 2000  # characters; once encoded, it still fits the 8 kB that proxies allow a URL
+BEGINNING_MS = -1  # nothing is looked for before 1970
 _NS_PER_MS = 1_000_000
 
 TagSet = tuple[tuple[str, str], ...]
@@ -41,6 +42,10 @@ class Points:
     def until(self, last_ms: int) -> "Points":
         count = np.searchsorted(self.time_ms, last_ms, side="right")
         return Points(self.field, self.tags, self.time_ms[:count], self.values[:count])
+
+
+def newest(found: list[Points]) -> Points | None:
+    return max(found, key=lambda points: int(points.time_ms[-1]), default=None)
 
 
 def groups(fields: Iterable[Field]) -> Iterator[list[Field]]:
@@ -95,7 +100,9 @@ def edge_points(
 ) -> list[Points]:
     """The first or last point of each of a field's series."""
     order = "ASC" if edge == "first" else "DESC"
-    return _search(lambda *span: read_points(client, [field], *span, 1, order)[0], after_ms, until_ms, edge)
+    return _search(
+        lambda start, end: read_points(client, [field], start, end, 1, order)[0], after_ms, until_ms, edge
+    )
 
 
 def next_time(client: Client, group: Sequence[Field], after_ms: int, until_ms: int) -> int | None:

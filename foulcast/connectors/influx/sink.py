@@ -8,7 +8,7 @@ import polars as pl
 from foulcast.config import connections
 from foulcast.connectors.influx import lines
 from foulcast.connectors.influx.client import Client, Reply, matching, quote_name
-from foulcast.results import FAN, TABLES, Results, Table
+from foulcast.results import FAN, FORECAST, TABLES, Results, Table
 
 LINES_PER_REQUEST = 5000  # what InfluxDB recommends
 
@@ -29,6 +29,7 @@ class InfluxSink:
 
     def write(self, results: Results) -> list[str]:
         refused, reason = [], self._reason
+        self._withdraw_fans(results.get(FORECAST.name, FORECAST.empty()))
         for name, rows in results.items():
             if TABLES[name] is FAN:
                 self._clear_fans(rows)
@@ -48,7 +49,7 @@ class InfluxSink:
         reply = self._post([])
         if self._can_create(reply):
             return f'the database "{self._settings.store}" does not exist yet; Foulcast will try to create it'
-        if reply.status >= 300 and not (reply.status == 400 and reply.error):  # 2 and 3 refuse an empty write
+        if not reply.accepted and not (reply.status == 400 and reply.error):  # 2 and 3 refuse an empty write
             raise self._client.refusal(reply)
         return f'"{self._settings.store}" takes writes'
 
@@ -58,7 +59,7 @@ class InfluxSink:
         if self._can_create(reply):
             self._command(f"CREATE DATABASE {quote_name(self._settings.store)}")
             reply = self._post(batch)
-        if 200 <= reply.status < 300:
+        if reply.accepted:
             return []
         if reply.status != 413 and not (reply.status in (400, 422) and reply.error):
             raise self._client.refusal(reply)
@@ -77,7 +78,7 @@ class InfluxSink:
         reply = self._client.request(
             "/write", self._client.database, body
         )  # all that InfluxDB before 1.8 has
-        self._by_bucket &= reply.status >= 300
+        self._by_bucket &= not reply.accepted
         return reply
 
     def _can_create(self, reply: Reply) -> bool:
@@ -96,6 +97,14 @@ class InfluxSink:
             if previous is None or any(each >= first for each in previous - times):
                 self._delete(FAN, fan, f"time >= {first * lines.NS_PER_MS}")
             self._fans[train] = times
+
+    def _withdraw_fans(self, forecasts: pl.DataFrame) -> None:
+        """A train without a forecast, as after a cleaning, has no new fan to replace the old one."""
+        newest = forecasts.unique("train", keep="last", maintain_order=True)
+        for row in newest.filter(pl.col("days_to_clean_p50").is_null()).iter_slices(1):
+            if self._fans.get(train := row["train"][0]) != set():
+                self._delete(FAN, row, f"time >= {row['time'].dt.epoch('ns')[0]}")
+                self._fans[train] = set()
 
     def _delete(self, table: Table, rows: pl.DataFrame, when: str) -> None:
         tags = lines.tag_values(self._plant, table, rows).row(0, named=True)

@@ -1,9 +1,7 @@
 """The InfluxDB source: reads bounded windows behind a lag, from the newest reading seen."""
 
-import datetime
 import itertools
 import math
-import time
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -12,14 +10,16 @@ from foulcast.config import connections
 from foulcast.config.plant import Plant
 from foulcast.config.signals import Signal
 from foulcast.connectors.influx.client import Client
-from foulcast.connectors.influx.diagnosis import ambiguity, wrong_names
+from foulcast.connectors.influx.diagnosis import Diagnosis, ambiguity, wrong_names
 from foulcast.connectors.influx.points import (
+    BEGINNING_MS,
     WINDOW_MS,
     Field,
     Points,
     TagSet,
     edge_points,
     groups,
+    newest,
     next_time,
     read_points,
 )
@@ -29,8 +29,6 @@ from foulcast.readings import Readings
 
 VALUES_PER_READ = 200_000  # about 20 MB while they are JSON
 CELLS_PER_READ = 2_000_000  # 16 MB; signals logged at different instants make a wide, thin table
-DIAGNOSIS_INTERVAL = 60.0  # s between looks at why a signal has had no point
-_BEGINNING_MS = -1  # nothing is looked for before 1970
 
 
 class InfluxSource:
@@ -52,8 +50,7 @@ class InfluxSource:
         self._groups = list(groups(self._fields.values()))
         self._client = Client(settings)
         self._spans: dict[str, dict[TagSet, tuple[int, int]]] = {}  # when each series of a channel had points
-        self._problems: dict[str, str] = {}
-        self._diagnosed_at = -math.inf
+        self._diagnosis = Diagnosis(self._client, self._zone)
 
     @property
     def reconnects(self) -> int:
@@ -66,7 +63,7 @@ class InfluxSource:
         now = self._clock()
         horizon_ms = math.floor((now - self._settings.lag) * 1000)
         if position is None:
-            after_ms = max(_BEGINNING_MS, round(self._settings.start(now, self._zone) * 1000) - 1)
+            after_ms = max(BEGINNING_MS, round(self._settings.start(now, self._zone) * 1000) - 1)
             self._refuse_ambiguity(after_ms, horizon_ms)
         else:
             after_ms = round(position * 1000)
@@ -75,13 +72,14 @@ class InfluxSource:
         readings, rejected = _as_readings(found)
         if position is None and len(readings):
             readings = Readings.merge([self._carried(after_ms, readings), readings])
-        self._diagnose(after_ms if position is None and not found else None, horizon_ms)
+        silent = [field for channel, field in self._fields.items() if channel not in self._spans]
+        problems = self._diagnosis.of(
+            silent, round(now * 1000), after_ms if position is None and not found else None
+        )
         if self._client.server_time is not None and after_ms < horizon_ms:
             self.clock_skew = self._client.server_time + 0.5 - self._clock()
-        newest = max((int(points.time_ms[-1]) / 1000 for points in found), default=position)
-        return Fetch(
-            readings, newest, until_ms >= horizon_ms, until_ms / 1000, dict(self._problems), rejected
-        )
+        position = max((int(points.time_ms[-1]) / 1000 for points in found), default=position)
+        return Fetch(readings, position, until_ms >= horizon_ms, until_ms / 1000, problems, rejected)
 
     def reread(self, channels: Iterable[str], after: float, until: float) -> Readings:
         wanted = list(groups(self._fields[channel] for channel in channels))
@@ -99,13 +97,13 @@ class InfluxSource:
             for channel, why in wrong_names(self._client, self._fields.values()).items()
         }
         for field in (field for field in self._fields.values() if field.channel not in present):
-            found = edge_points(self._client, field, _BEGINNING_MS, now_ms, "last")
+            found = edge_points(self._client, field, BEGINNING_MS, now_ms, "last")
             if (
                 len(recent := [each.tags for each in found if each.time_ms[0] >= start_ms]) > 1
                 and not field.where
             ):
                 present[field.channel] = Present(problem=f"{ambiguity(field, recent)}.")
-            elif (last := _newest(found)) is None:
+            elif (last := newest(found)) is None:
                 present[field.channel] = Present(problem="it has no points.")
             elif np.isnan(last.values[0]):
                 present[field.channel] = Present(problem="its value is not a number.")
@@ -147,9 +145,9 @@ class InfluxSource:
         series = {}
         for channel, field in self._fields.items():
             if channel not in self._momentary and np.isnan(first.column(channel)[0]):
-                found = edge_points(self._client, field, _BEGINNING_MS, before_ms, "last")
+                found = edge_points(self._client, field, BEGINNING_MS, before_ms, "last")
                 own = [each for each in found if each.tags in self._spans.get(channel, ())]
-                if last := _newest(own or found):
+                if last := newest(own or found):
                     series[channel] = first.time[:1], last.values
         return Readings.from_series(series)
 
@@ -174,32 +172,6 @@ class InfluxSource:
             for (earlier, one), (later, other) in itertools.pairwise(ordered):
                 if later[0] <= earlier[1]:
                     raise self._client.failure(ambiguity(points.field, [one, other]))
-
-    def _diagnose(self, empty_since_ms: int | None, horizon_ms: int) -> None:
-        """Find out what is wrong with the channels that have had no point yet."""
-        silent = [field for channel, field in self._fields.items() if channel not in self._spans]
-        self._problems = {
-            channel: why for channel, why in self._problems.items() if channel not in self._spans
-        }
-        if not silent or time.monotonic() < self._diagnosed_at + DIAGNOSIS_INTERVAL:
-            return
-        problems = wrong_names(self._client, silent)
-        for field in (field for field in silent if field.channel not in problems):
-            now_ms = horizon_ms + round(self._settings.lag * 1000)
-            if (last := _newest(edge_points(self._client, field, _BEGINNING_MS, now_ms, "last"))) is None:
-                problems[field.channel] = (
-                    "it has no points up to now. Check its `where`, and the collector's clock."
-                )
-            elif empty_since_ms is not None and last.time_ms[0] <= empty_since_ms:
-                when = datetime.datetime.fromtimestamp(int(last.time_ms[0]) / 1000, self._zone)
-                problems[field.channel] = (
-                    f"its newest point is of {when:%F %R}. To read it, set an earlier `since`."
-                )
-        self._problems, self._diagnosed_at = problems, time.monotonic()
-
-
-def _newest(found: list[Points]) -> Points | None:
-    return max(found, key=lambda points: int(points.time_ms[-1]), default=None)
 
 
 def _as_readings(found: list[Points]) -> tuple[Readings, int]:

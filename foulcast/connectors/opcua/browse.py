@@ -1,12 +1,15 @@
 """Lists a server's variables, breadth first from its Objects folder."""
 
 import contextlib
+import datetime
 import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from asyncua import ua
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
 
 from foulcast.config.connections import OpcUaServer
 from foulcast.config.nodes import NodeAddress
@@ -18,6 +21,7 @@ from foulcast.connectors.values import as_number
 
 PATIENCE = 120.0  # s for the walk; a slow PLC then gives a partial list
 NODES_PER_REQUEST = 50
+_NO_TIME = ua.DateTime(1601, 1, 1, tzinfo=datetime.UTC)
 _CURRENT_WRITE = 1 << ua.AccessLevel.CurrentWrite
 
 
@@ -40,8 +44,8 @@ def list_nodes(settings: OpcUaServer, limit: int) -> Listing:
 async def _walk(session: Session, limit: int) -> tuple[list[_Place], bool]:
     """Variables have children too: the members of a structure, and their unit."""
     deadline = time.monotonic() + PATIENCE
-    level = [_Place(standard_node(ua.ObjectIds.ObjectsFolder), ())]
-    seen = {level[0].node, standard_node(ua.ObjectIds.Server)}
+    level = [_Place(standard_node(ObjectIds.ObjectsFolder), ())]
+    seen = {level[0].node, standard_node(ObjectIds.Server)}
     variables: list[_Place] = []
     complete = True
     while level:
@@ -73,7 +77,7 @@ async def _walk(session: Session, limit: int) -> tuple[list[_Place], bool]:
 
 
 def _is_property(reference: ua.ReferenceDescription) -> bool:
-    return bool(reference.ReferenceTypeId == standard_node(ua.ObjectIds.HasProperty))
+    return bool(reference.ReferenceTypeId == standard_node(ObjectIds.HasProperty))
 
 
 async def _children(session: Session, parents: Sequence[_Place]) -> list[list[ua.ReferenceDescription]]:
@@ -81,34 +85,38 @@ async def _children(session: Session, parents: Sequence[_Place]) -> list[list[ua
         ua.BrowseDescription(
             NodeId=parent.node,
             BrowseDirection=ua.BrowseDirection.Forward,
-            ReferenceTypeId=standard_node(ua.ObjectIds.HierarchicalReferences),
+            ReferenceTypeId=standard_node(ObjectIds.HierarchicalReferences),
             IncludeSubtypes=True,
             NodeClassMask=ua.NodeClass.Object | ua.NodeClass.Variable,
             ResultMask=ua.BrowseResultMask.All,
         )
         for parent in parents
     ]
-    children = []
-    for answer in await session.services.browse(ua.BrowseParameters(NodesToBrowse=wanted)):
-        references = list(answer.References or [])
-        while answer.ContinuationPoint:
-            more = ua.BrowseNextParameters(
-                ReleaseContinuationPoints=False, ContinuationPoints=[answer.ContinuationPoint]
-            )
-            (answer,) = await session.services.browse_next(more)
-            references += answer.References or []
-        children.append(references if answer.StatusCode.name != "BadNoContinuationPoints" else None)
-    return [
-        found if found is not None else (await _children(session, [parent]))[0] if len(parents) > 1 else []
-        for parent, found in zip(parents, children, strict=True)
-    ]
+    request = ua.BrowseParameters(View=ua.ViewDescription(Timestamp=_NO_TIME), NodesToBrowse=wanted)
+    answers = await session.services.browse(request)
+    children = [await _all_references(session, answer) for answer in answers]
+    for index, answer in enumerate(answers):
+        if answer.StatusCode.name == "BadNoContinuationPoints" and len(parents) > 1:  # a PLC has only a few
+            (children[index],) = await _children(session, [parents[index]])
+    return children
+
+
+async def _all_references(session: Session, answer: ua.BrowseResult) -> list[ua.ReferenceDescription]:
+    references = list(answer.References or [])
+    while answer.ContinuationPoint:
+        more = ua.BrowseNextParameters(
+            ReleaseContinuationPoints=False, ContinuationPoints=[answer.ContinuationPoint]
+        )
+        (answer,) = await session.services.browse_next(more)
+        references += answer.References or []
+    return references
 
 
 async def _describe(session: Session, variables: list[_Place]) -> list[FoundTag]:
     namespaces, nodes = await session.namespaces(), [place.node for place in variables]
     values = await session.read(nodes)
-    descriptions = await session.read(nodes, ua.AttributeIds.Description)
-    levels = await session.read(nodes, ua.AttributeIds.UserAccessLevel)
+    descriptions = await session.read(nodes, AttributeIds.Description)
+    levels = await session.read(nodes, AttributeIds.UserAccessLevel)
     unit_nodes = [place.unit_node for place in variables if place.unit_node]
     units = dict(zip(unit_nodes, map(good_value, await session.read(unit_nodes)), strict=True))
     tags = []

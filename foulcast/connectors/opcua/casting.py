@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from asyncua import ua
+from asyncua.ua.object_ids import ObjectIds
 
 from foulcast.results import Column
 
@@ -30,10 +31,10 @@ _INTEGERS = {
 _INTEGERS |= {kind: (0, 2**bits - 2, 2**bits - 1) for kind, bits in _UNSIGNED.items()}
 _WRITABLE = (_Type.Boolean, _Type.String, *_FLOATS, *_INTEGERS)
 _ABSTRACT = {
-    ua.ObjectIds.Number: _Type.Double,
-    ua.ObjectIds.Integer: _Type.Int32,
-    ua.ObjectIds.UInteger: _Type.UInt32,
-    ua.ObjectIds.Enumeration: _Type.Int32,
+    ObjectIds.Number: _Type.Double,
+    ObjectIds.Integer: _Type.Int32,
+    ObjectIds.UInteger: _Type.UInt32,
+    ObjectIds.Enumeration: _Type.Int32,
 }
 
 

@@ -37,11 +37,12 @@ def describe(certificate: x509.Certificate) -> str:
     )
 
 
-def _alternative_names(certificate: x509.Certificate) -> x509.SubjectAlternativeName:
+def _alternative_names(certificate: x509.Certificate, *kinds: type[x509.GeneralName]) -> list[str]:
     try:
-        return certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
-    except x509.ExtensionNotFound:
-        return x509.SubjectAlternativeName([])
+        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+    except (x509.ExtensionNotFound, ValueError):
+        return []
+    return [str(name.value) for name in names if isinstance(name, kinds)]
 
 
 def read_certificates(path: Path) -> list[x509.Certificate]:
@@ -94,7 +95,7 @@ class Identity:
             raise InputError(
                 f"{key_file}: not the key of {certificate_file}. Give the two files of one pair."
             )
-        uris = _alternative_names(certificate).get_values_for_type(x509.UniformResourceIdentifier)
+        uris = _alternative_names(certificate, x509.UniformResourceIdentifier)
         if not uris:
             raise InputError(
                 f"{certificate_file}: holds no application URI, which OPC-UA needs. "
@@ -188,8 +189,6 @@ class Trust:
             policy.store(verification.Store(self._trusted)).build_client_verifier().verify(shown, chain[1:])
         except verification.VerificationError:
             return "it is neither the one in `server_certificate` nor issued by it"
-        host = urlsplit(self._settings.url).hostname
-        named = (
-            name for name in _alternative_names(shown) if isinstance(name, x509.DNSName | x509.IPAddress)
-        )
-        return "" if host in [str(name.value).lower() for name in named] else f"it was not issued for {host}"
+        host = urlsplit(self._settings.url or "").hostname
+        named = [name.lower() for name in _alternative_names(shown, x509.DNSName, x509.IPAddress)]
+        return "" if host in named else f"it was not issued for {host}"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from asyncua import ua
+from asyncua.ua.attribute_ids import AttributeIds
 
 from foulcast.connectors.opcua.polling import seconds
 from foulcast.connectors.opcua.session import Session, good_value, is_good, pieces
@@ -30,8 +31,8 @@ class Span:
 
 async def with_history(session: Session, nodes: Mapping[str, ua.NodeId]) -> dict[str, ua.NodeId]:
     """Only these are asked, since a PLC may end the session over a service that it lacks."""
-    levels = await session.read(list(nodes.values()), ua.AttributeIds.AccessLevel)
-    flags = await session.read(list(nodes.values()), ua.AttributeIds.Historizing)
+    levels = await session.read(list(nodes.values()), AttributeIds.AccessLevel)
+    flags = await session.read(list(nodes.values()), AttributeIds.Historizing)
     return {
         channel: node
         for (channel, node), level, flag in zip(nodes.items(), levels, flags, strict=True)
@@ -75,7 +76,9 @@ async def _read_raw(session: Session, nodes: Mapping[str, ua.NodeId], span: Span
         wanted = [
             ua.HistoryReadValueId(NodeId=nodes[each], ContinuationPoint=at) for each, at in pending.items()
         ]
-        request = ua.HistoryReadParameters(HistoryReadDetails=details, NodesToRead=wanted)
+        request = ua.HistoryReadParameters(
+            HistoryReadDetails=details, ReleaseContinuationPoints=False, NodesToRead=wanted
+        )
         answers = dict(zip(pending, await session.services.history_read(request), strict=True))
         pending = {}
         for channel, answer in answers.items():
@@ -88,14 +91,10 @@ async def _read_raw(session: Session, nodes: Mapping[str, ua.NodeId], span: Span
             ]
             if answer.ContinuationPoint and is_good(answer.StatusCode):
                 pending[channel] = answer.ContinuationPoint
-            elif (
-                len(stored) == VALUES_PER_ANSWER and (last := found[channel][-1][0] - span.skew) < span.until
-            ):
-                if last > span.after + 0.001:  # a server that stops at the limit without saying so
-                    rest = await _read_raw(
-                        session, {channel: nodes[channel]}, Span(last + 0.001, span.until, span.skew)
-                    )
-                    found[channel] += rest[channel]
+            elif len(stored) == VALUES_PER_ANSWER:  # a server may stop at the limit without saying so
+                rest = Span(found[channel][-1][0] - span.skew + 0.001, span.until, span.skew)
+                if span.after + 0.001 < rest.after < span.until:
+                    found[channel] += (await _read_raw(session, {channel: nodes[channel]}, rest))[channel]
     return found
 
 

@@ -37,12 +37,12 @@ class Link:
         self._connecting = asyncio.Lock()
         self._lock = threading.Lock()
         self._running: tuple[asyncio.AbstractEventLoop, threading.Thread] | None = None
-        self._closed = False
+        self.closed = False
 
     def start(self, work: Coroutine[Any, Any, _Result]) -> "concurrent.futures.Future[_Result]":
         """Run a coroutine on the link's thread."""
         with self._lock:
-            if self._closed:
+            if self.closed:
                 work.close()
                 raise RunError(f"{self.settings.url}: the connection has been closed.")
             if self._running is None:
@@ -71,7 +71,8 @@ class Link:
         except RunError:
             raise
         except Exception as error:
-            await self._drop(session)
+            if not session.survives(error):
+                await self._drop(session)
             raise explain(error, self.settings) from None
 
     async def _connect(self) -> Session:
@@ -80,7 +81,7 @@ class Link:
                 await self._session.close()
                 self._session = None
             if self._session is None:
-                if time.monotonic() < self._retry_at:
+                if self.closed or time.monotonic() < self._retry_at:
                     raise RunError(self._failure)
                 try:
                     self._session = await self._login.open()
@@ -118,7 +119,7 @@ class Link:
 
     def close(self) -> None:
         with self._lock:
-            running, self._running, self._closed = self._running, None, True
+            running, self._running, self.closed = self._running, None, True
         if running:
             loop, thread = running
             with contextlib.suppress(TimeoutError):

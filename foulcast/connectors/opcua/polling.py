@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from asyncua import ua
+from asyncua.ua.object_ids import ObjectIds
+from asyncua.ua.uaerrors import UaError
 
 from foulcast.config.nodes import NodeAddress
 from foulcast.config.plant import Plant
@@ -32,8 +34,8 @@ WRONG_NODE = {
     "BadUserAccessDenied": _NOT_READABLE,
 }
 _SERVER_NODES = [
-    standard_node(ua.ObjectIds.Server_NamespaceArray),
-    standard_node(ua.ObjectIds.Server_ServerStatus_CurrentTime),
+    standard_node(ObjectIds.Server_NamespaceArray),
+    standard_node(ObjectIds.Server_ServerStatus_CurrentTime),
 ]
 
 
@@ -88,7 +90,7 @@ class Sampler:
             if (listed := list(good_value(namespaces) or [])) == assumed:
                 return self._interpret(dict(zip(nodes, data, strict=True)), unresolved, clock)
             self._resolve(listed)
-        raise ua.UaError("The namespaces keep changing")
+        raise UaError("The namespaces keep changing")
 
     async def settled_skew(self, session: Session) -> float:
         """The skew, once the values' timestamps have had time to move."""

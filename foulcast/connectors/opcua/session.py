@@ -8,9 +8,14 @@ import socket
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
-from asyncua import Client, ua
+from asyncua import ua
+from asyncua.client.client import Client
 from asyncua.client.ua_client import UaClientState
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
+from asyncua.ua.status_codes import StatusCodes
+from asyncua.ua.uaerrors import UaError, UaStatusCodeError
 from cryptography import x509
 
 from foulcast.config.connections import OpcUaServer
@@ -32,6 +37,7 @@ _EXPLANATIONS = {
     **dict.fromkeys(("BadUserAccessDenied", "BadIdentityTokenRejected", "BadIdentityTokenInvalid"), _LOGIN),
     **dict.fromkeys(("BadSecurityChecksFailed", "BadCertificateUntrusted"), _OUR_CERTIFICATE),
     "BadCertificateTimeInvalid": "by the server's clock, Foulcast's certificate is out of date. Check both",
+    **dict.fromkeys(("BadSessionIdInvalid", "BadSessionClosed"), "the server has ended the session"),
     "BadTooManySessions": "the server has no session free. Close another client, or raise the server's limit",
 }
 
@@ -43,11 +49,11 @@ def explain(error: Exception, settings: OpcUaServer) -> RunError:
     """What the library raised, for the user."""
     if isinstance(error, RunError):
         return error
-    if isinstance(error, ua.UaStatusCodeError):
+    if isinstance(error, UaStatusCodeError):
         status = ua.StatusCode(error.code)
         cause = f"{_EXPLANATIONS.get(status.name, status.doc.rstrip('.'))} ({status.name})"
     elif isinstance(error, TimeoutError):
-        cause = f"no answer within {settings.timeout:g} s. Check the network, or raise `timeout`"
+        cause = f"no answer within {settings.timeout:g} s. Check the url and the network, or raise `timeout`"
     elif isinstance(error, socket.gaierror):
         cause = "the host name is not known. Check the url"
     elif isinstance(error, OSError):
@@ -86,12 +92,27 @@ def pieces(items: Sequence[_Item], size: int) -> Iterator[Sequence[_Item]]:
     return (items[start : start + size] for start in range(0, len(items), size))
 
 
-def _client(settings: OpcUaServer) -> Client:
-    client = Client(settings.url or "", timeout=settings.timeout, watchdog_intervall=settings.timeout)
-    client.name = client.description = "Foulcast"
-    client.application_uri = client.product_uri = "urn:foulcast"
-    client.session_timeout = round(max(SESSION_TIMEOUT, 3 * settings.timeout) * 1000)
-    return client
+class _Client(Client):
+    def __init__(self, settings: OpcUaServer) -> None:
+        super().__init__(settings.url or "", timeout=settings.timeout, watchdog_intervall=settings.timeout)
+        self.name = self.description = "Foulcast"
+        self.application_uri = self.product_uri = "urn:foulcast"
+        self.session_timeout = round(max(SESSION_TIMEOUT, 3 * settings.timeout) * 1000)
+
+    async def send_hello(self) -> None:
+        """The library would wait for an answer even from a server that has already hung up."""
+        if self.uaclient.protocol is None or self.uaclient.protocol.is_closed:
+            raise ConnectionError
+        await super().send_hello()
+
+    async def open_secure_channel(self, renew: bool = False) -> None:
+        """Servers refuse a certificate by hanging up, or with a fault that the library cannot decode."""
+        try:
+            await super().open_secure_channel(renew)
+        except (AssertionError, ConnectionError):
+            if _ENCRYPTED[1] != self.security_policy.URI:
+                raise
+            raise UaStatusCodeError(StatusCodes.BadSecurityChecksFailed) from None
 
 
 def shown_certificate(settings: OpcUaServer) -> x509.Certificate:
@@ -116,7 +137,7 @@ async def _server_certificates(settings: OpcUaServer) -> list[x509.Certificate]:
 
 
 async def _endpoint(settings: OpcUaServer, wanted: tuple[Any, str]) -> ua.EndpointDescription:
-    endpoints = await _client(settings).connect_and_get_server_endpoints()
+    endpoints = await _Client(settings).connect_and_get_server_endpoints()
     offered = {(each.SecurityMode, each.SecurityPolicyUri): each for each in endpoints}
     if wanted in offered:
         return offered[wanted]
@@ -143,11 +164,11 @@ class Login:
 
     async def open(self) -> "Session":
         """A fresh client each time: the library's own reconnection keeps stale namespace indexes."""
-        client = _client(self.settings)
+        client = _Client(self.settings)
         if self._identity:
             chain = await _server_certificates(self.settings)
             self._trust.check(chain)
-            policy = SecurityPolicyBasic256Sha256(
+            policy: Any = SecurityPolicyBasic256Sha256(
                 chain[0], self._identity.certificate, self._identity.key, _ENCRYPTED[0]
             )
             client.application_uri, client.security_policy = self._identity.application_uri, policy
@@ -177,22 +198,28 @@ class Session:
     def lost(self) -> bool:
         return self._client.state is not UaClientState.CONNECTED
 
+    def survives(self, error: Exception) -> bool:
+        """Whether the server has only refused one request, which is no reason to interrupt the others."""
+        if self.lost or not isinstance(error, UaStatusCodeError):
+            return False
+        return not ua.StatusCode(error.code).name.startswith(("BadSession", "BadSecur"))
+
     async def learn_limits(self) -> None:
         for service in self.limits:
-            number = getattr(ua.ObjectIds, f"Server_ServerCapabilities_OperationLimits_MaxNodesPer{service}")
+            number = getattr(ObjectIds, f"Server_ServerCapabilities_OperationLimits_MaxNodesPer{service}")
             stated = good_value((await self.read([standard_node(number)]))[0])
             if isinstance(stated, int) and stated > 0:
                 self.limits[service] = min(stated, MOST_NODES)
 
     async def read(
-        self, nodes: Sequence[ua.NodeId], attribute: ua.AttributeIds = ua.AttributeIds.Value
+        self, nodes: Sequence[ua.NodeId], attribute: AttributeIds = AttributeIds.Value
     ) -> list[ua.DataValue]:
         wanted = [ua.ReadValueId(NodeId=node, AttributeId=ua.UInt32(attribute)) for node in nodes]
         return await self._in_pieces("Read", wanted)
 
     async def write(self, values: Sequence[tuple[ua.NodeId, ua.Variant]]) -> list[ua.StatusCode]:
         """Values only: many PLCs refuse a write that carries a status or a timestamp."""
-        attribute = ua.UInt32(ua.AttributeIds.Value)
+        attribute = ua.UInt32(AttributeIds.Value)
         writes = [
             ua.WriteValue(NodeId=node, AttributeId=attribute, Value=ua.DataValue(value, StatusCode=None))
             for node, value in values
@@ -208,18 +235,18 @@ class Session:
                     answers: list[Any] = await self.services.read(ua.ReadParameters(NodesToRead=piece))
                 else:
                     answers = await self.services.write(ua.WriteParameters(NodesToWrite=piece))
-            except ua.UaStatusCodeError as error:
+            except UaStatusCodeError as error:
                 if ua.StatusCode(error.code).name not in _TOO_MUCH or len(piece) == 1:
                     raise
                 self.limits[service] = len(piece) // 2
                 continue
             if len(answers) != len(piece):
-                raise ua.UaError("The answers do not match the request")
+                raise UaError("The answers do not match the request")
             results += answers
         return results
 
     async def namespaces(self) -> list[str]:
-        (data,) = await self.read([standard_node(ua.ObjectIds.Server_NamespaceArray)])
+        (data,) = await self.read([standard_node(ObjectIds.Server_NamespaceArray)])
         return list(good_value(data) or [])
 
     async def close(self) -> None:

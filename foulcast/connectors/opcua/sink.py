@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from asyncua import ua
+from asyncua.ua.attribute_ids import AttributeIds
 
 from foulcast.config import connections
 from foulcast.config.nodes import NodeAddress
@@ -89,7 +90,7 @@ class OpcUaSink:
 
     async def _probe(self, session: Session) -> dict[str, str]:
         targets, problems = await self._find_targets(session)
-        levels = await session.read([each.node for each in targets.values()], ua.AttributeIds.UserAccessLevel)
+        levels = await session.read([each.node for each in targets.values()], AttributeIds.UserAccessLevel)
         for key, level in zip(targets, map(good_value, levels), strict=True):
             if level is not None and not level & _CURRENT_WRITE:
                 problems[key] = _NOT_WRITABLE
@@ -136,7 +137,7 @@ class OpcUaSink:
     async def _find_targets(self, session: Session) -> tuple[dict[str, _Target], dict[str, str]]:
         """Looked up each time, since a download to the PLC can move a node or change its type."""
         nodes, problems = self._resolve(await session.namespaces())
-        declared = await session.read(list(nodes.values()), ua.AttributeIds.DataType)
+        declared = await session.read(list(nodes.values()), AttributeIds.DataType)
         held = await session.read(list(nodes.values()))
         targets = {}
         for (key, node), data_type, value in zip(nodes.items(), declared, held, strict=True):

@@ -2,6 +2,7 @@
 
 import asyncio
 import collections
+import concurrent.futures
 import logging
 import math
 import threading
@@ -10,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from asyncua import ua
+from asyncua.ua.uaerrors import UaStatusCodeError
 
 from foulcast.config import connections
 from foulcast.config.plant import Plant
@@ -29,7 +30,9 @@ LONGEST_FILL = 7 * 86400.0  # s; a longer gap is filled only this far back, so t
 SHORTEST_GAP = 3.0  # s, and no less than as many polls; anything shorter is not worth a look at history
 HISTORY_ATTEMPTS = 3  # then the gap is left, so that a broken historian cannot hold up live readings
 SLEW = 0.9  # the pace of the stamps while a clock that was set back catches up with them
+LONGEST_LEAD = 299.0  # s; the daemon refuses readings further ahead, so stamps wait there for the clock
 
+_GAP_LEFT = "A gap in the readings is left, since its history cannot be read. %s"
 _log = logging.getLogger(__name__)
 
 
@@ -47,7 +50,7 @@ class OpcUaSource:
         self._poll, self._clock = settings.poll, clock
         self._sampler = Sampler(plant, self.link, clock)
         self._width = max(1, len(self._sampler.channels))
-        self._polling = False
+        self._polling: concurrent.futures.Future[None] | None = None
         self._history_failures = 0
         self._changed = threading.Condition()  # guards all that follows, which the link's thread writes
         self._polls: collections.deque[_Poll] = collections.deque(
@@ -69,7 +72,7 @@ class OpcUaSource:
     def read(self, position: float | None) -> Fetch:
         with self._changed:
             self._acknowledge(-math.inf if position is None else position)
-            if not self._polling:
+            if self._polling is None or (self._polling.done() and not self.link.closed):
                 self._start_polling()
             polls, problems, failure = list(self._polls), self._problems, self._failure
         if not polls:
@@ -116,18 +119,17 @@ class OpcUaSource:
             self._polls.popleft()
 
     def _start_polling(self) -> None:
-        self.link.start(self._poll_forever())
-        self._polling = True
+        self._polling = self.link.start(self._poll_forever())
         deadline = TIMEOUTS_PER_CALL * self.link.settings.timeout
         if not self._changed.wait_for(lambda: self._polls or self._failure, deadline):
             raise explain(TimeoutError(), self.link.settings)
 
     async def _poll_forever(self) -> None:
         """Polls fall due at whole intervals after the first good one, so their delays do not add up."""
-        while not await self._poll_once():
+        while not self.link.closed and not await self._poll_once():
             await asyncio.sleep(min(self._poll, 1.0))
         start, slot = time.monotonic(), 0
-        while True:
+        while not self.link.closed:
             await asyncio.sleep(start + (slot + 1) * self._poll - time.monotonic())
             due = max(slot + 1, int((time.monotonic() - start) / self._poll))
             self.missed_polls += due - slot - 1
@@ -150,9 +152,10 @@ class OpcUaSource:
 
     def _stamp(self) -> float:
         """The daemon's clock, but never at or before the last stamp."""
-        now = time.monotonic()
-        earliest = self._last_stamp + max(0.002, SLEW * (now - self._stamped_at))
-        self._last_stamp, self._stamped_at = float(np.round(max(self._clock(), earliest), 3)), now
+        wall, steady = self._clock(), time.monotonic()
+        slewed = min(self._last_stamp + SLEW * (steady - self._stamped_at), wall + LONGEST_LEAD)
+        stamp = max(wall, slewed, self._last_stamp + 0.002)
+        self._last_stamp, self._stamped_at = float(np.round(stamp, 3)), steady
         return self._last_stamp
 
     def _fill(self, position: float, next_poll: float) -> Fetch | None:
@@ -165,7 +168,7 @@ class OpcUaSource:
             self._history_failures += 1
             if self._history_failures < HISTORY_ATTEMPTS:
                 raise
-            _log.warning("A gap in the readings is left, since its history cannot be read. %s", error)
+            _log.warning(_GAP_LEFT, error)
             found = None
         self._history_failures = 0
         if found is None:
@@ -184,7 +187,8 @@ class OpcUaSource:
             return await read_history(
                 session, nodes, Span(after, until, skew if abs(skew) > SKEW_TOLERANCE else 0.0), self._poll
             )
-        except ua.UaStatusCodeError:
-            if session.lost:
+        except UaStatusCodeError as error:
+            if not session.survives(error):
                 raise
+            _log.warning(_GAP_LEFT, explain(error, self.link.settings))
             return None
