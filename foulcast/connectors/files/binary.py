@@ -1,5 +1,6 @@
 """Turns workbooks and Parquet files into rows of text."""
 
+import itertools
 import re
 import zipfile
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ import polars as pl
 from foulcast.connectors.files import table
 from foulcast.errors import InputError
 
+_FIRST_BLOCK = 1000  # rows
 _SCANNED_AT_ONCE = 4 << 20  # bytes of a sheet's XML
 _FILLED_CELL_PAST_Z = re.compile(rb' r="([A-Z]{2,3})\d+"[^>/]*>')
 _FILLED_CELL_ROW = re.compile(rb'.* r="[A-Z]+(\d+)"[^>/]*>', re.S)
@@ -42,7 +44,7 @@ def sheet_names(path: Path) -> list[str]:
     return fastexcel.read_excel(path.read_bytes()).sheet_names
 
 
-def sheet_blocks(path: Path, sheet: str) -> Iterator[tuple[pl.DataFrame, float]]:
+def sheet_blocks(path: Path, sheet: str, _: table.Shortcut) -> Iterator[tuple[pl.DataFrame, float]]:
     book = fastexcel.read_excel(path.read_bytes())
 
     def load(kind: fastexcel.DType) -> pl.DataFrame:
@@ -62,12 +64,7 @@ def _sheet_cells(texts: pl.Series, numbers: pl.Series, numeric: pl.Series) -> pl
     # A time of day is stored as a time on the calendar's day zero, and 24:00 as the start of the next.
     texts = texts.str.replace(r"^(1899-12-3[01]|1904-01-01) ", "")
     texts = texts.replace(["1900-01-01 00:00:00", "1904-01-02 00:00:00", ""], ["24:00", "24:00", None])
-    return _exactly(numbers).zip_with(numeric.is_not_null(), texts).alias(texts.name)
-
-
-def _exactly(numbers: pl.Series) -> pl.Series:
-    """Numbers as text that gives them back. The exponent says that the point is no thousands separator."""
-    return numbers.cast(pl.String).str.strip_suffix(".0").str.replace(r"\.\d+$", "${0}e0")
+    return table.as_text(numbers).zip_with(numeric.is_not_null(), texts).alias(texts.name)
 
 
 def parquet_blocks(name: str, path: Path) -> Iterator[tuple[pl.DataFrame, float]]:
@@ -80,16 +77,14 @@ def parquet_blocks(name: str, path: Path) -> Iterator[tuple[pl.DataFrame, float]
     names = [re.sub(r"^__index_level_\d+__$", "", each) for each in schema]
     yield table.numbered(pl.DataFrame([names], orient="row"), 0), 0.0
     rows = max(table.BLOCK_CELLS // max(len(schema), 1), 1)
-    for start in range(0, height, rows):
-        cells = pl.DataFrame([_parquet_cells(each) for each in source.slice(start, rows).collect()])
-        yield table.numbered(cells, start + 1), min((start + rows) / height, 1.0)
+    # The first block is short, since it becomes text when it is joined to the header.
+    for start, end in itertools.pairwise([0, *range(min(rows, _FIRST_BLOCK), height, rows), height]):
+        cells = pl.DataFrame([_parquet_cells(each) for each in source.slice(start, end - start).collect()])
+        yield table.numbered(cells, start + 1), end / max(height, 1)
 
 
 def _parquet_cells(values: pl.Series) -> pl.Series:
-    if values.dtype.is_float() or values.dtype.is_decimal():
-        return _exactly(values.fill_nan(None) if values.dtype.is_float() else values)
-    if values.dtype == pl.Time:
-        return values.dt.to_string("%H:%M:%S%.f")
     if values.dtype.is_nested() or values.dtype in (pl.Duration, pl.Binary):
         return values.is_null().replace_strict({True: None, False: "?"}, return_dtype=pl.String)
-    return values.cast(pl.String)
+    values = values.fill_nan(None) if values.dtype.is_float() else values
+    return values if values.dtype in (pl.Float64, pl.Datetime) else table.as_text(values)

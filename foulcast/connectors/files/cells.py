@@ -6,6 +6,7 @@ import re
 from foulcast.connectors.files import words
 from foulcast.connectors.files.patterns import pattern_of, shape_of
 from foulcast.connectors.files.stamps import is_time_number
+from foulcast.connectors.files.units import is_unit
 
 _NUMBER = re.compile(r"[-+−(]?(?:\d[\d.,'’\s]*|[.,]\d+)(?:[eE][-+]?\d+)?[-)%]?")
 _PACKED_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d")
@@ -26,10 +27,12 @@ def kind_of(cell: str) -> Kind:
     pattern = pattern_of(shape_of(cell))
     if pattern is None:
         state = words.bare(cell) in words.TRUE or words.bare(cell) in words.FALSE
-        return Kind.NUMBER if state or _NUMBER.fullmatch(cell) else Kind.TEXT
+        number = _NUMBER.match(cell)
+        is_number = number and (number.end() == len(cell) or is_unit(cell[number.end() :].strip()))
+        return Kind.NUMBER if state or is_number else Kind.TEXT
     if pattern.number:
-        number = float(cell.strip().strip("='\"#").replace(",", "."))
-        return Kind.TIME_NUMBER if is_time_number(number) else Kind.NUMBER
+        digits = cell.strip().strip("='\"#").replace(pattern.thousands, "").replace(",", ".")
+        return Kind.TIME_NUMBER if is_time_number(float(digits)) else Kind.NUMBER
     if cell.isdigit():
         return Kind.TIME_NUMBER if _PACKED_DATE.match(cell) else Kind.NUMBER
     return Kind.DATE if pattern.dated else Kind.CLOCK

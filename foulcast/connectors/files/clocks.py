@@ -53,10 +53,15 @@ class Clock:
         return min(self.columns.values())
 
     def text(self, frame: pl.DataFrame, row: int) -> str:
-        return " ".join(column(frame, index)[row] or "" for index in sorted(self.columns.values())).strip()
+        cells = [column(frame[row], index).item() for index in sorted(self.columns.values())]
+        return " ".join(filter(None, cells)).strip()
 
     def read(self, frame: pl.DataFrame, zone: ZoneInfo, date_above: str | None = None) -> Stamps:
-        cells = {part: column(frame, index) for part, index in self.columns.items()}
+        typed = pl.String if "time" in self.columns else pl.Datetime
+        cells = {
+            part: column(frame, index, typed if part == "date" else pl.String)
+            for part, index in self.columns.items()
+        }
         if "elapsed" in cells:
             return _elapsed(cells["elapsed"], self.unit)
         if "date" not in cells:

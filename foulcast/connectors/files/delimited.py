@@ -11,6 +11,7 @@ import polars as pl
 from foulcast.connectors.files import table
 from foulcast.connectors.files.cells import Kind, kind_of
 from foulcast.connectors.files.encoding import decoder
+from foulcast.connectors.files.header import is_data
 from foulcast.errors import InputError
 
 _SEPARATORS = "\t;,|"
@@ -37,18 +38,53 @@ def separator_of(head: str) -> str:
     return max(_SEPARATORS, key=score)
 
 
-def blocks(name: str, chunks: Chunks, encoding: str, separator: str) -> Iterator[tuple[pl.DataFrame, float]]:
+def header_width(head: str, separator: str) -> int:
+    rows = (_split(line, separator) for line in head.splitlines()[:_SAMPLED_LINES])
+    return max((len(row) for row in rows if not is_data(tuple(map(str.strip, row)))), default=0)
+
+
+def blocks(
+    name: str, chunks: Chunks, encoding: str, separator: str, shortcut: table.Shortcut
+) -> Iterator[tuple[pl.DataFrame, float]]:
     line, last_line = 1, b""
     for text, done in _whole_lines(name, _as_utf8(chunks, encoding)):
         if text.endswith(b"\n"):
-            for frame in _frames(name, text, separator, line):
-                yield frame, done
-            line += text.count(b"\n")
+            height = _count(text, "\n")
+            plain = _plain_frame(text, separator, height, shortcut) if shortcut.columns else None
+            frames = _frames(name, text, separator, line) if plain is None else [table.numbered(plain, line)]
+            yield from ((frame, done) for frame in frames)
+            line += height
             last_line = text[text.rfind(b"\n", 0, -1) + 1 :]
         else:
             cut = _is_cut(text.decode(), last_line.decode(), separator)
             for frame in _frames(name, text + b"\n", separator, line):
                 yield frame.with_columns(pl.lit(cut).alias(table.CUT)), done
+
+
+def _count(text: bytes, letter: str) -> int:
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord(letter)))  # faster than bytes.count
+
+
+def _plain_frame(text: bytes, separator: str, height: int, shortcut: table.Shortcut) -> pl.DataFrame | None:
+    """The block with the shortcut's columns as numbers; None if any row or cell is out of the ordinary."""
+    width = text.count(separator.encode(), 0, text.find(b"\n")) + 1
+    if b'"' in text or width * height > 2 * table.BLOCK_CELLS:
+        return None
+    schema = {str(index): pl.Float64 if index in shortcut.columns else pl.String for index in range(width)}
+    comma = shortcut.mark == ","
+    try:
+        cells = pl.read_csv(
+            text, has_header=False, schema=schema, separator=separator, quote_char=None, decimal_comma=comma
+        )
+    except (pl.exceptions.PolarsError, OSError):
+        return None
+    if comma:  # polars would take a thousands point for a decimal one, so every point must be in the text
+        points = sum(
+            each.str.count_matches(".", literal=True).sum() for each in cells if each.dtype == pl.String
+        )
+        if points != _count(text, "."):
+            return None
+    return cells if cells.height == height else None
 
 
 def _is_cut(unfinished: str, before: str, separator: str) -> bool:
@@ -58,7 +94,7 @@ def _is_cut(unfinished: str, before: str, separator: str) -> bool:
 
 
 def _as_utf8(chunks: Chunks, encoding: str) -> Chunks:
-    """UTF-8 with plain line ends, and without the marks and padding that joined or preallocated files have."""
+    """UTF-8 with plain line ends, less the marks and padding that joined or preallocated files have."""
     decode = decoder(encoding)
     after_return = False
     for chunk, done in chunks:
@@ -69,7 +105,7 @@ def _as_utf8(chunks: Chunks, encoding: str) -> Chunks:
         after_return = chunk.endswith(b"\r")
         if b"\r" in chunk:
             chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        yield chunk.replace(b"\0", b"").replace(b"\x1a", b""), done
+        yield chunk.translate(None, b"\0\x1a") if b"\0" in chunk or b"\x1a" in chunk else chunk, done
 
 
 def _whole_lines(name: str, chunks: Chunks) -> Chunks:
@@ -125,7 +161,7 @@ def _frame(text: bytes, separator: str, width: int, height: int, line: int) -> p
     quoted = b'"' in text
     if not (quoted and f'{separator} "'.encode() in text):
         try:
-            # The first line stands in for a header, so that polars takes no cell for a compressed file's mark.
+            # Numbers stand in for a header, which sets the width whatever the first row is.
             cells = pl.read_csv(
                 separator.join(map(str, range(width))).encode() + b"\n" + text,
                 separator=separator,

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Hashable, Iterator
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -85,6 +86,7 @@ class Evidence:
         order = order or "day-first"
         if order != "year-first":
             self._check_order(table, piece, index, order)
+            _refuse_swapped(table, piece, index, order)
             if not given and (short & (stamps.year < 100)).any():
                 self._summary.note(
                     table.name,
@@ -136,10 +138,15 @@ class Evidence:
                 likely |= _orders_across_midnight(stamps)
         return likely.pop() if len(likely) == 1 else None, False
 
+    def settled_mark(self, table: Table) -> str | None:
+        return self._settings.decimal or self._marks.get(table)
+
     def decimal_mark(self, table: Table, piece: Piece, cells: pl.Series, lines: np.ndarray) -> str:
         """The decimal mark to read these cells with."""
-        if mark := self._settings.decimal or self._marks.get(table):
+        if mark := self.settled_mark(table):
             return mark
+        if cells.dtype != pl.String:
+            return "."
         mark = _shown_mark(piece)
         if mark is None:
             open_cells = cells.str.contains(numbers.two_ways()).fill_null(False)
@@ -192,7 +199,8 @@ class Evidence:
         if codes - {""} == {code}:
             self._summary.note(
                 table.name,
-                f"every quality is {words.shown(code)}, which was read as good (if not, set good_quality under [files])",
+                f"every quality is {words.shown(code)}, which was read as good "
+                "(if not, set good_quality under [files])",
             )
         else:
             found = ", ".join(map(words.shown, sorted(codes)[:8]))
@@ -228,6 +236,29 @@ def _provers(stamps: Stamps) -> tuple[Mask, Mask]:
     )
 
 
+def _refuse_swapped(table: Table, piece: Piece, index: int, order: DateOrder) -> None:
+    """A spreadsheet that expects the other order misreads days up to 12, and leaves the rest."""
+    stamps = piece.stamps[index]
+    converted = stamps.readable & ~stamps.unordered
+    if not converted.any() or (stamps.day[converted] > 12).any():
+        return
+    swapped = replace(
+        stamps,
+        day=np.where(converted, stamps.month, stamps.day),
+        month=np.where(converted, stamps.day, stamps.month),
+    )
+    as_is, mended = (
+        np.abs(np.diff(time[real])).sum() for time, real in (stamps.written(order), swapped.written(order))
+    )
+    if as_is > 2 * mended:
+        row = int((converted & (stamps.day != stamps.month)).argmax())
+        raise InputError(
+            f"{table.name}, line {piece.lines[row]}: a spreadsheet seems to have swapped day and month in "
+            f"{words.shown(piece.layout.clocks[index].text(piece.frame, row))} and other dates, and left days "
+            f"above 12 as text. Use the original export, or import its dates as {order}"
+        )
+
+
 def _shown_order(stamps: Stamps) -> DateOrder | None:
     short = stamps.readable & stamps.unordered
     if not short.any():
@@ -261,7 +292,7 @@ def _shown_mark(piece: Piece) -> str | None:
     indices = [index for each in piece.layout.values if each.numeric for index in each.columns]
     timed = pl.Series(piece.timed)
     for rows in (_SAMPLED_CELLS // max(len(indices), 1) + 1, piece.frame.height):
-        columns = [column(piece.frame, index).head(rows).filter(timed.head(rows)) for index in indices]
+        columns = [column(piece.frame.head(rows), index).filter(timed.head(rows)) for index in indices]
         cells = pl.concat([pl.Series(dtype=pl.String), *columns])
         point, comma = (cells.str.contains(numbers.proves(mark)).sum() for mark in ".,")
         if point != comma:

@@ -12,12 +12,12 @@ from foulcast.connectors.files.units import is_unit, split_unit
 Row = tuple[str, ...]
 
 _ANNOTATIONS = ("#group", "#datatype", "#default")  # InfluxDB's
-_VALUE_SUFFIX = re.compile(r"(.+?)[\s._:/-]+(?:valuey|value|val|wert|valor|valeur)", re.I)
+_VALUE_SUFFIX = re.compile(r"(.+?)[\s._:/-]+(?:value ?y|value|val|wert|valor|valeur)", re.I)
 
 
 @dataclass(frozen=True)
 class Column:
-    """`heading` is its cell in the main header row, `others` those above and below, `cells` its first data."""
+    """`heading` is its cell in the main header row, `others` those above and below, `cells` some data."""
 
     index: int
     heading: str
@@ -81,7 +81,7 @@ def read_header(above: list[Row], data: list[Row], tags: Collection[str]) -> Hea
         blanks = [index for index, row in enumerate(above) if not any(row)]
         start = max((index for index in blanks if index < at), default=-1)
         main = above[at]
-        others = [above[index] for index in candidates if index > start and index != at]
+        others = [above[index] for index in candidates if index > start and above[index] != main]
     of_units = [row for row in others if _holds_units(row)]
     columns = []
     for index, cells in enumerate(by_column):

@@ -2,7 +2,6 @@
 
 import itertools
 import re
-from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -10,15 +9,15 @@ from foulcast.connectors.files import words
 from foulcast.connectors.files.cells import Kind
 from foulcast.connectors.files.clocks import Clock, belongs_to_next, find_clocks
 from foulcast.connectors.files.header import Column, Header, Row, is_data, read_header, spellings, wanted_name
+from foulcast.connectors.files.names import is_generic, tag_in_title, tag_names
 from foulcast.connectors.files.quality import plain_meaning
-from foulcast.connectors.files.units import is_unit, split_unit
 
 MEASUREMENT = "_measurement"
 HEADER_ROWS = 12  # looked at above the data
 SAMPLED_ROWS = 60  # of data, to tell what each column holds
 
 _NUMERIC = (Kind.NUMBER, Kind.TIME_NUMBER)
-_AVERAGE = ("average", "avg", "mean", "mittelwert")
+_TYPED_VALUES = ("floatvalue", "realvalue", "doublevalue", "intvalue", "boolvalue")
 _INFLUX_OWN = ("", "result", "table", "_start", "_stop")
 _QUALITY_SUFFIX = re.compile(
     r"(.*?)[\s._:/-]*(quality|qualität|calidad|qualité|status|sts|(?<=[\s._])q)[\s._\d]*"
@@ -37,7 +36,7 @@ class Sought:
 
 @dataclass(frozen=True)
 class Values:
-    """A column of values; or several, of which a row fills one. `name` is empty where each row has its tag."""
+    """A column of values; or several, of which a row fills one. `name` is empty if each row has a tag."""
 
     columns: tuple[int, ...]
     name: str = ""
@@ -134,12 +133,13 @@ def _long(header: Header, clocks: list[Clock], rest: list[Column], sought: Sough
         return None
     if not values:
         numbers = [each for each in free if each.kind in _NUMERIC and each is not tag]
-        values = _best(numbers, _AVERAGE)[:1] or (numbers if len(numbers) == 1 else [])
+        values = _best(numbers, words.AVERAGE)[:1] or (numbers if len(numbers) == 1 else [])
         if not values or not (
             holding or unnamed or tag.rank(words.TAG[: words.TAG.index("name")]) is not None
         ):
             return None
-    typed = [each.index for each in values if words.bare(each.heading).endswith("value")]
+    # Ignition has a column for each type of value.
+    typed = [each.index for each in values[1:] if words.bare(each.heading) in _TYPED_VALUES]
     doubt = next((each.index for each in free if each.is_called(["questionable"])), None)
     clock = _main_clock(clocks, header)
     return Layout(
@@ -188,11 +188,11 @@ def _wide(
     taken = {each.index for each in qualities.values()}
     unit = next((each for each in _best(rest, words.UNIT) if each.kind is Kind.TEXT), None)
     rest = [each for each in rest if each.index not in taken and each is not unit]
-    names = _names(header, rest, sought.tags)
+    names = tag_names(header, rest, sought.tags)
     numeric = [each for each in rest if each.kind in _NUMERIC]
     single = next(iter(_best(rest, words.VALUE) or numeric), None)
-    if single and len(numeric) <= 1 and _is_generic(names[single.index], sought.tags):
-        names[single.index] = _title(preamble[-HEADER_ROWS:], titles, sought.tags)
+    if single and len(numeric) <= 1 and is_generic(names[single.index], sought.tags):
+        names[single.index] = tag_in_title(preamble[-HEADER_ROWS:], titles, sought.tags)
     used = _clocks_in_use(clocks, header, rest)
     trailing = len(used) > 1 and used[-1].place > rest[-1].index and used[0].place > rest[0].index
     values = []
@@ -246,68 +246,12 @@ def _holds_quality(column: Column) -> bool:
     )
 
 
-def _is_generic(name: str, tags: Collection[str]) -> bool:
-    word = words.bare(name).rstrip("0123456789")
-    return words.fold(name) not in tags and (not name or word in words.VALUE or word in _AVERAGE)
-
-
-def _names(header: Header, columns: Sequence[Column], tags: Collection[str]) -> dict[int, str]:
-    """Each column's tag: a heading that the plant file names, or else the one that is most its own."""
-    in_main = {words.fold(name) for cell in header.main for name in spellings(cell)}
-    repeats = Counter(words.fold(each.heading) for each in columns)
-    names = {}
-    for each in columns:
-        group = _group(header, each.index)
-        joined = [f"{group} {each.heading}"] if group and repeats[words.fold(each.heading)] > 1 else []
-        own = spellings(each.heading)[2] if each.heading else ""
-        extra = [*each.others, *joined, *([group] if _is_generic(own, tags) else [])]
-        wanted = [
-            name for text in extra if (name := wanted_name(text, tags)) and words.fold(name) not in in_main
-        ]
-        if name := wanted_name(each.heading, tags) or next(iter(wanted), None):
-            names[each.index] = name
-        elif _is_generic(own, tags):
-            names[each.index] = spellings(group)[2] if group else own
-        elif joined:
-            names[each.index] = split_unit(joined[0])[0]
-        else:
-            unit = split_unit(each.heading)[1]
-            names[each.index] = (
-                own if not unit or is_unit(unit) or each.heading.endswith("]") else each.heading
-            )
-    return names
-
-
-def _group(header: Header, index: int) -> str:
-    """The heading above a column's own, which may be merged across several columns."""
-    at = header.rows.index(header.main) if any(header.main) else 0
-    row = header.rows[at - 1] if at else ()
-    if sum(map(bool, row)) < 2 or row[0].startswith("#") or len(header.columns) - header.main.count("") < 4:
-        return ""
-    return next((cell for cell in row[index::-1] if cell), "")
-
-
-def _title(preamble: Sequence[str], titles: Sequence[str], tags: Collection[str]) -> str:
-    """The tag of a table that has just times and values: named above it, or by its sheet or file."""
-    for text in (*preamble[::-1], *titles):
-        folded = words.fold(text)
-        found = [tag for tag in tags if re.search(rf"(?<![^\W_]){re.escape(tag)}(?![^\W_])", folded)]
-        if found and all(tag in max(found, key=len) for tag in found):
-            return max(found, key=len)
-    for text in preamble[::-1]:
-        if (match := re.fullmatch(r"\W*(\w+(?: name)?)\W+(\S.*)", text, re.I)) and words.bare(
-            match[1]
-        ) in words.TAG:
-            return match[2]
-    return next((title for title in titles if not re.fullmatch(r"(Sheet|Tabelle|Hoja|Feuil)\d+", title)), "")
-
-
 def _clocks_in_use(clocks: list[Clock], header: Header, values: Sequence[Column]) -> list[Clock]:
     """One clock for each run of value columns. A date that only remarks on a row, as "Last wash", is none."""
     if len(clocks) == 1:
         return clocks
     runs = itertools.groupby(clocks, lambda clock: sum(each.index < clock.place for each in values))
-    used = []
+    used: list[Clock] = []
     for position, (before, run) in enumerate(runs):
         clock = _main_clock(list(run), header)
         date = header.columns[clock.place]

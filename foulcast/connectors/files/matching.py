@@ -97,8 +97,10 @@ class Matcher:
         for owner, name, signal in self._plant.inputs():
             if not isinstance(signal, Signal) or signal.channel not in self._channels[series]:
                 continue
+            if fold(unit) == fold(signal.unit):
+                continue
             if not is_unit(unit):
-                text = f"its unit in the files, {shown(unit)}, is not known, and was read as {shown(signal.unit)}"
+                text = f"the files' unit, {shown(unit)}, is not known, and was read as {shown(signal.unit)}"
                 self._summary.note(shown(signal.tag), text)
             elif contradicts(unit, signal):
                 raise InputError(
@@ -123,8 +125,9 @@ class Matcher:
         for _, other in others:
             if (differ := np.abs(values - other) > 0).any():
                 raise InputError(
-                    f"{run.file}, line {run.line[differ.argmax()]}: two columns are named {shown(series.name)}, "
-                    "and their values differ. Give each its own name, or give the tag with the heading above it"
+                    f"{run.file}, line {run.line[differ.argmax()]}: two columns are named "
+                    f"{shown(series.name)}, and their values differ. Give each its own name, or start the "
+                    "tag with the heading above it"
                 )
             values = np.fmax(values, other)
         return values

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from foulcast.connectors.files import words
-from foulcast.connectors.files.stamps import Mask
+from foulcast.connectors.files.stamps import Integers, Mask
 from foulcast.connectors.files.units import is_unit
 from foulcast.readings import Floats
 
@@ -48,21 +48,24 @@ class Numbers:
     values: Floats
     unreadable: Mask
     units: dict[str, Mask] = field(default_factory=dict)
+    states: Mask | None = None  # cells such as True and Off
+    plain: bool = True  # whether every cell is a bare number
     other_marks: bool = False  # whether some cell holds the mark that is not the decimal one
 
 
 def read_numbers(cells: pl.Series, mark: str) -> Numbers:
     numbers = _plain(cells, mark)
-    if numbers.null_count() > cells.null_count():
+    if not (plain := numbers.null_count() == cells.null_count()):
         cells = cells.str.strip_chars().replace("", None)
         numbers = _plain(cells, mark)
     values = numbers.to_numpy(writable=True)
-    units, other_marks = {}, False
+    units, states, other_marks = {}, None, False
     if numbers.null_count() > cells.null_count():
         odd = numbers.is_null() & cells.is_not_null()
         rest, rows = cells.filter(odd), odd.to_numpy()
         other_marks = bool(rest.str.contains(OTHER_MARK[mark], literal=True).any())
         values[rows], suffixes = _unusual(rest, mark)
+        states = rows & ~np.isnan(values) & ~cells.str.contains(r"\d").fill_null(False).to_numpy()
         for unit in suffixes.drop_nulls().unique(maintain_order=True):
             units[unit] = rows.copy()
             units[unit][rows] = suffixes.eq_missing(unit).to_numpy()
@@ -70,11 +73,21 @@ def read_numbers(cells: pl.Series, mark: str) -> Numbers:
     if unreadable.any():
         values[unreadable] = np.nan
         unreadable &= cells.is_not_null().to_numpy()
-    return Numbers(values, unreadable, units, other_marks)
+    return Numbers(values, unreadable, units, states, plain, other_marks)
+
+
+def drop_stray_states(numbers: Numbers, rows: slice | Integers) -> None:
+    """Among one tag's measured values, "off" is a remark and FALSE a formula's leftover. Neither is 0."""
+    if numbers.states is None:
+        return
+    values = numbers.values[rows]
+    if ((np.abs(values) > 0) & (values != 1)).any():
+        stray = np.arange(len(numbers.values))[rows][numbers.states[rows]]
+        numbers.values[stray], numbers.unreadable[stray] = np.nan, True
 
 
 def _plain(cells: pl.Series, mark: str) -> pl.Series:
-    if mark == ",":
+    if mark == "," and cells.dtype == pl.String:
         if cells.str.contains(".", literal=True).any():  # of these, only a workbook's own numbers are plain
             pointed = cells.str.contains(".", literal=True) & ~cells.str.ends_with("e0")
             cells = cells.set(pointed.fill_null(False), None)

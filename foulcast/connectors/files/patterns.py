@@ -25,13 +25,14 @@ _CLOCKS = tuple(
             r"^(?:0+\W+\w+\W+0+[\s_t,-]+)",
             rf"(?P<hour>00?)[.-](?P<minute>00)(?:[.-](?P<second>00){_FRACTION})?",
         ),
-        (r"^0{8}[\s_t-]?", rf"(?P<hour>00)(?P<minute>00)(?!0$)(?:(?P<second>00)(?:[.,]?(?P<fraction>0+))?)?"),
+        (r"^0{8}[\s_t-]?", r"(?P<hour>00)(?P<minute>00)(?!0$)(?:(?P<second>00)(?:[.,]?(?P<fraction>0+))?)?"),
         ("", rf"(?<!0)(?P<hour>00?)(?=\s*{_HALF})"),
     )
 )
 _DOTTED_CLOCK = re.compile(r"(?P<hour>00?)\.(?P<minute>00)(?:\.(?P<second>00)(?:[.,](?P<fraction>0+))?)?")
 _PACKED_CLOCK = re.compile(r"(?P<hour>00?)(?P<minute>00)(?P<second>00)?")
 _NUMBER = re.compile(r"0+(?:[.,]0*)?(?:e\+?0+)?")
+_GROUPED_NUMBER = re.compile(r"0{1,3}([., '\u00a0\u202f])000(?=.)(?:\1(?:000))*(?:(?!\1)[.,]0+)?")
 _PACKED_LENGTHS = (8, 12, 14, 17)  # digits, from 20250217 to 20250217120000000
 _FIELDS = ("hour", "minute", "second", "fraction", "zone_hour", "zone_minute")
 # Hours ahead of UTC. Names that stand for several zones (CST, IST, BST) count only in a plant's own zone.
@@ -56,6 +57,7 @@ class Pattern:
 
     spans: dict[str, _Span] = field(default_factory=dict)
     number: bool = False
+    thousands: str = ""
     month: int | None = None
     unordered: bool = False
     afternoon: bool | None = None
@@ -81,6 +83,8 @@ def pattern_of(shape: str, clock_only: bool = False) -> Pattern | None:
         return Pattern(_in_digits(text, _spans(match)))
     if _NUMBER.fullmatch(text) and not (text.isdigit() and len(text) in _PACKED_LENGTHS):
         return Pattern(number=True)
+    if grouped := _GROUPED_NUMBER.fullmatch(text):
+        return Pattern(number=True, thousands=grouped[1])
     clock = next(filter(None, (each.search(text) for each in _CLOCKS)), None)
     start, end = clock.span("clock") if clock else (0, 0)
     rest = text[:start] + " " * (end - start) + text[end:]

@@ -1,5 +1,6 @@
 """Cuts a table into pieces of data rows, each with the layout of the header above it."""
 
+import functools
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ from foulcast.connectors.files.cells import Kind, kind_of
 from foulcast.connectors.files.header import Row, is_data
 from foulcast.connectors.files.layout import HEADER_ROWS, SAMPLED_ROWS, Layout, Sought, layouts
 from foulcast.connectors.files.stamps import Integers, Mask, Stamps
-from foulcast.connectors.files.table import CUT, LINE, Table, cell_columns, column
+from foulcast.connectors.files.table import CUT, LINE, Shortcut, Table, all_text, cell_columns, column
 from foulcast.errors import InputError
 
 TITLE_ROWS = 2000  # that may precede the header; some exports first list every tag
@@ -38,11 +39,11 @@ class Piece:
     stamps: tuple[Stamps, ...]
     done: float
 
-    @property
+    @functools.cached_property
     def lines(self) -> Integers:
         return self.frame[LINE].to_numpy()
 
-    @property
+    @functools.cached_property
     def timed(self) -> Mask:
         timed: Mask = np.logical_or.reduce([each.readable for each in self.stamps])
         return timed
@@ -55,20 +56,20 @@ class Piece:
 class _Rows:
     """The rows of a table that are read and not yet handed on."""
 
-    def __init__(self, table: Table) -> None:
-        self._blocks = table.blocks()
+    def __init__(self, table: Table, shortcut: Shortcut) -> None:
+        self._blocks = table.blocks(shortcut)
         self.frame, self.done, self.ended = pl.DataFrame(), 0.0, False
 
     def fill(self, rows: int) -> None:
         while self.frame.height < rows and not self.ended:
             if block := next(self._blocks, None):
-                parts = [self.frame, block[0]] if self.frame.height else [block[0]]
+                parts = [all_text(self.frame), all_text(block[0])] if self.frame.height else [block[0]]
                 self.frame, self.done = pl.concat(parts, how="diagonal"), block[1]
             else:
                 self.ended = True
 
     def texts(self, start: int, count: int, width: int = 0) -> list[Row]:
-        cells = self.frame.slice(start, count).select(cell_columns(self.frame))
+        cells = all_text(self.frame.slice(start, count)).select(cell_columns(self.frame))
         padding = ("",) * (width - cells.width)
         return [tuple((cell or "").strip() for cell in row) + padding for row in cells.rows()]
 
@@ -76,8 +77,8 @@ class _Rows:
         self.frame = self.frame.slice(rows)
 
 
-def pieces(table: Table, sought: Sought, zone: ZoneInfo) -> Iterator[Piece]:
-    rows = _Rows(table)
+def pieces(table: Table, sought: Sought, zone: ZoneInfo, shortcut: Shortcut | None = None) -> Iterator[Piece]:
+    rows = _Rows(table, shortcut or Shortcut())
     layout = _first_layout(table, rows, sought)
     dates_above: dict[int, str | None] = {}
     while True:
@@ -86,8 +87,8 @@ def pieces(table: Table, sought: Sought, zone: ZoneInfo) -> Iterator[Piece]:
             return
         stamps = [clock.read(rows.frame, zone, dates_above.get(clock.place)) for clock in layout.clocks]
         piece = Piece(layout, rows.frame, tuple(stamps), rows.done)
-        # The last rows wait for the next block, so that a header is seen with its data.
-        end = rows.frame.height - (0 if rows.ended else _LOOK_AHEAD)
+        # Last rows that may hold a header wait for the next block, so that it is seen with its data.
+        end = rows.frame.height - (0 if rows.ended or piece.timed[-_LOOK_AHEAD:].all() else _LOOK_AHEAD)
         end, resume, following = _next_header(table, rows, piece, end, sought) or (end, end, layout)
         if end:
             yield piece.head(end)
@@ -172,7 +173,7 @@ def _heading_rows(piece: Piece, untimed: Integers, sought: Sought) -> list[int]:
     headings = {*words.TIME, *(clock.name.lower() for clock in layout.clocks)}
     if layout.tag is None:
         headings |= {*sought.tags, *(cell.lower() for cell in layout.header.main)}
-    cells = piece.frame.drop(LINE, CUT)[untimed]
+    cells = all_text(piece.frame[untimed]).drop(LINE, CUT)
     is_heading = pl.all().str.strip_chars().str.to_lowercase().is_in(sorted(headings - {""}))
     found = cells.select(pl.any_horizontal(is_heading).fill_null(False)).to_series().to_numpy()
     rows: list[int] = untimed[found].tolist()
@@ -184,10 +185,8 @@ def _no_table(table: Table, rows: list[Row], lines: list[int]) -> NoTable:
     if not any(map(any, rows)):
         return NoTable(table, "is empty", again, empty=True)
     for index, row in enumerate(rows):
-        named = [
-            at for at, cell in enumerate(row) if words.bare(cell) in words.TIME and sum(map(bool, row)) > 1
-        ]
-        if not named or is_data(row):
+        named = [at for at, cell in enumerate(row) if words.names_time(cell) and sum(map(bool, row)) > 1]
+        if not named or is_data(row) or row[0] == "#datatype":
             continue
         below = [(line, each) for line, each in zip(lines, rows, strict=True)][index + 1 :]
         numbered = [
@@ -206,6 +205,7 @@ def _no_table(table: Table, rows: list[Row], lines: list[int]) -> NoTable:
     first = next(" ".join(filter(None, row)) for row in rows if any(row))
     return NoTable(
         table,
-        f"has no table with a column of times in its first {TITLE_ROWS:,} lines (it starts {words.shown(first)})",
-        "Export a header, then a row for each time, with commas, semicolons or tabs between the cells",
+        f"has no table with a column of times (it starts {words.shown(first)})",
+        f"Export a header within the first {TITLE_ROWS:,} lines, then a row for each time, with commas, "
+        "semicolons or tabs between the cells",
     )

@@ -1,4 +1,4 @@
-"""Which quality codes mean a good reading. Systems disagree: 0 is bad in OPC DA, and good in OPC UA and PI."""
+"""Which quality codes mean a good reading. Systems disagree: 0 is bad in OPC DA, good in OPC UA and PI."""
 
 import re
 from collections.abc import Collection
@@ -22,7 +22,10 @@ _WONDERWARE_INITIAL = 133  # the value in force at the start of a query
 def _number(code: str) -> int | None:
     if re.fullmatch(r"(0x|16#)[0-9a-f]{1,16}", code):
         return int(code.replace("16#", "0x"), 16)
-    return int(match[1]) if (match := re.fullmatch(r"(-?\d{1,20})(?:[.,]0*)?", code)) else None
+    if re.fullmatch(r"-?\d{1,20}([.,]\d*)?(e\+?\d\d?)?", code):
+        number = float(code.replace(",", "."))
+        return int(number) if number.is_integer() else None
+    return None
 
 
 def listed(code: str, good: Collection[str]) -> bool:

@@ -14,13 +14,13 @@ from foulcast.connectors.files import summary as reasons
 from foulcast.connectors.files import words
 from foulcast.connectors.files.evidence import Evidence
 from foulcast.connectors.files.layout import Layout, Sought, Values
-from foulcast.connectors.files.numbers import Numbers, read_numbers
+from foulcast.connectors.files.numbers import Numbers, drop_stray_states, read_numbers
 from foulcast.connectors.files.pieces import NoTable, Piece, pieces
-from foulcast.connectors.files.series import Run, Series, series_in
+from foulcast.connectors.files.series import Group, Run, Series, series_in
 from foulcast.connectors.files.sources import Opener, Paths
 from foulcast.connectors.files.stamps import LOCAL, Integers, Mask
 from foulcast.connectors.files.summary import Skipped, Summary
-from foulcast.connectors.files.table import CUT, Table, cell_columns, column
+from foulcast.connectors.files.table import CUT, Shortcut, Table, cell_columns, column
 from foulcast.connectors.files.zones import RepeatedHours, to_utc
 from foulcast.errors import InputError
 
@@ -78,8 +78,10 @@ class Reader:
     def _table_runs(self, table: Table) -> Iterator[tuple[Run | None, float]]:
         hours: dict[int, RepeatedHours] = {}
         held: dict[tuple[int, tuple[Series, ...]], list[tuple[Run, Integers]]] = {}
-        for piece in self._pieces(table):
-            for place, run, again in self._piece_runs(table, piece, hours):
+        shortcut = Shortcut()
+        for piece in self._pieces(table, shortcut=shortcut):
+            shortcut.columns = frozenset()
+            for place, run, again in self._piece_runs(table, piece, hours, shortcut):
                 if (repeated := again > 0).any():
                     held.setdefault((place, run.series), []).append((run.take(repeated), again[repeated]))
                     run = run.take(~repeated)
@@ -99,38 +101,37 @@ class Reader:
             yield replace(run, time=run.time + again * second), 1.0
 
     def _piece_runs(
-        self, table: Table, piece: Piece, hours: dict[int, RepeatedHours]
+        self, table: Table, piece: Piece, hours: dict[int, RepeatedHours], shortcut: Shortcut
     ) -> Iterator[tuple[int, Run, Integers]]:
-        layout = piece.layout
-        groups = [
-            (rows, chosen)
-            for rows, found in series_in(piece, self._sought.tags)
-            if (chosen := [(series, values) for series, values in found if self._select(series, table)])
-        ]
-        wanted = np.zeros(piece.frame.height, np.bool_)
-        for rows, _ in groups:
-            wanted[rows] = True
-        for index, clock in enumerate(layout.clocks):
-            columns = {
-                id(values): values for _, chosen in groups for _, values in chosen if values.clock == index
-            }
-            if not columns:
+        """Each run, with its clock's place, and how much later each of its times occurs again."""
+        found = list(series_in(piece, self._sought.tags))
+        for index, clock in enumerate(piece.layout.clocks):
+            groups = self._selected(table, found, index)
+            if not groups:
                 continue
-            for note in layout.notes:
+            for note in piece.layout.notes:
                 self._summary.note(table.name, note)
             times = self._times(table, piece, index)
+            usable, lines = times.usable, piece.lines
             watcher = hours.setdefault(clock.place, RepeatedHours())
-            watcher.watch(times.utc[times.usable], piece.lines[times.usable], times.again[times.usable] > 0)
-            read = {key: self._numbers(table, piece, each, times, wanted) for key, each in columns.items()}
+            watcher.watch(times.utc[usable], lines[usable], times.again[usable] > 0)
+            sources = {values.columns[0]: values for _, chosen in groups for _, values in chosen}
+            read = {at: self._numbers(table, piece, each, times, groups) for at, each in sources.items()}
+            if mark := self._evidence.settled_mark(table):
+                shortcut.columns |= {at for at, numbers in read.items() if numbers.plain}
+                shortcut.mark = mark
             for rows, chosen in groups:
-                if not (isinstance(rows, slice) and times.usable.all()):
-                    rows = np.arange(piece.frame.height)[rows][times.usable[rows]]
-                numbers = [(series, read[id(values)]) for series, values in chosen if values.clock == index]
-                yield (
-                    clock.place,
-                    _run(table, times.utc[rows], piece.lines[rows], numbers, rows),
-                    times.again[rows],
-                )
+                if not usable.all():
+                    rows = np.arange(len(lines))[rows][usable[rows]]
+                numbers = [(series, read[values.columns[0]]) for series, values in chosen]
+                yield clock.place, _run(table, times.utc[rows], lines[rows], numbers, rows), times.again[rows]
+
+    def _selected(self, table: Table, groups: list[Group], clock: int) -> list[Group]:
+        chosen = (
+            (rows, [each for each in found if each[1].clock == clock and self._select(each[0], table)])
+            for rows, found in groups
+        )
+        return [group for group in chosen if group[1]]
 
     def _times(self, table: Table, piece: Piece, index: int) -> _Times:
         stamps, clock = piece.stamps[index], piece.layout.clocks[index]
@@ -168,21 +169,18 @@ class Reader:
         start = start or _ASSUMED_START
         return round((start if start.tzinfo else start.replace(tzinfo=self._zone)).timestamp() * 1000)
 
-    def _numbers(self, table: Table, piece: Piece, source: Values, times: _Times, wanted: Mask) -> Numbers:
-        cells = column(piece.frame, source.columns[0])
-        for index in source.columns[1:]:
-            other = column(piece.frame, index)
-            cells = cells.zip_with(
-                cells.is_not_null() & ~cells.is_in(["NULL", "null", "\\N"]).fill_null(False), other
-            )
-        if not wanted.all():
-            cells = cells.set(pl.Series(~wanted), None)
+    def _numbers(
+        self, table: Table, piece: Piece, source: Values, times: _Times, groups: list[Group]
+    ) -> Numbers:
+        cells = _cells(piece, source, groups)
         mark = self._evidence.decimal_mark(table, piece, cells, piece.lines)
         numbers = read_numbers(cells, mark)
         if numbers.other_marks:
             self._evidence.check_thousands(table, cells, piece.lines, mark)
-        readable = ~np.isnan(numbers.values)
-        left = readable | (numbers.unreadable & piece.stamps[source.clock].readable)  # not a repeated header
+        for tag_rows, _ in groups:
+            drop_stray_states(numbers, tag_rows)
+        # Text without a time is a title or a repeated header, and no reading.
+        left = ~np.isnan(numbers.values) | (numbers.unreadable & piece.stamps[source.clock].readable)
         bad = self._bad_quality(table, piece, source, left & times.usable)
         for reason, rows in {**times.faults, **bad, reasons.NO_NUMBER: numbers.unreadable}.items():
             if (rows := rows & left).any():
@@ -211,11 +209,23 @@ class Reader:
         return {reasons.BAD_QUALITY: bad}
 
 
+def _cells(piece: Piece, source: Values, groups: list[Group]) -> pl.Series:
+    """The cells of a column of values, emptied in the rows of tags that are not read."""
+    cells = column(piece.frame, source.columns[0], pl.String if source.columns[1:] else pl.Float64)
+    for index in source.columns[1:]:
+        filled = cells.is_not_null() & ~cells.is_in(["NULL", "null", "\\N"]).fill_null(False)
+        cells = cells.zip_with(filled, column(piece.frame, index))
+    unwanted = np.ones(len(cells), np.bool_)
+    for rows, _ in groups:
+        unwanted[rows] = False
+    return cells.set(pl.Series(unwanted), None) if unwanted.any() else cells
+
+
 def _example(reason: str, piece: Piece, source: Values, cells: pl.Series, row: int) -> str:
     if reason == reasons.BAD_QUALITY:
         return (column(piece.frame, source.quality.index)[row] or "") if source.quality else ""
     return (
-        cells[row]
+        str(cells[row])
         if reason == reasons.NO_NUMBER
         else piece.layout.clocks[source.clock].text(piece.frame, row)
     )
@@ -243,9 +253,11 @@ def _overlong(table: Table, piece: Piece) -> Mask:
     """The rows of a text file whose cells have slipped, as when two lines run together."""
     rows = np.zeros(piece.frame.height, np.bool_)
     if table.separator:
-        for name in cell_columns(piece.frame)[_width(piece.layout) :]:
+        for name in cell_columns(piece.frame)[max(_width(piece.layout), table.header_width) :]:
             if piece.frame[name].null_count() < len(rows):
-                rows |= piece.frame[name].str.contains(r"^\s*[-+]?\d").fill_null(False).to_numpy()
+                rows |= (
+                    column(piece.frame, int(name)).str.contains(r"^\s*[-+]?\d").fill_null(False).to_numpy()
+                )
     if table.separator == "," and 2 * rows.sum() > piece.timed.sum() > 1:
         raise InputError(
             f"{table.name}, line {piece.lines[rows.argmax()]}: this and most other rows have more cells than "

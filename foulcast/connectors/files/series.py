@@ -55,9 +55,10 @@ class Run:
         )
 
 
-def series_in(
-    piece: Piece, tags: Collection[str]
-) -> Iterator[tuple[slice | Integers, list[tuple[Series, Values]]]]:
+Group = tuple[slice | Integers, list[tuple[Series, Values]]]
+
+
+def series_in(piece: Piece, tags: Collection[str]) -> Iterator[Group]:
     """Each set of rows that has the same series, with those series and the columns of their values."""
     layout = piece.layout
     keys = [index for index in (layout.tag, layout.unit, *layout.labels.values()) if index is not None]

@@ -18,7 +18,7 @@ from foulcast.config.files import FileSettings
 from foulcast.connectors.files import binary, delimited, table
 from foulcast.connectors.files.encoding import decoder, encoding_of
 from foulcast.connectors.files.summary import Summary
-from foulcast.connectors.files.table import Table
+from foulcast.connectors.files.table import Shortcut, Table
 from foulcast.connectors.files.words import fold, shown
 from foulcast.errors import InputError
 
@@ -61,10 +61,10 @@ def _explained(name: str) -> Iterator[None]:
         raise InputError(f"{name} cannot be read: {error.strerror or error}") from None
 
 
-def _guarded(name: str, blocks: Callable[..., _Blocks], *arguments: object) -> Callable[[], _Blocks]:
-    def read() -> _Blocks:
+def _guarded(name: str, blocks: Callable[[Shortcut], _Blocks]) -> Callable[[Shortcut], _Blocks]:
+    def read(shortcut: Shortcut) -> _Blocks:
         with _explained(name):
-            yield from blocks(*arguments)
+            yield from blocks(shortcut)
 
     return read
 
@@ -90,9 +90,9 @@ class Opener:
         namesakes = Counter(path.name for path in files.values())
         found = []
         for _, path in sorted(files.items()):
-            with _explained(str(path)):
-                name = path.name if namesakes[path.name] == 1 else str(path)
-                name = "".join(letter if letter.isprintable() else "?" for letter in name)
+            name = path.name if namesakes[path.name] == 1 and os.path.exists(path) else str(path)
+            name = "".join(letter if letter.isprintable() else "?" for letter in name)
+            with _explained(name):
                 tables = list(self._open(name, path, optional=path not in named))
                 found += [(each, path.stat().st_size / len(tables)) for each in tables]
         return found
@@ -112,7 +112,7 @@ class Opener:
         with path.open("rb") as stream:
             mark = stream.read(4)
         if mark == b"PAR1":
-            yield Table(name, (_stem(path),), _guarded(name, binary.parquet_blocks, name, path))
+            yield Table(name, (_stem(path),), _guarded(name, lambda _: binary.parquet_blocks(name, path)))
         elif mark == b"\xd0\xcf\x11\xe0":
             yield from self._old_workbook(name, path)
         elif mark == b"PK\x03\x04":
@@ -162,7 +162,7 @@ class Opener:
                 )
         for sheet in chosen:
             inner = f"{name}, sheet {shown(sheet)}" if len(sheets) > 1 else name
-            blocks = _guarded(inner, binary.sheet_blocks, path, sheet)
+            blocks = _guarded(inner, functools.partial(binary.sheet_blocks, path, sheet))
             yield Table(inner, (sheet, _stem(path)), blocks, optional=len(chosen) > 1)
 
     def _text(self, name: str, title: str, chunks: _Chunks, optional: bool) -> Iterator[Table]:
@@ -178,8 +178,8 @@ class Opener:
             self.summary.note(name, f"left out, as {kind}")
             return
         separator = delimited.separator_of(text)
-        blocks = _guarded(name, lambda: delimited.blocks(name, chunks(CHUNK), encoding, separator))
-        yield Table(name, (title,), blocks, separator, optional)
+        blocks = _guarded(name, lambda fast: delimited.blocks(name, chunks(CHUNK), encoding, separator, fast))
+        yield Table(name, (title,), blocks, separator, delimited.header_width(text, separator), optional)
 
 
 def _stem(path: PurePath) -> str:

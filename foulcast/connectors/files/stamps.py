@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 from zoneinfo import ZoneInfo
 
@@ -65,6 +65,17 @@ class Stamps:
 
     def written(self, order: DateOrder) -> tuple[Integers, Mask]:
         """The time since 1970 on the writer's clock, and where that is a real time."""
+        changes = np.r_[True, np.diff(self.unordered)][: len(self.day)]
+        for part in (self.year, self.month, self.day):
+            changes[1:] |= part[1:] != part[:-1]
+        starts = np.flatnonzero(changes)  # each run of one date is worked out once
+        days, real = (
+            np.repeat(each, np.diff(starts, append=len(changes))) for each in self.take(starts)._days(order)
+        )
+        time = days * DAY + self.clock
+        return time, real & self.readable & self.dated & (time >= _EARLIEST)
+
+    def _days(self, order: DateOrder) -> tuple[Integers, Mask]:
         year, month, day = self.year, self.month, self.day
         if order == "month-first":
             month, day = np.where(self.unordered, day, month), np.where(self.unordered, month, day)
@@ -72,11 +83,10 @@ class Stamps:
             short = self.unordered & (year < 100)
             year, day = np.where(short, day, year), np.where(short, year, day)
         year = np.where(year < 100, np.where(year < FIRST_YEAR % 100, year + 2000, year + 1900), year)
-        real = self.readable & self.dated & (year >= 1970) & (year < END_YEAR) & (month >= 1) & (month <= 12)
+        real = (year >= 1970) & (year < END_YEAR) & (month >= 1) & (month <= 12)
         index = np.where(real, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
         days = _MONTH_STARTS[index] + day - 1
-        time = days * DAY + self.clock
-        return time, real & (day >= 1) & (days < _MONTH_STARTS[index + 1]) & (time >= _EARLIEST)
+        return days, real & (day >= 1) & (days < _MONTH_STARTS[index + 1])
 
 
 def is_time_number(number: float) -> bool:
@@ -84,21 +94,28 @@ def is_time_number(number: float) -> bool:
 
 
 def read_stamps(cells: pl.Series, zone: ZoneInfo, clock_only: bool = False) -> Stamps:
+    if isinstance(cells.dtype, pl.Datetime):
+        clock = (cells.dt.epoch("us").fill_null(0).to_numpy() + 500) // 1000
+        known, stamps = (clock >= _EARLIEST) & (clock < _LATEST), Stamps.unread(len(cells))
+        stamps.offset[:] = 0 if cells.dtype.time_zone else LOCAL
+        return replace(stamps, readable=known, dated=known, clock=clock)
     changed = cells.ne_missing(cells.shift()).scatter(0, True) if len(cells) else cells.is_null()
     if 2 * changed.sum() < len(cells):  # several rows an instant, or a column of dates
         rows = np.cumsum(changed.to_numpy(), dtype=np.int64) - 1
         return read_stamps(cells.filter(changed), zone, clock_only).take(rows)
     stamps = Stamps.unread(len(cells))
-    counts = np.zeros(len(cells), np.bool_)
+    counts: dict[str, Mask] = {}  # by their thousands separator
     for shape, group, letters in _by_shape(cells):
         pattern = pattern_of(shape.decode(), clock_only)
         if pattern and pattern.number:
-            counts[group] = True
+            counts.setdefault(pattern.thousands, np.zeros(len(cells), np.bool_))[group] = True
         elif pattern:
             digits = letters.T[np.frombuffer(shape, np.uint8) == ord("0")] - np.uint8(ord("0"))
             _read_fields(stamps, group, digits, pattern, zone)
-    if counts.any():
-        _read_counts(stamps, np.flatnonzero(counts), cells.filter(pl.Series(counts)), clock_only)
+    for thousands, chosen in counts.items():
+        texts = cells.filter(pl.Series(chosen))
+        texts = texts.str.replace_all(thousands, "", literal=True) if thousands else texts
+        _read_counts(stamps, np.flatnonzero(chosen), texts, clock_only)
     return stamps
 
 
@@ -110,8 +127,9 @@ def _by_shape(cells: pl.Series) -> Iterator[tuple[bytes, Integers | slice, NDArr
         whole = len(rows) == len(cells)
         text = (cells if whole else cells.gather(rows)).str.join("").cast(pl.Binary).item()
         letters = np.frombuffer(text, np.uint8).reshape(-1, length)
-        values = letters - np.uint8(ord("0"))
-        shapes = letters - values * (values < 10)
+        shapes = letters - np.uint8(ord("0"))
+        shapes *= (shapes < 10).view(np.uint8)
+        np.subtract(letters, shapes, out=shapes)
         if np.array_equal(shapes[1:], shapes[:-1]):
             yield shapes[0].tobytes(), slice(None) if whole else rows, letters
             continue

@@ -20,19 +20,29 @@ LINE = "line"
 CUT = "cut"
 
 
+@dataclass
+class Shortcut:
+    """Columns that a reader expects to go on holding plain numbers, which parse faster than text."""
+
+    columns: frozenset[int] = frozenset()
+    mark: str = "."
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """A text file, a sheet or a Parquet file.
 
-    Each call of `blocks` reads it anew, and gives frames with the fraction read so far. A frame has the text
-    columns "0", "1" and so on (null where empty), then LINE, the line number, and CUT, true for a last line
-    that is incomplete. `titles` are the sheet's and file's names, which may be all that names its one tag.
+    Each call of `blocks` reads it anew, and gives frames with the fraction read so far. A frame has the
+    columns "0", "1" and so on, then LINE, the line number, and CUT, true for a last line that is incomplete.
+    Cells are text, null where empty, unless the file or the `Shortcut` gives their type. `titles` are the
+    sheet's and file's names, which may be all that names its one tag.
     """
 
     name: str
     titles: tuple[str, ...]
-    blocks: Callable[[], Iterator[tuple[pl.DataFrame, float]]]
+    blocks: Callable[[Shortcut], Iterator[tuple[pl.DataFrame, float]]]
     separator: str = ""
+    header_width: int = 0  # with its empty cells
     optional: bool = False
 
 
@@ -47,10 +57,28 @@ def cell_columns(frame: pl.DataFrame) -> list[str]:
     return [name for name in frame.columns if name not in (LINE, CUT)]
 
 
-def column(frame: pl.DataFrame, index: int) -> pl.Series:
-    """A column of cells, which are empty where no row of this block is that long."""
+def column(frame: pl.DataFrame, index: int, or_typed: type[pl.DataType] = pl.String) -> pl.Series:
+    """A column of cells as text, which are empty where no row of this block is that long."""
     found = frame.get_column(str(index), default=None)
-    return pl.repeat(None, frame.height, dtype=pl.String, eager=True) if found is None else found
+    if found is None:
+        return pl.repeat(None, frame.height, dtype=pl.String, eager=True)
+    return found if found.dtype == or_typed else as_text(found)
+
+
+def all_text(frame: pl.DataFrame) -> pl.DataFrame:
+    typed = [frame[name] for name in cell_columns(frame) if frame[name].dtype != pl.String]
+    return frame.with_columns(map(as_text, typed))
+
+
+def as_text(values: pl.Series) -> pl.Series:
+    """Text that gives the values back. A number's exponent says that its point is no thousands separator."""
+    if values.dtype == pl.Time:
+        return values.dt.to_string("%H:%M:%S%.f")
+    text = values.cast(pl.String)
+    if values.dtype.is_float() or values.dtype.is_decimal():
+        text = text.str.strip_suffix(".0")
+        return (text + "e0").zip_with(text.str.contains(r"\.\d+$").fill_null(False), text)
+    return text
 
 
 def check_width(name: str, columns: int) -> None:

@@ -1,5 +1,6 @@
 """The units that a file states, and whether they agree with the plant file."""
 
+import contextlib
 import functools
 import math
 import re
@@ -13,6 +14,12 @@ _DIMENSIONS = (
 )
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))", re.S)
 _OF_WHAT = re.compile(r"(?<=g)\s*(?:ML)?(?:T?SS|VSS|TS|VS|COD|CSB|DQO|DCO|HAc|O2)\s*(?=/)")
+# Many short tags are also some unit: PT is a pint, and AT an atmosphere.
+_ONE_WORD = re.compile(
+    r"m?bar ?(g|\(g\))?|[hkm]?pa|psi[gd]?|atm|(mm|cm|m|in|ft)(h2o|hg|wc)|(°|º|deg ?)?[cf]|k|℃|℉|celsius|"
+    r"fahrenheit|lmh|gfd|gp[md]|mgd|s?cfm|(vol-?)?%|fraction|[ns]?m[3³]|l|gal",
+    re.I,
+)
 _SAME = 1e-3  # relative difference of two spellings of one unit
 
 
@@ -27,15 +34,11 @@ def split_unit(heading: str) -> tuple[str, str | None]:
 @functools.lru_cache(maxsize=4096)
 def _conversion(unit: str, *dimensions: units.Dimension) -> tuple[units.Dimension, float, float] | None:
     text = "mg/L" if unit.lower() == "ppm" else _OF_WHAT.sub("", unit)
-    if len(text) > 30 or text[:1].isdigit() or text == "-":
+    if len(text) > 30 or text[:1].isdigit() or not ("/" in text or "-1" in text or _ONE_WORD.fullmatch(text)):
         return None
     for spelling in (text, text.lower()):
-        try:
-            found = units.conversion(spelling, *dimensions)
-        except ValueError:
-            continue
-        # Of the many words that count as pure numbers, such as "count" and "pi", only these are a unit.
-        return None if found[0] is units.FRACTION and text.lower() not in ("%", "vol%", "fraction") else found
+        with contextlib.suppress(ValueError):
+            return units.conversion(spelling, *dimensions)
     return None
 
 

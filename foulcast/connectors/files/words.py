@@ -64,10 +64,13 @@ QUALITY = _ranked(
     "opcquality qualitydetail quality qualitycode dataquality statuscode dataintegrity validity isgood good "
     "valid qualität calidad qualité qualità qualidade kwaliteit качество 质量 status sts q"
 )
+AVERAGE = _ranked("average avg mean mittelwert")
 FLAG_OF_GOOD = _any_of("validity isgood good valid")
 UNIT = _ranked("unit units uom engunits engunit unitsabbreviation eu einheit unidad unité unità eenheid 单位")
-TRUE = _any_of("true wahr vrai verdadero vero verdadeiro waar sant prawda истина on yes ein ja oui sí")
-FALSE = _any_of("false falsch faux falso onwaar falskt fałsz ложь off no aus nein non")
+TRUE = _any_of(
+    "true wahr vrai verdadero vero verdadeiro waar sant prawda истина on yes ein ja oui sí running active"
+)
+FALSE = _any_of("false falsch faux falso onwaar falskt fałsz ложь off no aus nein non stopped inactive")
 HEADINGS = TIME.union(TAG, VALUE, QUALITY, UNIT, PARTS["year"], PARTS["month"])
 
 _MONTHS = (
