@@ -1,9 +1,9 @@
 """How far gas readings can be trusted: their noise, the model's misfit, and a meter that reads nothing."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from foulcast.estimators.digester.quarters import DAY, HOUR, QUARTER
+from foulcast.estimators.digester.quarters import DAY, HOUR
+from foulcast.estimators.digester.usual import Mean
 
 FIRST_NOISE = 0.1  # share of the flow, until it is learned
 LEAST_NOISE = 0.01  # share of the flow in one quarter of an hour: what AM2b cannot be expected to follow
@@ -11,10 +11,12 @@ NOISE_MEMORY = 3 * DAY
 LEAST_MEMORY = 20  # readings, where they are sparse
 MISFIT_TIME = 3 * HOUR  # over which surprises are averaged to tell misfit from noise
 JUMP_SD = 3.0  # a lasting surprise beyond it is taken for a sudden change in the feed
-NOTHING = 0.2  # share of the expected flow; a poisoning takes days to get there, a failed meter no time
+NOTHING = 0.2  # share of the recent flow; a poisoning takes days to get there, a failed meter no time
+LEVEL_MEMORY = DAY  # of that recent flow
 PAUSE = 6 * HOUR  # up to which no flow is taken for a gas counter between two pulses
-FAR_OFF = math.log(3.0)  # a model that stays this far from the readings has lost them
-PATIENCE = 0.25  # the weight of such time while the meter may have failed, which takes weeks to mend
+FAR_OFF = 3.0  # the factor between the model and the readings at which the filter has lost them,
+LOST_AFTER = 3 * DAY  # if it lasts this long
+NEW_NORMAL_AFTER = 28 * DAY  # next to no gas for so long is no failed meter, but a new scale or a new load
 
 
 @dataclass
@@ -25,7 +27,8 @@ class GasMemory:
     surprise: float = 0.0
     recent_surprise: float = 0.0
     jump: float = 0.0  # that surprise, while it is far beyond the usual
-    pooled: float = 0.0  # measured over expected flow times seconds, while next to nothing flows
+    level: Mean = field(default_factory=Mean)
+    pooled: float = 0.0  # flow times seconds, while next to nothing flows
     pooled_for: float = 0.0
     lost_for: float = 0.0
 
@@ -33,23 +36,26 @@ class GasMemory:
     def reads_nothing(self) -> bool:
         return self.pooled_for > PAUSE
 
-    def weigh(self, ratio: float, elapsed: float) -> tuple[float, float] | None:
-        """The surprise and its variance for a reading of `ratio` times the expected flow, if it is usable."""
-        elapsed = min(max(elapsed, QUARTER), DAY)
-        far_off = ratio > 0 and abs(math.log(ratio)) > FAR_OFF and ratio > NOTHING / 10
-        self.lost_for = max(
-            0.0, self.lost_for + elapsed * (-1 if not far_off else PATIENCE if ratio < NOTHING else 1)
-        )
-        if ratio < NOTHING:
-            self.jump = 0.0
-            self.pooled += ratio * elapsed
+    @property
+    def lost(self) -> bool:
+        trickles = self.pooled > NOTHING / 10 * self.level.value * self.pooled_for
+        return self.lost_for > LOST_AFTER or (trickles and self.pooled_for > NEW_NORMAL_AFTER)
+
+    def weigh(self, flow: float, expected: float, elapsed: float) -> tuple[float, float] | None:
+        """A reading's surprise and its variance, as shares of the expected flow; None if it is set aside."""
+        elapsed = min(elapsed, DAY)
+        if flow < NOTHING * min(expected, self.level.value):
+            self.pooled += flow * elapsed
             self.pooled_for += elapsed
             return None
         if not self.reads_nothing:
-            ratio = (self.pooled + ratio * elapsed) / (self.pooled_for + elapsed)
+            flow = (self.pooled + flow * elapsed) / (self.pooled_for + elapsed)
             elapsed += self.pooled_for
         self.pooled = self.pooled_for = 0.0
-        surprise = min(ratio - 1, 3.0)
+        self.level.add(flow, elapsed, LEVEL_MEMORY)
+        far_off = not expected / FAR_OFF < flow < expected * FAR_OFF
+        self.lost_for = max(0.0, self.lost_for + (elapsed if far_off else -elapsed))
+        surprise = min(flow / expected - 1, FAR_OFF)
         self._learn(surprise, elapsed)
         # Misfit lasts for hours, so the many readings within them count as one.
         return surprise, max(self.noise, LEAST_NOISE**2) + max(self.misfit, 0.0) * max(

@@ -35,7 +35,7 @@ _DRIFT = {
 }
 _NOISE = np.diag([_DRIFT.get(state, 0.0) ** 2 / DAY for state in range(SIZE)])
 _IDENTITY = np.eye(SIZE)
-_ANALYSED_STATE = {"feed_cod": process.FEED_COD, "vfa": process.VFA, "cod": process.COD}
+ANALYSED_STATE = {"feed_cod": process.FEED_COD, "vfa": process.VFA, "cod": process.COD}
 
 
 @dataclass(frozen=True)
@@ -128,8 +128,8 @@ def log_analysis(mean: Floats, name: str) -> tuple[float, Floats]:
     gradient = np.zeros(SIZE)
     if name == "mlts":
         return process.log_mlts(mean, gradient), gradient
-    gradient[_ANALYSED_STATE[name]] = 1.0
-    return float(mean[_ANALYSED_STATE[name]]), gradient
+    gradient[ANALYSED_STATE[name]] = 1.0
+    return float(mean[ANALYSED_STATE[name]]), gradient
 
 
 def _bounded(covariance: Floats) -> Floats:

@@ -16,7 +16,9 @@ ASSUMED_TEMPERATURE = 30.0  # °C; only changes of temperature matter much
 ASSUMED_SRT = 50 * DAY
 ASSUMED_FEED_COD = 10.0  # kg/m3, which with the gas gives a feed flow where nothing else does
 LONGEST_RETENTION = 200 * DAY  # less feed or waste than this is taken for a pump at rest
+LEAST_METHANE = 1e-3 / DAY  # Nm3/m3/s; a cold sewage digester makes thirty times as much
 RECENT = 3 * DAY  # the memory of the means that stand in for a missing signal
+THERMAL_LAG = DAY / 6  # a tank warms slowly, and the organisms do not follow a probe's noise
 ADAPTATION = 120 * DAY  # over which the organisms adapt to another SRT or temperature
 LONGEST_WEIGHT = 2 * DAY  # that one reading can have in a mean
 
@@ -27,7 +29,7 @@ class OperationMemory:
     dilution: Mean = field(default_factory=Mean)
     wasting: Mean = field(default_factory=Mean)
     adapted_temperature: Mean = field(default_factory=Mean)
-    temperature: float = nan
+    temperature: Mean = field(default_factory=Mean)
     methane_fraction: float = ASSUMED_METHANE_FRACTION
 
 
@@ -48,26 +50,31 @@ class Operation:
 
     def note(self, state: OperationMemory, quarter: Quarter) -> Running:
         means = quarter.means | self._constants
-        if not math.isnan(means["temperature"]):
-            state.temperature = min(max(means["temperature"], 0.0), 70.0)
+        weight = min(max(quarter.elapsed, QUARTER), LONGEST_WEIGHT)
+        temperature = state.temperature.add(means["temperature"], weight, THERMAL_LAG)
         if means["methane_fraction"] > 0:
             state.methane_fraction = means["methane_fraction"]
         wasting = _not_negative(means["waste_flow"]) / self._volume
         dilution = _not_negative(means["feed_flow"]) / self._volume
-        if (
-            math.isnan(dilution)
-            and math.isnan(quarter.gap_start)
-            and quarter.permeate_flow < self._volume / QUARTER
-        ):
-            permeate = max(quarter.permeate_flow, 0.0) / self._volume
-            dilution = permeate + (self.usual_wasting(state) if math.isnan(wasting) else wasting)
+        if math.isnan(dilution):
+            drawn = self.usual_wasting(state) if math.isnan(wasting) else wasting
+            dilution = self._permeate(state, quarter) + drawn
         methane = _not_negative(means["biogas_flow"]) * state.methane_fraction / self._volume
-        weight = min(max(quarter.elapsed, QUARTER), LONGEST_WEIGHT)
+        if not state.methane.value > LEAST_METHANE:
+            state.methane = Mean()  # the time before there was gas is no part of the operating point
         state.methane.add(methane, weight, RECENT)
         state.dilution.add(dilution, weight, RECENT)
         state.wasting.add(wasting, weight, ADAPTATION)
-        state.adapted_temperature.add(state.temperature, weight, ADAPTATION)
-        return Running(methane, dilution, wasting, state.temperature)
+        state.adapted_temperature.add(temperature, weight, ADAPTATION)
+        return Running(methane, dilution, wasting, temperature)
+
+    def _permeate(self, state: OperationMemory, quarter: Quarter) -> float:
+        """NaN over a gap, and until a train has first run."""
+        permeate = quarter.permeate_flow / self._volume
+        begun = permeate > 0 or state.dilution.span > 0
+        return (
+            max(permeate, 0.0) if begun and math.isnan(quarter.gap_start) and permeate < 1 / QUARTER else nan
+        )
 
     def usual_wasting(self, state: OperationMemory) -> float:
         """The measured mean. It leans on the stated SRT while a batch may not have been seen yet."""
@@ -77,14 +84,14 @@ class Operation:
 
     def point(self, state: OperationMemory) -> OperatingPoint | None:
         """The recent operating point; None until the digester has made gas."""
-        if not state.methane.value > 1e-4 / DAY:
+        if not state.methane.value > LEAST_METHANE:
             return None
         dilution, flow_known = state.dilution.value, state.dilution.value > 1 / LONGEST_RETENTION
         wasting = self.usual_wasting(state)
         if not flow_known:
             feed_cod = self._constants.get("feed_cod") or ASSUMED_FEED_COD
             dilution = max(state.methane.value / METHANE_PER_COD / feed_cod, wasting)
-        temperature = ASSUMED_TEMPERATURE if math.isnan(state.temperature) else state.temperature
+        temperature = state.temperature.value if 0 <= state.temperature.value <= 70 else ASSUMED_TEMPERATURE
         return OperatingPoint(state.methane.value, dilution, wasting, temperature, flow_known)
 
 

@@ -4,7 +4,7 @@ import math
 from math import nan
 
 from foulcast.estimators.digester import process
-from foulcast.estimators.digester.kalman import log_analysis
+from foulcast.estimators.digester.kalman import ANALYSED_STATE, log_analysis
 from foulcast.estimators.digester.labs import LabRecord
 from foulcast.estimators.digester.quarters import DAY
 from foulcast.estimators.digester.tracker import TrackerMemory
@@ -34,10 +34,10 @@ def estimates(state: TrackerMemory, time: float) -> dict[str, Estimate]:
         shared = 2 * belief.covariance.item(index, process.SOLIDS_FACTOR)
         spread = variance[index] + variance[process.SOLIDS_FACTOR] + shared + BIOMASS_SD**2
         found[name] = _estimate(mean[index] + mean[process.SOLIDS_FACTOR], spread)
-    for name, index in (("cod", process.COD), ("vfa", process.VFA), ("feed_cod", process.FEED_COD)):
+    for name, index in ANALYSED_STATE.items():
         record = state.labs[name]
         spread = _widened(variance[index], record, name, time) + (state.doubt * DOUBT_SD[name]) ** 2
-        found[name] = _estimate(record.blend(mean[index]), spread)
+        found[name] = _estimate(record.blend(mean[index]), spread + record.disagreement(mean[index]))
     mlts, gradient = log_analysis(belief.mean, "mlts")
     spread = float(gradient @ belief.covariance @ gradient)
     found["mlts"] = _estimate(mlts, _widened(spread, state.labs["mlts"], "mlts", time))

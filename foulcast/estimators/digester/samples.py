@@ -7,14 +7,14 @@ from math import nan
 import numpy as np
 
 from foulcast.estimators.digester import process
-from foulcast.estimators.digester.kalman import Belief, Kalman, log_analysis
+from foulcast.estimators.digester.kalman import ANALYSED_STATE, Belief, Kalman, log_analysis
 from foulcast.estimators.digester.labs import LAB_SD, LabRecord
 from foulcast.estimators.digester.process import DAY, SIZE, Conditions
 from foulcast.readings import Floats
 
 UPSET_SD = 3.0  # a sample further off means that something has changed which the model does not know
 ANCHOR_TIME = 30 * DAY
-_UPSET = {"mlts": process.INERTS, "feed_cod": process.FEED_COD, "vfa": process.VFA, "cod": process.COD}
+_UPSET = ANALYSED_STATE | {"mlts": process.INERTS}
 _SHOWN_BY = {
     "cod": [process.ACIDOGEN_VIGOUR, process.COD_HALF],
     "vfa": [process.METHANOGEN_VIGOUR, process.VFA_HALF],

@@ -10,8 +10,8 @@ from foulcast.config.digester import Digester
 from foulcast.config.signals import Constant, Signal
 from foulcast.estimators.digester import process
 from foulcast.estimators.digester.gas import GasMemory
-from foulcast.estimators.digester.kalman import Belief, Kalman, Observation, log_analysis
-from foulcast.estimators.digester.labs import LAB_SD, LabRecord
+from foulcast.estimators.digester.kalman import ANALYSED_STATE, Belief, Kalman, Observation, log_analysis
+from foulcast.estimators.digester.labs import LAB_SD, LEAST_SPACING, LabRecord
 from foulcast.estimators.digester.operation import Operation, OperationMemory, Running
 from foulcast.estimators.digester.process import SIZE, Conditions
 from foulcast.estimators.digester.quarters import ANALYSED, DAY, HOUR, QUARTER, Quarter
@@ -21,7 +21,6 @@ from foulcast.models.am2b import Kinetics
 
 WARM_UP = DAY  # the operating point is the mean over one daily cycle
 LONGEST_GAP = 365 * DAY  # after which nothing is left of the state
-LOST_AFTER = 7 * DAY
 GROWTH_PER_KELVIN = 1.06  # growth doubles in 12 K
 WARMTH_RANGE = (-15.0, 8.0)  # K from the temperature that the organisms are adapted to
 GUESS_SD = 0.3  # of a constant in the plant file, or a lab value of unknown age
@@ -75,7 +74,7 @@ class Tracker:
         running = self._operation.note(state.operation, quarter)
         reset = self._reason_to_restart(state, quarter)
         if reset:
-            state.started, state.early, state.gas = nan, {}, GasMemory()
+            _forget(state, running)
         if state.point is None or not quarter.time - quarter.elapsed - state.started >= WARM_UP:
             return self._warm_up(state, quarter, running, reset)
         _note_doubt(state, quarter, shortfall)
@@ -83,6 +82,10 @@ class Tracker:
         try:
             self._predict(state, quarter, conditions, shortfall)
             methane = self._use_readings(state, quarter, running, conditions)
+            for name, index in ANALYSED_STATE.items():
+                state.labs[name].follow(
+                    state.belief.mean.item(index) - last_good.mean.item(index), quarter.elapsed
+                )
             self._use_samples(state, quarter, conditions)
             sound = state.belief.is_sound()
         except (ArithmeticError, ValueError, np.linalg.LinAlgError):
@@ -100,8 +103,8 @@ class Tracker:
             return None
         if quarter.elapsed > LONGEST_GAP:
             return "there were no readings for over a year, so the filter started anew"
-        if state.gas.lost_for > LOST_AFTER:
-            return "the gas flow was far from the model's for a week or more, so the filter started anew"
+        if state.gas.lost:
+            return "the gas flow was far from the model's for days, so the filter started anew"
         if (
             not state.point.flow_known
             and (point := self._operation.point(state.operation))
@@ -110,18 +113,17 @@ class Tracker:
             return "the feed flow became known, so the filter started anew"
         return None
 
-    def _samples(self, quarter: Quarter) -> dict[str, float]:
-        tagged = {name: quarter.means[name] for name in self._lab_tags if quarter.means[name] > 0}
-        return tagged | quarter.logged
+    def _samples(self, state: TrackerMemory, quarter: Quarter) -> dict[str, float]:
+        """Lab values, and twice a day an analyser's reading."""
+        due = [name for name in self._analysers if not quarter.time - state.labs[name].time < LEAST_SPACING]
+        return {
+            name: quarter.means[name] for name in self._lab_tags + due if quarter.means[name] > 0
+        } | quarter.logged
 
     def _warm_up(self, state: TrackerMemory, quarter: Quarter, running: Running, reset: str | None) -> Step:
         """Start afresh from the means so far, with the newest of each analysis."""
-        for name in self._analysers:
-            if quarter.means[name] > 0:
-                state.early[name] = quarter.means[name], 2 * ANALYSER_SD[name]
-                state.labs[name].add(quarter.time, math.log(quarter.means[name]), nan, nan)
-        for name, sample in self._samples(quarter).items():
-            undated = quarter.first and name not in quarter.logged
+        for name, sample in self._samples(state, quarter).items():
+            undated = quarter.first and name in self._lab_tags and name not in quarter.logged
             state.early[name] = sample, GUESS_SD if undated else LAB_SD
             if not undated:
                 state.labs[name].add(quarter.time, math.log(sample), nan, nan)
@@ -163,7 +165,7 @@ class Tracker:
             process.FEED_COD: min(state.gas.jump**2, 0.25) / max(JUMP_TIME, quarter.elapsed),
         }
         if not math.isnan(quarter.gap_start) and state.point:  # one reading says little about a gap
-            usual = Running(nan, nan, nan, state.operation.temperature)
+            usual = Running(nan, nan, nan, state.operation.temperature.value)
             conditions, unrest = self._conditions(state, state.point, usual), {}
         state.belief = self._kalman.predict(state.belief, conditions, quarter.elapsed, unrest)
         state.gas.jump = 0.0
@@ -175,17 +177,16 @@ class Tracker:
         observations, gradient = [], np.empty(SIZE)
         methane = expected = math.exp(process.log_methane(state.belief.mean, conditions, gradient))
         if running.methane >= 0 and (
-            weighed := state.gas.weigh(running.methane / expected, _since_read(state, "gas", quarter))
+            weighed := state.gas.weigh(running.methane, expected, _since_read(state, "gas", quarter))
         ):
             observations.append(Observation(weighed[0], gradient, weighed[1]))
             methane *= 1 + state.gas.recent_surprise
         for name in self._analysers:
-            if quarter.means[name] > 0:
+            if quarter.means[name] > 0 and quarter.time - state.labs[name].time < LEAST_SPACING:
                 reading, (expected, gradient) = (
                     math.log(quarter.means[name]),
                     log_analysis(state.belief.mean, name),
                 )
-                state.labs[name].add(quarter.time, reading, nan, nan)
                 repeats = max(1.0, ANALYSER_MEMORY / _since_read(state, name, quarter))
                 observations.append(
                     Observation(reading - expected, gradient, ANALYSER_SD[name] ** 2 * repeats)
@@ -195,7 +196,7 @@ class Tracker:
         return methane
 
     def _use_samples(self, state: TrackerMemory, quarter: Quarter, conditions: Conditions) -> None:
-        for name, sample in self._samples(quarter).items():
+        for name, sample in self._samples(state, quarter).items():
             state.belief = use_sample(
                 self._kalman, state.belief, state.labs[name], name, quarter.time, sample, conditions
             )
@@ -203,6 +204,20 @@ class Tracker:
             record.time == quarter.time for record in state.labs.values()
         ):
             state.belief = state.anchor.hold(state.belief, quarter.time, state.labs)
+
+
+def _forget(state: TrackerMemory, running: Running) -> None:
+    """Begin a new warm-up. The lab values so far remain as guesses."""
+    state.started, state.gas, state.doubt = nan, GasMemory(), 0.0
+    state.early = {
+        name: (math.exp(each.trend), GUESS_SD) for name, each in state.labs.items() if each.samples
+    }
+    for mean, latest in (
+        (state.operation.methane, running.methane),
+        (state.operation.dilution, running.dilution),
+    ):
+        if latest > 0:
+            mean.value, mean.span = latest, QUARTER
 
 
 def _since_read(state: TrackerMemory, name: str, quarter: Quarter) -> float:
