@@ -23,7 +23,7 @@ _DAY_ENDS_AFTER = DAY - 1800.0  # s; hours end at slightly irregular times
 _LEAST_RATES = 2  # measured, before any step: the first holds the settling of the filter
 _FORECAST_SHIFT = 1.25  # the factor by which the forecast must move for advice to be worked out anew
 _FORECAST_SLACK = 3 * DAY  # s added to both sides, since the last days of a run differ by large factors
-_SCOURING_SD = 0.5  # of the multiplier's logarithm, where the filter gives none
+_SCOURING_SD = 0.4  # of the multiplier's logarithm, beside the filter's own: it learned it on one cycle only
 _NO_CYCLE = (
     "No cycle is advised, because none is seen: the train filters without pause, or the readings are too far "
     "apart to show the pauses."
@@ -69,9 +69,10 @@ class CycleAdvisor:
         return Outlook(
             train=self.train,
             today=today,
+            interval=self.state.running.interval,
             blur=self.state.running.blur,
             parameters=self._parameters(hour),
-            scouring_sd=known_or(hour.scouring_sd, _SCOURING_SD),
+            scouring_sd=math.hypot(known_or(hour.scouring_sd, 0.0), _SCOURING_SD),
             chances=self.state.evidence.chances,
             rate=self.state.evidence.rate,
             forecast=forecast,
@@ -155,11 +156,9 @@ class CycleAdvisor:
             )
             decision = Decision(hold) if hold else decide(outlook, bounds, best, running.origin)
             advice = replace(advice, reason=decision.reason)
-            if step := decision.step:
-                cycle, advice = (
-                    step.cycle,
-                    replace(advice, time_gained=step.gain, time_gained_sd=step.gain_sd),
-                )
+            if decision.cycle and decision.gain:
+                cycle = decision.cycle
+                advice = replace(advice, time_gained=decision.gain.mean, time_gained_sd=decision.gain.sd)
         if cycle != running.cycle:
             running.advised = cycle
         elif quality != Quality.LEARNING:

@@ -1,5 +1,6 @@
 """What is known of a train today, and the time to cleaning that other settings would give."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from foulcast.advice.cycle.mechanisms import quantile
 from foulcast.advice.cycle.operating_point import OperatingPoint, Options
-from foulcast.advice.cycle.projection import project
+from foulcast.advice.cycle.projection import cake_at, project
 from foulcast.advice.outputs import HORIZON, Forecast, Range
 from foulcast.config.train import Train
 from foulcast.models.robles import Parameters, scaled
@@ -26,6 +27,7 @@ _FLUX_FACTORS = np.array([0.2, 0.35, 0.55, 0.72, 0.87, 1.0, 1.12, 1.28, 1.5])  #
 class Outlook:
     train: Train
     today: OperatingPoint
+    interval: float  # s between readings
     blur: float  # s; the reading interval, if today's times are only known to a multiple of it
     parameters: Parameters  # with the filter's multipliers
     scouring_sd: float  # of the multiplier's logarithm
@@ -34,20 +36,26 @@ class Outlook:
     forecast: Forecast
     interval_left: float  # s until `max_interval`, or infinity
 
-    @property
-    def other_parameters(self) -> tuple[Parameters, Parameters]:
-        """With the scouring, which shapes every answer, a standard deviation lower and higher."""
-        return (
-            scaled(self.parameters, -self.scouring_sd, 0.0, 0.0),
-            scaled(self.parameters, self.scouring_sd, 0.0, 0.0),
-        )
+    @functools.cached_property
+    def variants(self) -> list[tuple[Parameters, OperatingPoint]]:
+        """The model with its scouring, which shapes every answer, a standard deviation lower and higher.
+
+        Each still gives the cake resistance that is measured today.
+        """
+        measured = self.today.cake_scale * cake_at(self.parameters, self.today)[1]
+        variants = []
+        for shift in (-self.scouring_sd, self.scouring_sd):
+            parameters = scaled(self.parameters, shift, 0.0, 0.0)
+            modelled = cake_at(parameters, self.today)[1]
+            variants.append((parameters, self.today._replace(cake_scale=measured / max(modelled, 1.0))))
+        return variants
 
     def time_to_clean(self, option: Options) -> Range:
         """The forecast, moved to one other setting. Its range widens by what is not known of the change."""
         low, middle, high = (self._times(option, time) for time in self.forecast.time_to_clean)
         lowest, median, highest = (self._quantile(middle, share) for share in (0.1, 0.5, 0.9))
         p50 = self.forecast.time_to_clean.p50
-        others = (self._quantile(self._times(option, p50, each), 0.5) for each in self.other_parameters)
+        others = (self._quantile(self._times(option, p50, each), 0.5) for each in self.variants)
         unchanged = self._quantile(self._times(self.today.options(), p50), 0.5)
         by_scouring = max(abs(math.log((other + DAY) / (median + DAY))) for other in others)
         by_model = MODEL_ERROR * math.log((median + DAY) / (unchanged + DAY))
@@ -73,11 +81,13 @@ class Outlook:
     def _quantile(self, times: Floats, share: float) -> float:
         return float(quantile(times, self.chances, share)[0])
 
-    def _times(self, options: Options, forecast_time: float, parameters: Parameters | None = None) -> Floats:
+    def _times(
+        self, options: Options, forecast_time: float, variant: tuple[Parameters, OperatingPoint] | None = None
+    ) -> Floats:
         """Times to the limit, by option and mechanism, given that today's settings take `forecast_time`."""
         headroom = _HEADROOM_SHARE * self.rate * min(forecast_time, _LONG_ENOUGH)
         options = np.concatenate([self.today.options(), options])
-        left = project(parameters or self.parameters, self.today, options, headroom).left
+        left = project(*(variant or (self.parameters, self.today)), options, headroom).left
         today, other = left[0], left[1:]
         time = np.full(len(today), forecast_time)
         if forecast_time >= min(self.interval_left - 3600.0, HORIZON):  # so the limit itself comes later

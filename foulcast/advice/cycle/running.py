@@ -24,6 +24,7 @@ _ORIGIN_KEPT = 180 * DAY  # s; a cycle that has run this long is the plant's own
 @dataclass
 class Running:
     cycle: Cycle | None = None
+    interval: float = 0.0  # s between readings
     blur: float = 0.0  # s; the reading interval, if the times are only known to a multiple of it
     settling: list[Cycle] = field(default_factory=list)  # the first measurements of the cycle
     seen_at: float = math.nan
@@ -41,8 +42,8 @@ def follow(running: Running, hour: Hour) -> None:
         if hour.filtering_readings and hour.time - running.seen_at > _FORGOTTEN_AFTER:
             running.cycle = running.origin = running.advised = None
         return
-    running.seen_at = hour.time
-    known, advised, interval = running.cycle, running.advised, reading_interval(hour)
+    running.seen_at, running.interval = hour.time, reading_interval(hour)
+    known, advised, interval = running.cycle, running.advised, running.interval
     distance = _distance(measured, known, interval) if known else math.inf
     if advised and _distance(measured, advised, interval) < min(distance, 1.0):
         running.cycle, running.blur, running.settling, running.advised = advised, 0.0, [], None

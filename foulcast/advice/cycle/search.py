@@ -10,6 +10,7 @@ from foulcast.advice.cycle.operating_point import Cycle, Options
 from foulcast.advice.cycle.outlook import MODEL_ERROR, Outlook
 from foulcast.advice.cycle.projection import project
 from foulcast.config.train import Train
+from foulcast.estimators.outputs import Estimate
 from foulcast.readings import Floats
 
 STEP = 0.18  # of each time; the promise is 20 %, and the running cycle is only measured
@@ -22,6 +23,7 @@ _PREFERENCE = 0.003  # share of a run that a doubling of a time must gain: on a 
 _STEP_SHARES = np.array([0.0, 0.5, 1.0])
 _LEAST_STEP = 0.08  # of each time, however coarsely it is measured
 _BLUR_SHARE = 1 / 3  # of the reading interval: the mean error of a time that is read on the beat
+_READINGS_A_PAUSE = 1.95  # two, at an interval that is itself measured
 _LEAST_DOUBT = 0.01  # share of a run that no model resolves
 _UNLUCKY = 0.15  # the chance of an outcome worse than the one that is guarded against
 
@@ -57,11 +59,9 @@ class Step:
 
     cycle: Cycle
     run: float  # of a whole run on today's cycle
-    gain: float  # expected
-    gain_sd: float
+    gain: Estimate  # over all mechanisms
+    likeliest_gain: Estimate  # if the likeliest mechanism is the true one
     chance: float  # that it gains at all
-    likeliest_gain: float  # if the likeliest mechanism is the true one
-    likeliest_sd: float
     unlucky_loss: float  # share of a run
     present_gain: float  # expected, to the coming cleaning
 
@@ -79,37 +79,39 @@ def best_cycle(outlook: Outlook, bounds: Bounds, start: Cycle | None) -> Cycle:
     return best
 
 
-def steps_towards(outlook: Outlook, goal: Cycle) -> list[Step]:
+def steps_towards(outlook: Outlook, goal: Cycle, longest_only: bool = False) -> list[Step]:
     """The steps of half and full size in either time or both, the greatest expected gain first."""
     running = outlook.today.cycle
+    # A pause that the readings can miss would blind the filter, and with it the check on the step.
+    visible = min(math.ceil(_READINGS_A_PAUSE * outlook.interval), running.relaxation)
+    goal = goal._replace(relaxation=max(goal.relaxation, visible))
     axes = [_towards(time, end, outlook.blur) for time, end in zip(running, goal, strict=True)]
-    cycles = [cycle for cycle in _grid(axes) if cycle != running]
-    return sorted(weigh(outlook, _within_max_flux(outlook, cycles)), key=lambda step: -step.gain)
+    cycles = [
+        cycle for cycle in _grid([axis[-1:] for axis in axes] if longest_only else axes) if cycle != running
+    ]
+    return sorted(_weigh(outlook, _within_max_flux(outlook, cycles)), key=lambda step: -step.gain.mean)
 
 
-def weigh(outlook: Outlook, cycles: list[Cycle]) -> list[Step]:
+def _weigh(outlook: Outlook, cycles: list[Cycle]) -> list[Step]:
     if not cycles:
         return []
     chances, narrowed = outlook.chances, likeliest(outlook.chances)
     options = _options(outlook, [outlook.today.cycle, *cycles])
-    lengths = project(outlook.parameters, outlook.today, options)
-    runs, left = _runs(outlook, lengths.whole), np.minimum(lengths.left / outlook.rate, outlook.interval_left)
-    run, gains = float(runs[0] @ chances), _gains(runs)
-    by_scouring = _gains(_runs(outlook, project(outlook.other_parameters[0], outlook.today, options).whole))
-    gain, gain_sd = _moments(gains, by_scouring - gains, chances)
-    likeliest_gain, likeliest_sd = _moments(gains, by_scouring - gains, narrowed)
-    present = left[1:] - left[0]
-    both = np.minimum(gains, present / np.maximum(left[0], 0.5 * runs[0]))
+    low, high = (project(*each, options) for each in outlook.variants)
+    runs = [_runs(outlook, each.whole) for each in (low, high)]
+    gains, by_scouring = (_gains(runs[0]) + _gains(runs[1])) / 2, (_gains(runs[0]) - _gains(runs[1])) / 2
+    today = (runs[0][0] + runs[1][0]) / 2
+    left = np.minimum((low.left + high.left) / 2 / outlook.rate, outlook.interval_left)
+    run, present = float(today @ chances), left[1:] - left[0]
+    both = np.minimum(gains, present / np.maximum(left[0], 0.5 * today))
     columns = (
-        run * gain,
-        run * gain_sd,
-        (gains > 0) @ chances,
-        run * likeliest_gain,
-        run * likeliest_sd,
-        -quantile(both, chances, _UNLUCKY),
-        present @ chances,
+        _estimates(run, gains, by_scouring, chances),
+        _estimates(run, gains, by_scouring, narrowed),
+        ((gains > 0) @ chances).tolist(),
+        (-quantile(both, chances, _UNLUCKY)).tolist(),
+        (present @ chances).tolist(),
     )
-    return [Step(cycle, run, *row) for cycle, row in zip(cycles, np.transpose(columns).tolist(), strict=True)]
+    return [Step(cycle, run, *row) for cycle, *row in zip(cycles, *columns, strict=True)]
 
 
 def _runs(outlook: Outlook, whole: Floats) -> Floats:
@@ -121,19 +123,21 @@ def _gains(runs: Floats) -> Floats:
     return np.asarray(np.minimum(runs[1:] / runs[0] - 1.0, 1.0))
 
 
-def _moments(gains: Floats, by_scouring: Floats, chances: Floats) -> tuple[Floats, Floats]:
+def _estimates(run: float, gains: Floats, by_scouring: Floats, chances: Floats) -> list[Estimate]:
     mean = gains @ chances
     variances = (gains - mean[:, None]) ** 2 + by_scouring**2 + (MODEL_ERROR * gains) ** 2
-    return mean, np.sqrt(variances @ chances + _LEAST_DOUBT**2)
+    sd = np.sqrt(variances @ chances + _LEAST_DOUBT**2)
+    return [Estimate(*each) for each in zip((run * mean).tolist(), (run * sd).tolist(), strict=True)]
 
 
 def _longest(outlook: Outlook, chances: Floats, bounds: Bounds, axes: list[Floats], running: Cycle) -> Cycle:
     ranges = (bounds.filtration, bounds.relaxation)
     grid = _grid([np.clip(np.rint(times), *limits) for times, limits in zip(axes, ranges, strict=True)])
     cycles = [running, *_within_max_flux(outlook, grid)]
-    runs = _runs(outlook, project(outlook.parameters, outlook.today, _options(outlook, cycles)).whole)
+    options = _options(outlook, cycles)
+    low, high = (_runs(outlook, project(*each, options).whole) for each in outlook.variants)
     doublings = np.abs(np.log2((np.array(cycles) + 1.0) / (np.array(running) + 1.0))).sum(axis=1)
-    return cycles[int(np.argmax(np.log(runs) @ chances - _PREFERENCE * doublings))]
+    return cycles[int(np.argmax(np.log(low * high) @ chances / 2 - _PREFERENCE * doublings))]
 
 
 def _towards(time: float, goal: float, blur: float) -> Floats:

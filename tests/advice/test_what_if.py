@@ -1,0 +1,142 @@
+import functools
+import math
+from dataclasses import replace
+
+import pytest
+
+from foulcast.advice.cycle import CycleAdvisor
+from foulcast.advice.outputs import HORIZON, Range
+from foulcast.advice.what_if import Changes, compare
+from foulcast.errors import InputError
+from foulcast.results import DAY, LMH
+from tests.advice.cycle.toy import SPARGING, Toy, by_cake, by_volume, no_fouling, plant_with
+
+
+def ask(toy, **changes):
+    return compare(toy.plant, toy.advisor, *toy.inputs[-1], Changes(**changes))
+
+
+@functools.cache
+def taught(law):
+    """A train whose changes of cycle have shown what its fouling goes with."""
+    return Toy(law).run(16, follow=True)
+
+
+@pytest.fixture(scope="module")
+def toy():
+    return Toy().run(15)
+
+
+def test_today_is_the_published_forecast_and_a_tiny_change_stays_beside_it(toy):
+    published = toy.inputs[-1][1].time_to_clean
+    assert ask(toy).today.time_to_clean == ask(toy).changed.time_to_clean == published
+    assert ask(toy, flux=20.001 * LMH).changed.time_to_clean == pytest.approx(published, rel=0.002)
+
+
+@pytest.mark.parametrize("law", [by_cake, by_volume])
+@pytest.mark.parametrize(
+    ("name", "value"), [("flux", 18 * LMH), ("flux", 22 * LMH), ("filtration", 180.0), ("mlts", 18.0)]
+)
+def test_days_to_cleaning_follow_the_truth(law, name, value):
+    toy = taught(law)
+    answer = ask(toy, **{name: value}).changed.time_to_clean
+    truth = toy.but(**{name: value}).days_left() * DAY
+    assert answer.p10 < truth < answer.p90
+    assert answer.p50 == pytest.approx(truth, rel=0.15)
+
+
+def test_a_change_widens_the_range(toy):
+    comparison = ask(toy, flux=23 * LMH)
+    today, changed = comparison.today.time_to_clean, comparison.changed.time_to_clean
+    assert changed.p90 / changed.p10 > 1.05 * today.p90 / today.p10
+
+
+def test_production_and_gas_follow_from_the_settings(toy):
+    comparison = ask(toy, flux=18 * LMH, filtration=200.0, sparging=0.27 / 3600)
+    assert comparison.today.net_production * 3600 == pytest.approx(0.020 * 30 * 250 / 300)
+    assert comparison.today.gas_per_permeate == pytest.approx(0.23 / (0.020 * 250 / 300))
+    assert comparison.changed.net_production * 3600 == pytest.approx(0.018 * 30 * 200 / 250)
+    assert comparison.changed.gas_per_permeate == pytest.approx(0.27 / (0.018 * 200 / 250))
+
+
+def test_more_sparging_gives_the_days_of_the_model(toy):
+    truth = toy.but(sparging=SPARGING * 1.2).days_left()
+    assert ask(toy, sparging=0.23 * 1.2 / 3600).changed.time_to_clean.p50 / DAY == pytest.approx(
+        truth, rel=0.1
+    )
+
+
+def test_another_cycle_comes_with_the_flux_that_keeps_production(toy):
+    assert '--flux "20.8 LMH"' in ask(toy, filtration=200.0).notes[0]
+
+
+def test_settings_far_from_any_seen_are_called_an_extrapolation():
+    toy = Toy().run(5)
+    assert not ask(toy, flux=18 * LMH).extrapolated
+    assert "flux is far below" in ask(toy, flux=10 * LMH).notes[0]
+    toy.flux = 11 * LMH
+    toy.run(3).flux = 20 * LMH
+    assert not ask(toy.run(2), flux=10 * LMH).extrapolated
+
+
+def test_a_shorter_srt_thins_the_sludge_gradually_and_lengthens_the_run():
+    toy = Toy(plant=plant_with('sludge = { srt = "60 d" }')).run(15)
+    same, shorter = ask(toy, srt=60 * DAY), ask(toy, srt=30 * DAY)
+    assert same.changed.time_to_clean == same.today.time_to_clean
+    assert 7.5 < shorter.changed.mlts < 14
+    assert shorter.changed.time_to_clean.p50 > 1.1 * shorter.today.time_to_clean.p50
+
+
+def test_a_lower_flux_buys_days_when_the_cleaning_is_due():
+    toy = Toy(by_volume)
+    toy.run(toy.days_left() - 0.2)
+    truth = toy.but(flux=17 * LMH).days_left()
+    assert ask(toy, flux=17 * LMH).changed.time_to_clean.p50 / DAY == pytest.approx(truth, rel=0.2)
+    assert ask(toy, flux=22 * LMH).changed.time_to_clean.p50 == 0
+
+
+def test_no_setting_puts_the_cleaning_past_the_maximum_interval():
+    toy = Toy(plant=plant_with('max_interval = "30 d"')).run(10)
+    hour, forecast = toy.inputs[-1]
+    toy.inputs[-1] = hour, replace(forecast, time_to_clean=Range(*[20 * DAY] * 3), first_limit="interval")
+    assert ask(toy, flux=12 * LMH).changed.time_to_clean == Range(*[20 * DAY] * 3)
+    assert ask(toy, flux=20.2 * LMH).changed.time_to_clean.p50 == 20 * DAY
+    assert ask(toy, flux=34 * LMH).changed.time_to_clean.p50 < 15 * DAY
+
+
+def test_a_train_that_is_not_fouling_still_has_a_flux_that_is_too_high():
+    toy = Toy(no_fouling).run(10)
+    assert ask(toy, flux=21 * LMH).changed.time_to_clean.p50 == HORIZON
+    assert ask(toy, flux=150 * LMH).changed.time_to_clean.p50 == 0
+
+
+def test_gas_is_unknown_where_the_plant_file_gives_no_sparging():
+    comparison = ask(Toy(plant=plant_with(signals="")).run(5), sparging=0.25 / 3600)
+    assert math.isnan(comparison.today.gas_per_permeate)
+    assert comparison.changed.gas_per_permeate > 0
+    assert "assumed to be 0.23" in comparison.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("shown", "changes", "message"),
+    [
+        ({}, {"srt": 30 * DAY}, "present SRT"),
+        ({}, {"srt": 30 * DAY, "mlts": 10.0}, "one of them"),
+        ({"filtration_time": math.nan}, {"filtration": 200.0}, "both --filtration and --relaxation"),
+        ({"filtration_time": math.nan, "readings": 1}, {"filtration": 200.0}, "too far apart"),
+        (
+            {"backwash_time": 30.0, "backwash_flux": 30 * LMH, "backwashes_per_cycle": 1.0},
+            {"filtration": 40.0},
+            "produces nothing",
+        ),
+    ],
+)
+def test_a_question_with_no_answer_says_why(shown, changes, message):
+    with pytest.raises(InputError, match=message):
+        ask(Toy(shown=shown).run(4), **changes)
+
+
+def test_with_no_forecast_there_is_nothing_to_compare():
+    plant = plant_with()
+    with pytest.raises(InputError, match="no forecast"):
+        compare(plant, CycleAdvisor(plant.trains[0]), None, None, Changes())
