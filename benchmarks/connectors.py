@@ -1,6 +1,7 @@
 """The cost of polling OPC-UA and of writing to InfluxDB, against the real test servers."""
 
 import contextlib
+import os
 import tempfile
 import time
 from collections.abc import Iterator
@@ -79,14 +80,17 @@ def _writing(folder: Path, rows: int) -> Iterator[Figure]:
     if not install.influxd():
         yield Figure(name, _MISSING)
         return
-    server = Influx(folder)
+    server, others = Influx(folder), _children_cpu()
     try:
         settings = {"kind": "influx", "url": server.start().url, "database": server.database()}
         (sink,) = open_sinks(plant_with(sinks=[settings]), None)
-        busy, start = time.process_time(), time.monotonic()
+        start = time.process_time()
         sink.write({MEMBRANE.name: frame})
-        yield Figure(
-            name, f"{time.monotonic() - start:.1f} s, with {time.process_time() - busy:.1f} s of own CPU"
-        )
+        ours = time.process_time() - start
     finally:
         server.stop()
+    yield Figure(name, f"{ours:.1f} s of CPU", baseline=f"the server's own {_children_cpu() - others:.1f} s")
+
+
+def _children_cpu() -> float:
+    return os.times().children_user + os.times().children_system

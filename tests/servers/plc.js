@@ -89,6 +89,7 @@ function keepHistory(space, tag) {
   const historian = {
     push: async () => {},
     extractDataValues: ({ startTime, endTime }, most, reversed, _, done) => {
+      if (tag.history === "hangs") return;
       const inside = tag.stored.filter((each) => each.sourceTimestamp >= startTime && each.sourceTimestamp < endTime);
       done(null, most ? inside.slice(0, most) : inside);
     },

@@ -23,7 +23,7 @@ class Tag:
     type: str = "Double"
     value: object = 0
     writable: bool = True
-    history: bool = False
+    history: bool | str = False  # or "hangs", for a historian that never answers
     namespace: str = NAMESPACE
     folder: tuple = ("PLC",)
     display_name: str = ""

@@ -101,10 +101,15 @@ def test_a_server_is_trusted_by_its_own_certificate_file_and_no_other(
     )
 
 
-def test_a_server_that_does_not_trust_our_certificate_says_so(start_plc, connect, encrypted):
+def test_a_strict_server_takes_our_certificate_only_once_it_trusts_it(
+    start_plc, node_process, connect, encrypted
+):
+    trusted, key = node_process.folder / "strict/trusted/certs/other.der", node_process.folder / "other.key"
+    create_identity(trusted, key)
     plc = start_plc(TAGS, trust_clients=False)
-    message = connect(plc, server_fingerprint=plc.fingerprint, **encrypted).failure()
-    assert "Add it to the server's trusted certificates" in message
+    keys = encrypted | {"server_fingerprint": plc.fingerprint}
+    assert "Add it to the server's trusted certificates" in connect(plc, **keys).failure()
+    assert len(connect(plc, **keys | {"certificate": str(trusted), "private_key": str(key)}).read().readings)
 
 
 def test_the_application_uri_is_taken_from_a_certificate_made_elsewhere(

@@ -333,6 +333,12 @@ def test_history_from_a_clock_that_is_off_is_moved_to_the_daemons(start_plc, con
     assert readings.time[0] == pytest.approx(start + 500, abs=10)
 
 
+def test_a_historian_that_never_answers_does_not_hold_up_the_polls_for_good(start_plc, connect, caplog):
+    plc = start_plc([Tag("TMP", value=12.5, history="hangs"), TAGS[1]])
+    connect(plc, position=time.time() - 600, timeout="2 s").until_value(TMP, 12.5)
+    assert "A gap in the readings is left" in caplog.text
+
+
 def test_without_history_the_gap_stays_and_polls_go_on(start_plc, connect):
     fetch = connect(start_plc(TAGS), position=time.time() - 86400).read()
     assert fetch.readings.column(TMP)[0] == 12.5
