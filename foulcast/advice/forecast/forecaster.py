@@ -1,64 +1,271 @@
-"""Days to cleaning from a train's hours."""
+"""Days to cleaning, from a train's hours."""
 
+import math
 from dataclasses import dataclass, field
-from math import isfinite, nan
+from math import inf, isfinite, nan
 
 import numpy as np
 
+from foulcast.advice.forecast import members, runs
+from foulcast.advice.forecast.conditions import Conditions, outlook
+from foulcast.advice.forecast.fan import draw_fan
+from foulcast.advice.forecast.grid import AHEAD, HOUR
+from foulcast.advice.forecast.history import Clocks, History
+from foulcast.advice.forecast.jump import running_away
+from foulcast.advice.forecast.projection import BEYOND, Projection, project
+from foulcast.advice.forecast.robles_path import RoblesTrack, usable
+from foulcast.advice.forecast.runs import Run
+from foulcast.advice.forecast.scoring import Score
+from foulcast.advice.forecast.tomorrow import Tomorrow
+from foulcast.advice.forecast.upsets import Upsets
 from foulcast.advice.outputs import HORIZON, Fan, Forecast, Range
 from foulcast.config.train import Train
 from foulcast.estimators.outputs import Hour, Quality
+from foulcast.estimators.parameters import robles_parameters
+from foulcast.models.charfi import PAPER_SMP
+from foulcast.models.robles import VISCOSITY
 from foulcast.results import DAY
 
-WINDOW = 168  # hours behind the line
-SPREAD = (0.7, 1.0, 1.5)
+_LEARNING = 1.9 * DAY  # of operation, so that the daily pattern has been seen twice
+_FEWEST_POINTS = 4
+_LONGEST_GAP = 10 * DAY  # a train is taken to run on through a gap in its readings, but no longer than this
+_DUE_FOR = DAY  # a reached limit stands until a whole day has stayed short of it
+_REFIT_SHARE = 0.05  # of the time left, between fits
+_REFIT_TIMES = (1.9 * HOUR, 10.9 * HOUR)
+_SMOOTHING_SHARE = 0.06  # of the time left: the time constant of the published days
+_LONGEST_SMOOTHING = 0.75 * DAY
+_NEWS = 0.35  # a change of the log days by this much is followed at once
+_ALARMING, _DOUBT = 0.3, 3.9 * HOUR  # a fit that cuts the days to this share is tried again after this long
+_SETTLED = 3 * DAY  # a maximum interval this near comes before anything that is still being learned
+_RESTARTING = 0.1  # the weight of the first hour after a stop, in which the cake builds up again
+_SURPRISE = 0.03  # an hour's log TMP this far above the range of the day's peak calls for a fit
 
 
 @dataclass
 class ForecastState:
-    run_start: float = nan
     time: float = nan
-    times: list[float] = field(default_factory=list)
-    tmps: list[float] = field(default_factory=list)
-    peak: float = nan
-    slope: float = nan
+    run_start: float = nan
+    whole_run: bool = False  # it began with a cleaning
+    history: History = field(default_factory=History)
+    conditions: Conditions = field(default_factory=Conditions)
+    robles: RoblesTrack = field(default_factory=RoblesTrack)
+    runs: list[Run] = field(default_factory=list)
+    score: Score = field(default_factory=Score)
+    tomorrow: Tomorrow = field(default_factory=Tomorrow)
+    smp: float = PAPER_SMP
+    smp_known: bool = False
+    offset_known: bool = False
+    upsets: Upsets = field(default_factory=Upsets)
+    was_filtering: bool = True
+    reached: str | None = None
+    reached_at: float = nan
+    projection: Projection | None = None
+    since_fit: float = 0.0  # s of operation
+    to_limit: Range = field(default_factory=Range)
+    to_tmp: Range = field(default_factory=Range)
+    doubted_at: float = nan  # when a fit was set aside
+    jump: bool = False
 
 
 class Forecaster:
     def __init__(self, train: Train, state: ForecastState | None = None) -> None:
         self._train = train
+        self._parameters = robles_parameters(train)
         self.state = state or ForecastState()
 
     def update(self, hour: Hour, smp: float) -> Forecast:
-        state, limit = self.state, self._train.tmp_limit
-        if hour.run_start != state.run_start:
-            state.run_start, state.times, state.tmps, state.slope = hour.run_start, [], [], nan
-        state.time = hour.time
-        if isfinite(hour.tmp):
-            state.times, state.tmps = [*state.times[-WINDOW:], hour.time], [*state.tmps[-WINDOW:], hour.tmp]
-        if hour.tmp >= limit:
-            return Forecast(hour.time, hour.quality, Range(0, 0, 0), first_limit="tmp", limit_reached="tmp")
-        if len(state.times) < 4 or state.times[-1] - state.times[0] < 2 * DAY:
-            return Forecast(hour.time, Quality.LEARNING)
-        time = np.array(state.times) - np.mean(state.times)
-        state.slope = max(float(time @ state.tmps / (time @ time)), 1e-9)
-        state.peak = max(state.tmps[-24:])
-        left = max(limit - state.peak, 0.0) / state.slope
-        return Forecast(
-            hour.time,
-            hour.quality,
-            Range(*(min(left * factor, HORIZON) for factor in SPREAD)),
-            Range(*(hour.permeability * factor for factor in (0.9, 1.0, 1.1))),
-            "trend",
-            "tmp" if left < HORIZON else None,
-            min(left, HORIZON),
-        )
+        """Take the next hour. `smp` is in kg/m3, or NaN."""
+        state = self.state
+        elapsed = min(max(hour.time - state.time, 0.0), _LONGEST_GAP) if isfinite(state.time) else 0.0
+        is_new = not hour.time <= state.time
+        filtering = all(0 < each < inf for each in (hour.resistance, hour.tmp, hour.flux, hour.flux_20))
+        if isfinite(hour.run_start) and hour.run_start != state.run_start:
+            if isfinite(state.run_start):
+                self._begin_run(hour.run_start)
+            state.run_start = hour.run_start
+        if is_new:
+            state.time = hour.time
+            if filtering:
+                self._take_smp(smp)
+                self._take_offset(hour.tmp_offset)
+                upset = self._learn(hour, elapsed)
+                self._look_ahead(hour, elapsed, upset)
+            else:
+                state.conditions.add(hour, 0.0)
+                state.reached_at += elapsed
+            state.was_filtering = filtering
+        return self._publish(hour)
 
     def fan(self) -> Fan:
+        """The newest forecast of the day's peak TMP, if the train is not cleaned. Empty while learning."""
         state = self.state
-        if not isfinite(state.slope):
+        if state.projection is None:
             return Fan()
-        time = (state.time // (DAY / 2) + np.arange(1, 121)) * (DAY / 2)
-        rise = state.slope * (time - state.time)
-        cap = 1.5 * self._train.tmp_limit
-        return Fan(time, *(np.minimum(state.peak + rise / factor, cap) for factor in SPREAD[::-1]))
+        to_tmp = Range(0.0, 0.0, 0.0) if state.reached == "tmp" else state.to_tmp
+        return draw_fan(
+            state.time, state.projection.tmp_quantiles, state.since_fit, to_tmp, self._train.tmp_limit
+        )
+
+    def _begin_run(self, time: float) -> None:
+        state, last = self.state, self.state.projection
+        ended = runs.summarise(
+            state.history.split(time),
+            state.history.elasticity,
+            state.whole_run,
+            last.collapse_volume if last else nan,
+            last.weights if last else {},
+        )
+        if ended:
+            state.runs = [*state.runs, ended][-runs.KEPT :]
+        state.whole_run, state.projection, state.reached, state.jump = True, None, None, False
+        state.score.withdraw()
+        state.tomorrow.begin_run(time)
+
+    def _take_smp(self, smp: float) -> None:
+        """Until the first SMP is known the paper's stands in, and the load so far is then put right."""
+        state, history = self.state, self.state.history
+        if not 0 < smp < inf:
+            return
+        if not state.smp_known:
+            history.points["smp_load"] *= smp / state.smp
+            history.clocks = history.clocks._replace(smp_load=history.clocks.smp_load * smp / state.smp)
+        state.smp, state.smp_known = smp, True
+
+    def _take_offset(self, offset: float) -> None:
+        """When a pause first shows the TMP sensor's offset, take it off the earlier points too."""
+        if isfinite(offset) and not self.state.offset_known:
+            self.state.offset_known, points = True, self.state.history.points
+            corrected = points["resistance"] - offset / (VISCOSITY * np.exp(points["log_flux"]))
+            points["resistance"] = np.maximum(corrected, points["resistance"] / 10)
+
+    def _learn(self, hour: Hour, elapsed: float) -> bool:
+        """Add an hour of filtration to the run. Returns whether the train's operation has changed."""
+        state, history, conditions = self.state, self.state.history, self.state.conditions
+        throughput = hour.net_flux if 0 < hour.net_flux <= hour.flux and hour.duration > 0 else hour.flux
+        conditions.add(hour, throughput)
+        running = elapsed if len(history.points) else 0.0
+        volume, clocks = throughput * running, history.clocks
+        robles_rise = state.robles.step(self._parameters, hour, conditions.day_flux, elapsed)
+        upset = state.upsets.size(conditions.day_log_flux, state.robles.operation)
+        if clocks.age < DAY and not state.runs:  # the day's mean flux is not known yet
+            upset = 0.0
+        history.clocks = Clocks(
+            clocks.age + running,
+            clocks.volume + volume,
+            clocks.smp_load + volume * state.smp,
+            clocks.solids_load + volume * (hour.mlts if hour.mlts > 0 else 1.0),
+            clocks.robles + robles_rise,
+            clocks.upsets + upset**2,
+            clocks.steps,
+        )
+        weight = 1.0 if state.was_filtering or hour.duration == 0 else _RESTARTING
+        if isfinite(cleaned := history.add(hour.time, weight, hour.resistance, hour.flux_20)):
+            self._begin_run(cleaned)
+        if upset:
+            state.score.withdraw()
+        state.score.observe(hour.time, math.log(hour.tmp))
+        return upset > 0
+
+    def _look_ahead(self, hour: Hour, elapsed: float, upset: bool) -> None:
+        """Count the days down, and fit the models again when it is time."""
+        state, history = self.state, self.state.history
+        state.since_fit += elapsed
+        if state.projection is None:
+            if state.runs or (history.clocks.age >= _LEARNING and len(history.points) >= _FEWEST_POINTS):
+                self._fit(hour)
+            return
+        state.to_limit, state.to_tmp = _later(state.to_limit, elapsed), _later(state.to_tmp, elapsed)
+        if hour.time - state.doubted_at < _DOUBT:
+            return
+        wait = min(_REFIT_SHARE * state.to_limit.p50, _REFIT_TIMES[1], history.clocks.age / 2)
+        if state.since_fit >= _REFIT_TIMES[0] and (
+            state.since_fit >= wait or isfinite(state.doubted_at) or upset or self._surprised(hour)
+        ):
+            self._fit(hour)
+
+    def _surprised(self, hour: Hour) -> bool:
+        state = self.state
+        assert state.projection is not None
+        highest = state.projection.tmp_quantiles[2, np.searchsorted(AHEAD[:-1], state.since_fit)]
+        return bool(math.log(hour.tmp) > highest + _SURPRISE)
+
+    def _fit(self, hour: Hour) -> None:
+        state, history, train = self.state, self.state.history, self._train
+        expected = outlook(state.conditions, hour)
+        robles = (
+            state.robles.futures(self._parameters, hour, expected, train.tmp_limit) if usable(hour) else None
+        )
+        prior = members.model_weights(hour, state.runs, history.clocks.age)
+        new = project(train, history, expected, state.runs, prior, robles, state.smp, state.score.width)
+        alarming = state.projection is not None and new.to_limit.p50 < _ALARMING * state.to_limit.p50 - DAY
+        if alarming and hour.duration > 0 and not isfinite(state.doubted_at):
+            state.doubted_at = hour.time
+            return
+        state.doubted_at = nan
+        since = state.since_fit if state.projection else inf
+        state.to_limit = _smoothed(state.to_limit, new.to_limit, since)
+        state.to_tmp = _smoothed(state.to_tmp, new.to_tmp, since)
+        state.projection, state.since_fit, history.elasticity = new, 0.0, new.elasticity
+        state.jump = running_away(history, new.day_rise, new.to_limit.p50, state.jump)
+        state.score.claim(hour.time, new.tmp_quantiles)
+
+    def _publish(self, hour: Hour) -> Forecast:
+        state, projection, interval = self.state, self.state.projection, self._train.max_interval
+        reached = self._reached(hour)
+        times, first = Range(), None
+        if state.reached:
+            times, first = Range(0.0, 0.0, 0.0), state.reached
+        elif projection:
+            times, first = state.to_limit, projection.first_limit
+        to_interval = max(state.run_start + interval - hour.time, 0.0) if interval else nan
+        if first is None and to_interval <= _SETTLED:
+            times, first = Range(to_interval, to_interval, to_interval), "interval"
+        elif to_interval < times.p90:
+            times, first = (
+                Range(*(min(each, to_interval) for each in times)),
+                "interval" if to_interval < times.p50 else first,
+            )
+        quality = Quality.DEGRADED if hour.quality is Quality.LEARNING else hour.quality
+        return Forecast(
+            time=hour.time,
+            quality=quality if first or quality is Quality.STALE else Quality.LEARNING,
+            time_to_clean=Range(min(times.p10, HORIZON), min(times.p50, HORIZON), min(times.p90, HORIZON)),
+            permeability_24h=state.tomorrow.update(hour, projection.day_rise if projection else 0.0),
+            leading_model=projection.leading_model if projection else None,
+            first_limit=first if times.p50 < HORIZON else None,
+            trend_time_to_clean=projection.trend_time if projection else nan,
+            limit_reached=reached or ("interval" if to_interval == 0 else None),
+            jump=state.jump,
+        )
+
+    def _reached(self, hour: Hour) -> str | None:
+        """The limit that this hour is at. The cleaning stays due through the night, when the flux is lower."""
+        state, train = self.state, self._train
+        reached = None
+        if hour.tmp >= train.tmp_limit:
+            reached = "tmp"
+            state.score.reached(math.log(train.tmp_limit))
+        elif train.permeability_limit and hour.permeability <= train.permeability_limit:
+            reached = "permeability"
+        if reached:
+            state.reached, state.reached_at = reached, hour.time
+        elif hour.time - state.reached_at > _DUE_FOR:
+            state.reached = None
+        return reached
+
+
+def _later(times: Range, elapsed: float) -> Range:
+    """Count down, but never to zero, and not from beyond the horizon."""
+    return Range(*(time if time >= BEYOND else max(time - elapsed, HOUR) for time in times))
+
+
+def _smoothed(old: Range, new: Range, since: float) -> Range:
+    """Follow a small change slowly, so that the published days do not flap, and a large one at once."""
+    if since == inf:
+        return new
+    slowly = -math.expm1(-since / min(_SMOOTHING_SHARE * new.p50, _LONGEST_SMOOTHING))
+    times = []
+    for before, after in zip(old, new, strict=True):
+        change = math.log(after / before)
+        times.append(before * math.exp(change * min(slowly + (change / _NEWS) ** 2, 1.0)))
+    return Range(min(times[:2]), times[1], max(times[1:]))
