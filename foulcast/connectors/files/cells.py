@@ -1,6 +1,7 @@
 """What a single cell looks like, for finding the table in a file."""
 
 import enum
+import functools
 import re
 
 from foulcast.connectors.files import words
@@ -21,6 +22,7 @@ class Kind(enum.Enum):
     CLOCK = enum.auto()
 
 
+@functools.lru_cache(maxsize=65536)
 def kind_of(cell: str) -> Kind:
     if not cell:
         return Kind.EMPTY

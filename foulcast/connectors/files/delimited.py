@@ -23,7 +23,7 @@ Chunks = Iterable[tuple[bytes, float]]
 
 
 def separator_of(head: str) -> str:
-    """The one that a `sep=` line declares, or else the one that gives the most numbers and times."""
+    """The one that a `sep=` line declares, or else the one that leaves most text in numbers and times."""
     text = head.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     if (declared := _DECLARATION.match(text)) and declared[1] in _SEPARATORS:
         return declared[1]
@@ -33,7 +33,7 @@ def separator_of(head: str) -> str:
     def score(separator: str) -> tuple[int, int]:
         rows = [_split(line, separator) for line in sample if separator in line]
         cells = [cell.strip() for row in rows if len(row) > 1 for cell in row]
-        return sum(kind_of(cell) not in (Kind.EMPTY, Kind.TEXT) for cell in cells), len(cells)
+        return sum(len(cell) for cell in cells if kind_of(cell) is not Kind.TEXT), len(cells)
 
     return max(_SEPARATORS, key=score)
 

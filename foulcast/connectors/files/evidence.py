@@ -254,8 +254,8 @@ def _refuse_swapped(table: Table, piece: Piece, index: int, order: DateOrder) ->
         row = int((converted & (stamps.day != stamps.month)).argmax())
         raise InputError(
             f"{table.name}, line {piece.lines[row]}: a spreadsheet seems to have swapped day and month in "
-            f"{words.shown(piece.layout.clocks[index].text(piece.frame, row))} and other dates, and left days "
-            f"above 12 as text. Use the original export, or import its dates as {order}"
+            f"{words.shown(piece.layout.clocks[index].text(piece.frame, row))} and other dates, and left "
+            f"days above 12 as text. Use the original export, or import its dates as {order}"
         )
 
 

@@ -59,8 +59,10 @@ def wanted_name(heading: str, tags: Collection[str]) -> str | None:
 
 def is_data(row: Row) -> bool:
     filled = [cell for cell in row if cell]
-    if len(filled) < 2 or row[0].startswith(_ANNOTATIONS):
+    if not filled or row[0].startswith(_ANNOTATIONS):
         return False
+    if len(filled) == 1:  # a time at which nothing was logged
+        return kind_of(filled[0]) in (Kind.DATE, Kind.TIME_NUMBER)
     kinds = Counter(map(kind_of, filled))
     if kinds[Kind.DATE] or kinds[Kind.CLOCK]:
         return True

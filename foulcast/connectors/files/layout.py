@@ -203,7 +203,8 @@ def _wide(
             values.append(
                 Values((each.index,), name, each.unit, max(clock, 0), quality, each.kind is not Kind.TEXT)
             )
-    if not any(each.numeric or words.fold(each.name) in sought.tags for each in values):
+    few_rows = len(header.columns[0].cells) < SAMPLED_ROWS  # more may be a long start of "No Data"
+    if few_rows and not any(each.numeric or words.fold(each.name) in sought.tags for each in values):
         values = []
     return Layout(
         header,

@@ -21,9 +21,11 @@ def tag_names(header: Header, columns: Sequence[Column], tags: Collection[str]) 
     repeats = Counter(words.fold(each.heading) for each in columns)
     names = {}
     for each in columns:
-        group = _above_times(header, each, tags) or _group(header, each.index)
-        joined = [f"{group} {each.heading}"] if group and repeats[words.fold(each.heading)] > 1 else []
-        own = spellings(each.heading)[2] if each.heading else ""
+        own, repeated = spellings(each.heading)[2], repeats[words.fold(each.heading)] > 1
+        group = ""
+        if repeated or is_generic(own, tags):
+            group = _above_times(header, each, tags) or _group(header, each.index)
+        joined = [f"{group} {each.heading}"] if group and repeated else []
         extra = [*each.others, *joined, *([group] if is_generic(own, tags) else [])]
         wanted = [name for text in extra if (name := wanted_name(text, tags))]
         wanted = [name for name in wanted if words.fold(name) not in in_main]

@@ -128,7 +128,6 @@ def _number(cell: str, mark: str) -> tuple[float, str | None]:
         whole = rf"\d*|[1-9]\d{{0,2}}(?:(?:{thousands}\d\d)*{thousands}\d{{3}})+"
         if re.fullmatch(rf"(?:{whole})(?:[{decimal}]\d*)?", match["digits"]):
             digits = re.sub(thousands, "", match["digits"]).replace(",", ".")
-            return float(f"{match['sign'] or match['minus']}{digits}{match['exponent'] or ''}"), (
-                match["unit"] or None
-            )
+            sign = match["sign"] or match["minus"]
+            return float(sign + digits + (match["exponent"] or "")), match["unit"] or None
     return np.nan, None

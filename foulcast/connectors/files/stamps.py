@@ -69,11 +69,10 @@ class Stamps:
         for part in (self.year, self.month, self.day):
             changes[1:] |= part[1:] != part[:-1]
         starts = np.flatnonzero(changes)  # each run of one date is worked out once
-        days, real = (
-            np.repeat(each, np.diff(starts, append=len(changes))) for each in self.take(starts)._days(order)
-        )
-        time = days * DAY + self.clock
-        return time, real & self.readable & self.dated & (time >= _EARLIEST)
+        lengths = np.diff(starts, append=len(changes))
+        days, real = self.take(starts)._days(order)
+        time = np.repeat(days * DAY, lengths) + self.clock
+        return time, np.repeat(real, lengths) & self.readable & self.dated & (time >= _EARLIEST)
 
     def _days(self, order: DateOrder) -> tuple[Integers, Mask]:
         year, month, day = self.year, self.month, self.day

@@ -23,6 +23,7 @@ _ONE_WORD = re.compile(
 _SAME = 1e-3  # relative difference of two spellings of one unit
 
 
+@functools.lru_cache(maxsize=65536)
 def split_unit(heading: str) -> tuple[str, str | None]:
     """The name and the unit of a heading such as "PT101 [bar]" or "PT101, bar"."""
     if match := _BRACKETED.fullmatch(heading):
