@@ -5,14 +5,16 @@ import os
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from foulcast.config.fields import Section
 from foulcast.config.plant import Plant
 from foulcast.errors import InputError
 
+_Section = TypeVar("_Section", bound=Section)
 _Location = tuple[str | int, ...]
 _VARIABLE = re.compile(r"\$\{([A-Za-z_]\w*)\}")
 _BLANKS = str.maketrans(dict.fromkeys("\u00a0\u202f\u2009", " ") | dict.fromkeys("\u200b\ufeff\x1a"))
@@ -60,10 +62,18 @@ def read_plant_text(path: Path) -> str:
 
 def parse_plant(text: str, path: Path = Path("plant.toml")) -> Plant:
     """Validate the text of a plant file. `path` names it in errors and anchors its relative paths."""
+    return validate(Plant, parse_toml(text, path), path)
+
+
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
     try:
-        written = tomllib.loads(text)
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}. {_syntax_fix(text, str(error))}") from None
+
+
+def validate(kind: type[_Section], written: dict[str, Any], path: Path) -> _Section:
+    """All or part of a plant file, with its environment variables filled in."""
     variables: dict[str, str] = {}
     try:
         data = _substitute(written, (), variables)
@@ -74,7 +84,7 @@ def parse_plant(text: str, path: Path = Path("plant.toml")) -> Plant:
             "Set it, or write the value here."
         ) from None
     try:
-        return Plant.model_validate(data, context={"folder": path.absolute().parent})
+        return kind.model_validate(data, context={"folder": path.absolute().parent})
     except ValidationError as error:
         lines = dict.fromkeys(f"{path}: {_describe(each, written, variables)}" for each in error.errors())
         raise InputError("\n".join(lines)) from None

@@ -1,0 +1,34 @@
+"""`foulcast browse`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from foulcast.cli import access
+
+WIDEST_COLUMN = 70  # characters; a longer tag does not push every comment aside
+
+
+def command(
+    targets: Annotated[list[str], typer.Argument(metavar="SOURCE...", help=access.TARGET_HELP)],
+    search: Annotated[
+        str, typer.Option("--search", "-s", metavar="WORDS", help="Only tags that hold all these words.")
+    ] = "",
+    database: access.Database = None,
+    bucket: access.Bucket = None,
+    org: access.Org = None,
+    username: access.Username = None,
+) -> None:
+    """List a source's tags with their present values, in the form that the plant file takes."""
+    from foulcast.commissioning.discovery import discover
+    from foulcast.commissioning.snippets import about, signal_table
+
+    discovery = discover(targets, {"database": database, "bucket": bucket, "org": org, "username": username})
+    lines = [(signal_table(tag.found, unit=tag.found.unit), about(tag.found)) for tag in discovery.tags]
+    lines = [line for line in lines if all(word in " ".join(line).lower() for word in search.lower().split())]
+    width = min(max((len(table) for table, _ in lines), default=0), WIDEST_COLUMN)
+    for table, remark in lines:
+        print(f"{table:{width}}  # {remark}")
+    more = "" if discovery.complete else " The source has more than can be listed."
+    print(f"{len(lines)} of {len(discovery.tags)} tags.{more}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Finds a plant's tags, drafts its plant file, and tries it."""

@@ -1,0 +1,113 @@
+"""Lists the tags of a server, a database or history files, before there is a whole plant file."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from foulcast.config import load
+from foulcast.config.connections import SourceSettings
+from foulcast.config.fields import Section
+from foulcast.config.files import FileSettings
+from foulcast.connectors.opening import list_tags
+from foulcast.connectors.protocols import FoundTag
+from foulcast.errors import InputError
+from foulcast.readings import Floats
+
+PASSWORD_VARIABLE = "FOULCAST_PASSWORD"
+TOKEN_VARIABLE = "FOULCAST_TOKEN"
+
+
+class _Reading(Section):
+    """The sections of a plant file that say how to read."""
+
+    source: SourceSettings | None = None
+    files: FileSettings | None = None
+
+
+@dataclass(frozen=True)
+class Offered:
+    """A tag with the numbers known of it: one from a server, a sample over its span from a file."""
+
+    found: FoundTag
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Discovery:
+    """`sections` are `[source]` and `[files]` as a plant file would hold them, with `${NAME}` left in."""
+
+    tags: list[Offered] = field(default_factory=list)
+    sections: dict[str, dict[str, Any]] = field(default_factory=dict)
+    complete: bool = True
+
+
+def discover(targets: Sequence[str], access: dict[str, str | None]) -> Discovery:
+    """`targets` is a URL, a plant file with a `[source]`, or history files, with or without a plant file.
+
+    `access` holds further keys of `[source]`, from the command line.
+    """
+    urls = [target for target in targets if "://" in target]
+    paths = [Path(target) for target in targets if target not in urls]
+    plant_files = [path for path in paths if path.suffix.lower() == ".toml"]
+    files = [path for path in paths if path not in plant_files]
+    given = {key: value for key, value in access.items() if value is not None}
+    if (urls and len(targets) > 1) or len(plant_files) > 1:
+        raise InputError("Give one server's URL, or one plant file, or history files.")
+    if given and not urls:
+        raise InputError(f"--{next(iter(given))} goes with a server's URL.")
+    origin, sections = Path("command line"), dict[str, dict[str, Any]]()
+    if urls:
+        sections["source"] = _source_section(urls[0], given)
+    elif plant_files:
+        origin = plant_files[0]
+        written = load.parse_toml(load.read_plant_text(origin), origin)
+        wanted = "files" if files else "source"
+        sections = {wanted: written[wanted]} if wanted in written else {}
+    reading = load.validate(_Reading, sections, origin)
+    if files:
+        return Discovery(_in_files(files, reading.files), sections)
+    if reading.source is None:
+        raise InputError(f"{origin}: source: is missing. Add a [source], or name a URL or a history file.")
+    listing = list_tags(reading.source)
+    if urls:
+        sections["source"]["url"] = reading.source.url
+    tags = [
+        Offered(tag, np.array([tag.value] if isinstance(tag.value, float) else [])) for tag in listing.tags
+    ]
+    return Discovery(tags, sections, listing.complete)
+
+
+def _source_section(url: str, given: dict[str, str]) -> dict[str, Any]:
+    if "@" in url:
+        raise InputError(
+            f"Leave the name and password out of the URL. Use --username and {PASSWORD_VARIABLE}."
+        )
+    if url.lower().startswith("opc"):
+        section = {"kind": "opcua", "url": url, "security": "none", **given}
+    elif not given.keys() & {"database", "bucket"}:
+        raise InputError("Name the database with --database (InfluxDB 1 and 3), or --bucket and --org (2).")
+    else:
+        section = {"kind": "influx", "url": url, **given}
+    if "username" in given:
+        section["password"] = f"${{{PASSWORD_VARIABLE}}}"
+    elif section["kind"] == "influx" and TOKEN_VARIABLE in os.environ:
+        section["token"] = f"${{{TOKEN_VARIABLE}}}"
+    return section
+
+
+def _in_files(paths: list[Path], settings: FileSettings | None) -> list[Offered]:
+    from foulcast.connectors.files import survey
+
+    return [
+        Offered(
+            FoundTag(
+                tag.name, tag.last_value, None, tag.measurement, dict(tag.where), tag.name, unit=tag.unit
+            ),
+            np.asarray(tag.sample, dtype=float),
+        )
+        for tag in survey(paths, settings)
+    ]

@@ -1,0 +1,148 @@
+"""Tries everything that a plant file names, and writes to none of it."""
+
+import contextlib
+import os
+import re
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from foulcast import wording
+from foulcast.commissioning import plausibility
+from foulcast.commissioning.draft import CHECK
+from foulcast.commissioning.findings import Finding, Verdict
+from foulcast.config.load import read_plant_text
+from foulcast.config.plant import Plant
+from foulcast.connectors import notify
+from foulcast.connectors.opening import open_sinks, open_source
+from foulcast.connectors.protocols import Archive, Source
+from foulcast.daemon.store import check_store, store_path
+from foulcast.errors import InputError, RunError
+from foulcast.readings import Readings
+
+LOOK_BACK = 2 * 3600.0  # s of an archive's newest readings: many cycles
+POLLS = 3  # of a live source, a second apart, so that one pump ramp does not decide
+NOTABLE_SKEW = 60.0  # s
+SAMPLE_SIZE = 20_000  # readings kept from the start of each batch of a file
+
+
+def try_plant(plant: Plant, path: Path, files: list[Path], send_test: bool) -> Iterator[Finding]:
+    """With `files`, the signals are read from them, and no server is contacted but for `send_test`."""
+    yield from _guesses(path)
+    if files:
+        yield from _try_files(plant, files)
+    else:
+        yield from _try_connections(plant)
+        yield _try_store(plant)
+    yield from _try_notifications(plant, send_test)
+
+
+def _guesses(path: Path) -> Iterator[Finding]:
+    marked = [
+        f"{match[1]} (line {number})"
+        for number, line in enumerate(read_plant_text(path).split("\n"), 1)
+        if (match := re.match(rf"\s*(\w+) *=.*# *{CHECK}", line))
+    ]
+    if marked:
+        yield Finding(Verdict.WARNING, "plant file", f"Still marked CHECK: {', '.join(marked)}.")
+    else:
+        yield Finding(Verdict.OK, "plant file", f"{path} is valid")
+
+
+def _judge(plant: Plant, readings: Readings) -> Iterator[Finding]:
+    for train in plant.trains:
+        yield from plausibility.check_train(train, readings)
+    if plant.digester:
+        yield from plausibility.check_digester(plant.digester, readings)
+
+
+def _try_files(plant: Plant, files: list[Path]) -> Iterator[Finding]:
+    from foulcast.connectors.files import History
+
+    with History(plant, files) as history:
+        sample = Readings.merge([batch.take(np.arange(len(batch)) < SAMPLE_SIZE) for batch in history])
+        yield from (Finding(Verdict.OK, "history", line) for line in history.summary.lines())
+    yield from _judge(plant, sample)
+
+
+def _try_connections(plant: Plant) -> Iterator[Finding]:
+    with contextlib.ExitStack() as stack:
+        source = None
+        if plant.source is None:
+            advice = (
+                "There is none, so only `foulcast replay` can use this file. Name a history file to try it."
+            )
+            yield Finding(Verdict.WARNING, "source", advice)
+        else:
+            source = stack.enter_context(contextlib.closing(open_source(plant)))
+            try:
+                yield from _try_source(plant, plant.source.url, source)
+            except RunError as error:
+                yield Finding(Verdict.FAILED, "source", str(error))
+        for sink in open_sinks(plant, source):
+            stack.callback(sink.close)
+            try:
+                yield Finding(Verdict.OK, "sink", f"{sink.name}: {sink.probe()}")
+            except RunError as error:
+                yield Finding(Verdict.FAILED, "sink", str(error))
+
+
+def _try_source(plant: Plant, url: str, source: Source) -> Iterator[Finding]:
+    polls = [source.present()]
+    yield Finding(Verdict.OK, "source", f"{url} answers")
+    if source.clock_skew is not None and abs(source.clock_skew) > NOTABLE_SKEW:
+        skew = wording.duration(abs(source.clock_skew))
+        yield Finding(
+            Verdict.WARNING, "source", f"Its clock is {skew} off. Readings get this computer's time."
+        )
+    while len(polls) < POLLS and not isinstance(source, Archive):
+        time.sleep(1)
+        polls.append(source.present())
+    for owner, name, signal in plant.inputs():
+        present, subject = polls[-1][signal.channel], f"{owner} {name}"
+        if present.problem:
+            yield Finding(Verdict.FAILED, subject, f"{signal.tag}: {present.problem}")
+        elif name in ("tmp", "flux", "biogas_flow") and time.time() - (present.time or 0) > plant.stale_after:
+            last = wording.moment(present.time or 0, plant.zone)
+            yield Finding(Verdict.WARNING, subject, f"Its newest reading is from {last}, so it is stale.")
+    batches = [
+        Readings.from_series(
+            {channel: ([each.time], [each.value]) for channel, each in poll.items() if not each.problem}
+        )
+        for poll in polls
+    ]
+    if isinstance(source, Archive) and len(batches[0]):
+        newest = float(batches[0].time[-1])
+        batches.append(source.reread(batches[0].values, newest - LOOK_BACK, newest))
+    yield from _judge(plant, Readings.merge(batches))
+
+
+def _try_store(plant: Plant) -> Finding:
+    path = store_path(plant)
+    try:
+        exists = check_store(plant)
+    except (RunError, InputError) as error:
+        return Finding(Verdict.FAILED, "store", str(error))
+    folder = next(parent for parent in path.parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK) or (exists and not os.access(path, os.W_OK)):
+        return Finding(Verdict.FAILED, "store", f"This user cannot write {path}. Change plant.state_dir.")
+    return Finding(Verdict.OK, "store", f"{path} {'is sound' if exists else 'can be created'}")
+
+
+def _try_notifications(plant: Plant, send_test: bool) -> Iterator[Finding]:
+    notifiers = notify.open_notifiers(plant.alerts)
+    if not notifiers:
+        verdict = Verdict.WRONG if send_test else Verdict.WARNING
+        yield Finding(verdict, "alerts", 'Nobody is notified. Add notify = ["URL"] under [alerts].')
+    elif not send_test:
+        for notifier in notifiers:
+            yield Finding(
+                Verdict.OK, "alerts", f"{notifier.name} is well formed; --notify sends a test message"
+            )
+    else:
+        for name, problem in notify.send_test(plant.alerts, plant.name).items():
+            yield Finding(
+                Verdict.FAILED if problem else Verdict.OK, "alerts", problem or f"{name} took a test message"
+            )
