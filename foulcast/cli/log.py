@@ -76,6 +76,8 @@ def _time(text: str, plant: "Plant") -> float:
     try:
         written = datetime.fromisoformat(text.strip())
         moment = written.replace(tzinfo=written.tzinfo or plant.zone)
+        if moment.timestamp() < 0:
+            raise ValueError(text)
         local = datetime.fromtimestamp(moment.timestamp(), plant.zone)
     except (ValueError, OverflowError, OSError):
         raise InputError(f'--at: "{text}" is not a time. Write it like "2026-12-18 09:00".') from None

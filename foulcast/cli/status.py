@@ -22,7 +22,7 @@ def command(
 ) -> None:
     """Show each train's state, next cleaning and advice, and the open alerts."""
     from foulcast.config.load import load_plant
-    from foulcast.daemon.notes import LATEST, Latest
+    from foulcast.daemon.notes import LATEST, Latest, tick_overdue_after
     from foulcast.daemon.store import Store, store_path
 
     plant, latest = load_plant(plant_file), Latest()
@@ -35,10 +35,17 @@ def command(
         )
     now = time.time()
     document = latest.document(plant.name, now - latest.time)
-    print(json.dumps(document, indent=2) if as_json else "\n".join(_lines(document, latest, now, plant.zone)))
+    stopped = abs(now - latest.time) > tick_overdue_after(plant)
+    print(
+        json.dumps(document, indent=2)
+        if as_json
+        else "\n".join(_lines(document, latest, now, plant.zone, stopped))
+    )
 
 
-def _lines(document: dict[str, Any], latest: "Latest", now: float, zone: tzinfo) -> Iterator[str]:
+def _lines(
+    document: dict[str, Any], latest: "Latest", now: float, zone: tzinfo, stopped: bool
+) -> Iterator[str]:
     from foulcast import wording
 
     def ago(moment: float) -> str:
@@ -49,8 +56,8 @@ def _lines(document: dict[str, Any], latest: "Latest", now: float, zone: tzinfo)
 
     newest = f"newest reading {ago(latest.reading_time)}" if latest.reading_time > -inf else "no reading yet"
     yield f"{document['plant']}: {newest}"
-    if abs(now - latest.time) > latest.good_for:
-        yield f"STALE: the daemon is not running, or is stuck. Its last tick was on {ago(latest.time)}."
+    if stopped:
+        yield f"The daemon is not running, or is stuck. Its last tick was on {ago(latest.time)}."
     elif latest.catching_up:
         yield "Catching up with the source's history."
     for name, train in document["trains"].items():

@@ -14,7 +14,7 @@ from foulcast.errors import InputError
 from foulcast.readings import Readings
 
 HELD_VALUES = 10_000_000  # 80 MB: half a day of 50 trains at 1 s, or a week of three
-CLOCK_TOLERANCE = 300.0  # s that a reading may lie ahead of the clock: servers' clocks differ a little
+CLOCK_TOLERANCE = 300.0  # s that a reading may lie ahead of the clock: polls do, after a small step back
 LAB_REREAD = 3600.0  # s between looks for lab points that were entered after their time
 _ROWS_OF_OVERHEAD = 25  # what a small batch costs in memory beyond its values
 _REQUIRED = ("tmp", "flux", "biogas_flow")
@@ -41,7 +41,7 @@ class Intake:
         self._lab_outage = Outage("lab values", clock)
         self._tags: dict[str, Outage] = {}
         for owner, name, signal in plant.inputs():
-            self._tags.setdefault(signal.channel, Outage(f"{owner} {name}", clock))
+            self._tags.setdefault(signal.channel, Outage(f'{owner} {name}, tag "{signal.tag}"', clock))
 
     def read(self) -> None:
         """Add one read to `held`, unless the source fails or too much is held."""
@@ -59,10 +59,7 @@ class Intake:
                 tag.fail(fetch.problems[channel])
             else:
                 tag.succeed()
-        # Polled readings bear our own stamps, which rightly run ahead for a while after the clock is set back
-        credible = fetch.readings.between(
-            -inf, self._clock.wall() + CLOCK_TOLERANCE if self._archive else inf
-        )
+        credible = fetch.readings.between(-inf, self._clock.wall() + CLOCK_TOLERANCE)
         self.held.append(
             replace(fetch, readings=credible, rejected=fetch.rejected + len(fetch.readings) - len(credible))
         )

@@ -5,7 +5,11 @@ from math import inf
 from typing import Any
 
 from foulcast.advice.alerts.episodes import OpenAlert
+from foulcast.config.plant import Plant
 from foulcast.results import Status, iso_time
+
+LATE_TICKS = 3  # in a row, before the daemon counts as stopped
+SLOW_TICK = 20.0  # s that a tick may take beside waiting for the source
 
 PROGRESS = "progress"
 FOOTING = "footing"
@@ -62,10 +66,10 @@ class Latest:
     alerts: list[OpenAlert] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     catching_up: bool = False
-    good_for: float = 0.0  # s after the tick by which a working daemon has made another
+    good_for: float = 0.0  # s after the tick for which its values may stay valid without another
 
     def status_after(self, elapsed: float) -> Status:
-        """The status, which is no longer valid once the next tick is overdue."""
+        """The status, which is no longer valid once its readings would have gone stale."""
         return self.status if abs(elapsed) <= self.good_for else as_stale(self.status)
 
     def document(self, plant: str, elapsed: float) -> dict[str, Any]:
@@ -78,6 +82,11 @@ class Latest:
             "alerts": [vars(alert) | {"time": iso_time(alert.time)} for alert in self.alerts],
             "problems": list(self.problems),
         }
+
+
+def tick_overdue_after(plant: Plant) -> float:
+    """Seconds without a tick after which the daemon counts as stopped."""
+    return LATE_TICKS * plant.daemon.tick + SLOW_TICK + (plant.source.timeout if plant.source else 0.0)
 
 
 def as_stale(status: Status) -> Status:

@@ -65,16 +65,14 @@ def raise_notice(plant: str, alert: OpenAlert) -> Notice:
 def clear_notice(plant: str, alert: OpenAlert, alerts_since: Callable[[float], pl.DataFrame]) -> Notice:
     """In the words of the row that cleared it. A correction or an edited plant file may leave no such row."""
     rows = alerts_since(alert.time).filter(
-        pl.col("train").eq_missing(alert.train), pl.col("kind") == alert.kind, pl.col("state") == "cleared"
+        pl.col("train").eq_missing(alert.train),
+        pl.col("subject").fill_null("") == alert.subject,
+        kind=alert.kind,
+        state="cleared",
     )
-    messages = rows["message"].to_list()
-    about = f" of {alert.train}" if alert.train else ""
-    body = next(
-        (each for each in reversed(messages) if alert.subject.casefold() in each.casefold()),
-        messages[-1]
-        if messages
-        else f"{alert.kind}: the alert{about} no longer applies. No action is needed.",
-    )
+    about = " ".join(filter(None, (alert.train, alert.subject))) or plant
+    fallback = f"{alert.kind}: cleared. It no longer applies to {about}. No action is needed."
+    body = rows["message"][-1] if rows.height else fallback
     return Notice(_title(plant, alert, "cleared"), body, "cleared")
 
 

@@ -23,7 +23,7 @@ from foulcast.readings import Readings
 from foulcast.results import FAN, FORECAST, HEALTH, MEMBRANE, Results, join
 
 JUMP = 600.0  # s between two readings that may mean a clock that leapt ahead
-_ABOUT_NOW = ("data_lost", "sink_failing")  # the alerts that are news even while history is being read
+
 
 log = logging.getLogger(__name__)
 
@@ -71,6 +71,8 @@ class Recorder:
         step, results = self._run(fresh.between(before), as_readings(entries), fetch, given)
         progress.fan_due |= FORECAST.name in results
         fan = engine.fan() if progress.fan_due and not progress.behind else None
+        # While history is being read, only the daemon's own troubles are news
+        kinds = (["sink_failing"] if fetch else ["sink_failing", "data_lost"]) if progress.behind else None
         changed = engine.snapshot(changed_only=True)
         with store.writing():
             self._mark_jump(before, step.readings)
@@ -83,7 +85,6 @@ class Recorder:
             )  # overtaken by an entry
             self._keep(results | given.health(), fan, number)
             retention.checkpoint_daily(store, engine.time, keep, prune=not given.correcting)
-            kinds = _ABOUT_NOW if progress.behind else None
             said = announcer.announce(self._plant.name, store, self._outlets, engine.open_alerts(), kinds)
             self._outlets.enforce_limit()
             store.save_note(PROGRESS, progress)

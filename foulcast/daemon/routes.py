@@ -12,6 +12,7 @@ from foulcast import wording
 from foulcast.config.plant import Plant
 from foulcast.daemon.clock import Clock
 from foulcast.daemon.metrics import Metrics
+from foulcast.daemon.notes import tick_overdue_after
 from foulcast.daemon.store import Store, store_path
 from foulcast.daemon.ticker import Vitals
 from foulcast.daemon.web import Reply
@@ -23,8 +24,6 @@ PAGE_MINUTES = 6 * 3600.0  # s of the membrane table
 PAGE_SHARE = 0.05  # of a core that a page left open may take
 PAGE_AGE = (1.0, 30.0)  # s for which a page is served again, at least and at most
 FIRST_TICK = 300.0  # s that a start may take: the first ever compiles the filters
-LATE_TICKS = 3  # in a row, before the daemon counts as stopped
-SLOW_TICK = 20.0  # s that a tick may take beside waiting for the source
 
 
 class Routes:
@@ -95,8 +94,7 @@ class Routes:
     def _problem(self, vitals: Vitals) -> str | None:
         if vitals.problem:
             return f"store: {vitals.problem}"
-        source = self._plant.source
-        allowed = LATE_TICKS * self._plant.daemon.tick + SLOW_TICK + (source.timeout if source else 0.0)
+        allowed = tick_overdue_after(self._plant)
         quiet = self._clock.steady() - max(vitals.stored_at, self._started)
         if quiet > (allowed if vitals.latest.reading_time > -inf else max(allowed, FIRST_TICK)):
             return f"no tick for {wording.duration(quiet)}"

@@ -17,9 +17,9 @@ from foulcast.connectors.notify import Notice
 from foulcast.connectors.protocols import Source
 from foulcast.daemon import systemd
 from foulcast.daemon.clock import Clock
-from foulcast.daemon.notes import as_stale
+from foulcast.daemon.notes import as_stale, tick_overdue_after
 from foulcast.daemon.outlets import Destinations, Outlets
-from foulcast.daemon.routes import FIRST_TICK, LATE_TICKS, Routes
+from foulcast.daemon.routes import FIRST_TICK, Routes
 from foulcast.daemon.schedule import Schedule
 from foulcast.daemon.store import DamagedStoreError, Store, database, store_path
 from foulcast.daemon.ticker import Ticker
@@ -60,7 +60,11 @@ def assembled(plant: Plant, source: Source, destinations: Destinations, clock: C
             with store.writing():
                 for drain in outlets.notices:
                     outlets.queue_notice(drain.queue.key, notice)
-        yield Daemon(store, Ticker(plant, store, source, outlets, clock), outlets)
+        try:
+            yield Daemon(store, Ticker(plant, store, source, outlets, clock), outlets)
+        except Unfinished:
+            stack.pop_all()  # a thread may still be inside these connections
+            raise
 
 
 def _set_aside(plant: Plant, error: DamagedStoreError, clock: Clock) -> Notice:
@@ -144,7 +148,7 @@ def serve(
 
 def _supervise(plant: Plant, ticker: Ticker, schedule: Schedule, ended: Callable[[], bool]) -> None:
     """The watchdog is fed only while ticks go on, so systemd restarts a daemon whose tick hangs."""
-    patience = LATE_TICKS * plant.daemon.tick + FIRST_TICK
+    patience = tick_overdue_after(plant) + FIRST_TICK
     while not ended():
         schedule.keep_time()
         if "WATCHDOG_USEC" in os.environ and time.monotonic() - ticker.vitals.alive_at < patience:

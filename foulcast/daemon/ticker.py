@@ -165,7 +165,7 @@ class Ticker:
         if (newest := self._recorder.engine.time) > now + CLOCK_TOLERANCE:
             self._clock_behind.fail(
                 f"this machine's clock is {wording.duration(newest - now)} behind the newest reading, of "
-                f"{wording.moment(newest, self._plant.zone)}. Check the clock."
+                f"{wording.moment(newest, self._plant.zone)}. Readings are ignored until then. Check it."
             )
         elif newest <= now:
             self._clock_behind.succeed()
@@ -294,14 +294,14 @@ class Ticker:
         return {HEALTH.name: HEALTH.frame({name: [value] for name, value in row.items()})}
 
     def _latest(self) -> Latest:
-        engine = self._recorder.engine
+        engine, silent_for = self._recorder.engine, self._silent_for()
         problems = [each for each in self.problems() if not each.startswith(f"{self._storing.name}:")]
         return Latest(
             time=self._clock.wall(),
             reading_time=engine.time,
-            status=engine.status(self._silent_for()),
+            status=engine.status(silent_for),
             alerts=engine.open_alerts(),
             problems=[*problems, *self._outlets.problems()],
             catching_up=self._recorder.progress.behind and self._intake.outage.problem is None,
-            good_for=max(self._plant.stale_after, 2 * self._plant.daemon.tick),
+            good_for=max(self._plant.stale_after - silent_for, 2 * self._plant.daemon.tick),
         )

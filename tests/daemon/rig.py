@@ -81,9 +81,12 @@ class Historian:
     def read(self, position):
         if self.down:
             raise RunError("the historian is down.")
-        after = START - 1 if position is None else position
-        until = max(after, min(after + DAY, self.time.now))
-        return Fetch(self.readings.between(after, until), until, until >= self.time.now, until, self.problems)
+        after = -inf if position is None else position
+        waiting = self.readings.between(after, self.time.now)
+        until = min(waiting.time[0] + DAY - 1 if len(waiting) else inf, self.time.now)
+        found = waiting.between(after, until)
+        newest = float(found.time[-1]) if len(found) else position
+        return Fetch(found, newest, bool(until >= self.time.now), float(until), self.problems)
 
     def reread(self, channels, after, until):
         return self.readings.between(after, until).select(channels)
@@ -103,9 +106,9 @@ class Poller:
     def read(self, position):
         true_time, before = START + self.time.steady, self.read_to
         new, self.read_to = self.readings.between(before, true_time), true_time
-        stamps = np.maximum(
-            new.time + (self.time.now - true_time), (position or -inf) + 0.9 * (new.time - before)
-        )
+        wall, last = new.time + (self.time.now - true_time), position or -inf
+        slewed = np.minimum(last + 0.9 * (new.time - before), wall + 299)
+        stamps = np.maximum(np.maximum(wall, slewed), last + 0.002 * np.arange(1, len(new) + 1))
         newest = float(stamps[-1]) if len(new) else position
         return Fetch(Readings(stamps.round(3), new.values), newest, True, newest or self.time.now)
 

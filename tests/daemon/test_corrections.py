@@ -57,6 +57,17 @@ def test_an_entry_ahead_of_the_readings_waits_for_them(start_rig):
     assert_everywhere(rig, knowing(rig, readings, (CLEANING, 2.5, 1.0)))
 
 
+def test_readings_that_a_collector_delivers_after_an_entry_of_a_later_time_are_not_lost(start_rig):
+    text, readings = simulated(4)
+    rig = start_rig(text + INFLUX, readings.between(0, START + 2.4 * DAY + 50), now=START + 2.6 * DAY)
+    log(rig, CLEANING, 2.5)
+    rig.tick()
+    rig.source.readings = readings
+    rig.tick(START + END - rig.time.now)
+    rig.tick()
+    assert_everywhere(rig, knowing(rig, readings, (CLEANING, 2.5, 1.0)))
+
+
 def test_an_entry_taken_back_leaves_no_trace(start_rig):
     text, readings = simulated(4)
     rig = start_rig(text + INFLUX, readings, now=START + END)

@@ -47,18 +47,21 @@ def test_of_two_faults_cleared_at_once_each_gets_its_own_words():
     texts = ["MLTS is good again.", "Temperature is good again."]
     columns = {"train": "T1", "kind": "sensor_fault", "severity": "warning", "state": "cleared"}
     rows = ALERTS.frame(
-        {name: [value] * 2 for name, value in columns.items()} | {"time": [300, 300], "message": texts}
+        {name: [value] * 2 for name, value in columns.items()}
+        | {"time": [300, 300], "message": texts, "subject": ["mlts", "temperature"]}
     )
     faults = [replace(DUE, kind="sensor_fault", subject=signal) for signal in ("mlts", "temperature")]
     assert [notices.clear_notice("north", fault, lambda _: rows).body for fault in faults] == texts
 
 
 def test_a_catch_up_records_every_episode_and_notifies_those_still_open(start_rig):
-    text, readings = simulated(4)
-    gap = Readings.merge([readings.between(0, START + 0.8 * DAY), readings.between(START + 1.5 * DAY)])
-    rig = start_rig(
-        text.replace('tmp_limit = "35 kPa"', 'tmp_limit = "1 kPa"') + INFLUX, gap, now=START + 3.5 * DAY
+    text, readings = simulated(4, trains=2)
+    others = readings.select(channel for channel in readings.values if not channel.startswith("T2"))
+    gap = Readings.merge(
+        [readings.between(0, START + 0.8 * DAY), others, readings.between(START + 1.5 * DAY)]
     )
+    text = text.replace('tmp_limit = "35 kPa"', 'tmp_limit = "1 kPa"')
+    rig = start_rig(text + INFLUX, gap, now=START + 2.5 * DAY)
     rig.destinations.notifiers.append(pager := Inbox("pager", critical_only=True))
     rig.restart()
     rig.tick()

@@ -18,7 +18,7 @@ def test_past_its_limit_the_outbox_drops_the_oldest_rows_counts_them_and_alerts(
     assert 900 < rig.vitals.backlogs["database"].size <= 1000
     assert ["limit of 1000 rows" in each.body for each in rig.inbox.about("sink_failing")] == [False, True]
     rig.database.down = False
-    rig.run(20, every=10)
+    rig.run(30, every=10)
     stored, arrived = rig.stored(), join(rig.database.written)
     missing = sum(
         frame.height - (arrived[name].height if name in arrived else 0)

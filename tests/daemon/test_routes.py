@@ -62,7 +62,10 @@ def test_metrics_give_lag_outbox_reconnects_and_rejected_readings(rig, ask):
     rig.source.reconnects = 1
     rig.tick(5)
     families = text_string_to_metric_families(ask("metrics").data.decode())
-    values = {sample.name: sample.value for family in families for sample in family.samples}
+    samples = [
+        each for family in families for each in family.samples if each.labels.get("sink") != "everyone"
+    ]
+    values = {sample.name: sample.value for sample in samples}
     assert values["foulcast_lag_seconds"] == 5
     assert values["foulcast_outbox_depth"] >= 1
     assert values["foulcast_outbox_rows"] >= 300

@@ -90,7 +90,7 @@ def test_a_first_start_with_a_wrong_tag_leaves_the_history_for_the_corrected_one
     rig = start_rig(text.replace("T1_tmp", "T1_tpm") + INFLUX, readings, now=START + DAY + 60)
     rig.source.problems = {"T1_tpm": "there is no such field."}
     rig.tick()
-    assert rig.daemon.ticker.problems() == ["source: T1 tmp: there is no such field."]
+    assert rig.daemon.ticker.problems() == ['source: T1 tmp, tag "T1_tpm": there is no such field.']
     rig.source.problems = {}
     rig.restart(text + INFLUX)
     rig.tick()
@@ -118,24 +118,34 @@ def test_duplicate_late_future_and_non_finite_readings_change_nothing(start_rig)
     assert rig.vitals.rejected - rig.stored()["hourly"]["rejected"].sum() == 6 * (10 + 2)
 
 
-def test_a_clock_set_back_loses_no_reading_and_keeps_no_dead_source_valid(start_rig, caplog):
+def test_a_clock_set_back_a_little_loses_no_reading_and_keeps_no_dead_source_valid(start_rig):
+    text, readings = simulated(1, prefix=NODES)
+    rig = start_rig(text + OPCUA, readings.between(0, START + 2 * HOUR + 60), source=Poller)
+    rig.run(2 * HOUR, every=600)
+    rig.time.now -= 240
+    rig.tick(60)
+    assert rig.valid
+    assert rig.vitals.latest.reading_time == START + 2 * HOUR + 0.9 * 60
+    rig.run(120, every=60)
+    assert not rig.valid
+
+
+def test_values_are_invalid_while_the_clock_repeats_an_hour_and_nothing_stored_is_lost(start_rig, caplog):
     text, readings = simulated(1, prefix=NODES)
     rig = start_rig(text + OPCUA, readings, source=Poller)
     rig.run(2 * HOUR, every=600)
     before = rig.stored()["membrane"]
     rig.time.now -= HOUR
-    rig.run(600, every=60)
-    assert rig.valid
-    assert len(warnings(caplog, "clock is")) == 1
-    assert rig.stored()["membrane"].head(before.height).equals(before)
-    assert rig.stored()["membrane"].height == before.height + 9
-    rig.source.readings = Readings()
     rig.run(120, every=60)
     assert not rig.valid
-    assert rig.inbox.about("data_lost")
+    assert len(warnings(caplog, "clock is")) == 1
     rig.restart()
     rig.tick(10)
     assert not rig.valid
+    rig.run(HOUR, every=300)
+    assert rig.valid
+    assert rig.stored()["membrane"].head(before.height).equals(before)
+    assert [each.level for each in rig.inbox.about("data_lost")] == ["warning", "cleared"]
 
 
 def test_a_clock_that_steps_ahead_leaves_a_gap_and_an_intact_store(start_rig):
@@ -171,14 +181,17 @@ def test_a_clock_that_was_a_year_ahead_for_a_while_costs_only_that_while(start_r
     assert_same(rig.database.results(), expected, ["membrane", "hourly"])
 
 
-def test_history_is_read_on_after_the_clock_was_ahead(start_rig):
+def test_history_is_read_on_after_both_its_collector_and_the_daemon_were_ahead(start_rig):
     text, readings = simulated(1)
-    rig = start_rig(text + INFLUX, readings.between(-inf, START + HOUR), now=START + HOUR)
+    hour = readings.between(-inf, START + HOUR)
+    rig = start_rig(text + INFLUX, hour, now=START + HOUR)
     rig.tick()
+    rig.source.readings = misdated = Readings(hour.time[:5] + 10 * DAY, hour.take(slice(5)).values)
     rig.time.now += 10 * DAY
     rig.tick(10)
+    assert rig.vitals.latest.reading_time > START + 9 * DAY
     rig.time.now -= 10 * DAY
-    rig.source.readings = readings
+    rig.source.readings = Readings.merge([readings, misdated])
     rig.tick(10)
     rig.tick(START + DAY + 60 - rig.time.now)
     assert_same(rig.stored(), replayed(rig.plant, readings), ["hourly"])

@@ -84,14 +84,14 @@ def test_the_daemon_alone_migrates_a_store_and_does_it_whole_or_not_at_all(rig, 
         Store(path)
     rig.restart()
     assert execute(path, "PRAGMA user_version") == [(len(released) + 1,)]
-    assert rig.stored()["hourly"].height == 3
+    assert rig.stored()["hourly"].height == 4
 
 
 def test_a_result_column_of_a_later_release_is_empty_in_old_rows(rig, monkeypatch):
     wider = dataclasses.replace(HOURLY, columns=(*HOURLY.columns, Column("later", "", "")))
     monkeypatch.setitem(TABLES, "hourly", wider)
     rig.restart()
-    assert rig.stored()["hourly"]["later"].to_list() == [None] * 3
+    assert rig.stored()["hourly"]["later"].to_list() == [None] * 4
 
 
 def test_the_lock_keeps_a_second_daemon_out_until_the_first_ends(tmp_path):
