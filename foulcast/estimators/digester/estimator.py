@@ -71,6 +71,9 @@ class DigesterEstimator:
         step = self._tracker.step(tracker, quarter, state.methane.shortfall)
         if step.reset:
             output.events.append(Event(time, time, "filter_reset", f"Digester: {step.reset}."))
+        for name in quarter.refused:
+            detail = f"The logged {name} is out of range, and was not used. Check its unit."
+            output.events.append(Event(time, time, "sensor_fault", detail))
         _report_faults(state, quarter, output)
         flowing = step.running.methane >= 0 and not tracker.gas.pooled_for
         if flowing:
@@ -122,7 +125,8 @@ def _quality(state: DigesterMemory, time: float, step: Step) -> Quality:
     vfa, point = state.tracker.labs["vfa"], state.tracker.point
     if "biogas_flow" in state.faults:
         return Quality.STALE
-    if state.faults or not time - vfa.time <= LAB_LIFE or not (point and point.flow_known):
+    fed = point and point.flow_known and not state.tracker.operation.starved
+    if state.faults or not fed or not time - vfa.time <= LAB_LIFE:
         return Quality.DEGRADED
     return Quality.LEARNING if step.warming_up or vfa.samples < LEARNING_SAMPLES else Quality.OK
 

@@ -18,6 +18,8 @@ ASSUMED_FEED_COD = 10.0  # kg/m3, which with the gas gives a feed flow where not
 LONGEST_RETENTION = 200 * DAY  # less feed or waste than this is taken for a pump at rest
 LEAST_METHANE = 1e-3 / DAY  # Nm3/m3/s; a cold sewage digester makes thirty times as much
 RECENT = 3 * DAY  # the memory of the means that stand in for a missing signal
+STARVED = 0.3  # share of the usual feed flow, over the last day
+USUAL_FEED_MEMORY = 21 * DAY
 THERMAL_LAG = DAY / 6  # a tank warms slowly, and the organisms do not follow a probe's noise
 ADAPTATION = 120 * DAY  # over which the organisms adapt to another SRT or temperature
 LONGEST_WEIGHT = 2 * DAY  # that one reading can have in a mean
@@ -27,10 +29,17 @@ LONGEST_WEIGHT = 2 * DAY  # that one reading can have in a mean
 class OperationMemory:
     methane: Mean = field(default_factory=Mean)
     dilution: Mean = field(default_factory=Mean)
+    today_dilution: Mean = field(default_factory=Mean)
+    usual_dilution: Mean = field(default_factory=Mean)
     wasting: Mean = field(default_factory=Mean)
     adapted_temperature: Mean = field(default_factory=Mean)
     temperature: Mean = field(default_factory=Mean)
     methane_fraction: float = ASSUMED_METHANE_FRACTION
+
+    @property
+    def starved(self) -> bool:
+        """The feed has all but stopped. The gas then comes from solids, which AM2b does not digest."""
+        return self.today_dilution.value < STARVED * self.usual_dilution.value
 
 
 class Running(NamedTuple):
@@ -64,6 +73,8 @@ class Operation:
             state.methane = Mean()  # the time before there was gas is no part of the operating point
         state.methane.add(methane, weight, RECENT)
         state.dilution.add(dilution, weight, RECENT)
+        state.today_dilution.add(dilution, weight, max(DAY, 2 * weight))
+        state.usual_dilution.add(dilution, weight, USUAL_FEED_MEMORY)
         state.wasting.add(wasting, weight, ADAPTATION)
         state.adapted_temperature.add(temperature, weight, ADAPTATION)
         return Running(methane, dilution, wasting, temperature)

@@ -1,5 +1,6 @@
 """Checks the digester's readings, and gathers them into the means of each quarter of an hour."""
 
+import itertools
 import math
 from dataclasses import dataclass, field
 from math import inf, nan
@@ -26,6 +27,7 @@ from foulcast.readings import Floats, Readings, lab_channel
 QUARTER = 900.0
 DAY = 24 * HOUR
 LEAST_GAP = HOUR
+FIRST_POLLS = 1200.0  # s from the first reading, in which a lab tag shows an old sample
 ANALYSED = ("mlts", "feed_cod", "vfa", "cod")
 SIGNALS = ("biogas_flow", "feed_flow", "waste_flow", "methane_fraction", "temperature", *ANALYSED)
 _HELD = ("feed_flow", "waste_flow", "methane_fraction", "temperature")  # stand until the next reading
@@ -52,10 +54,11 @@ class Quarter(NamedTuple):
     elapsed: float  # since the last reading before it
     gap_start: float  # the last reading before a gap that ends in it
     permeate_flow: float
-    first: bool  # nothing came before, so a lab tag shows a sample of unknown age
+    first: bool  # it holds the first polls, at which a lab tag shows a sample of unknown age
     means: dict[str, float]  # by signal
     logged: dict[str, float]  # lab values from `foulcast log`
     faults: list[float]  # in the order of `SIGNALS`
+    refused: list[str]  # logged values that are out of range
 
 
 def _new_clock() -> NDArray[Any]:
@@ -130,6 +133,7 @@ def _quarter(row: list[float]) -> Quarter:
         dict(zip(SIGNALS, row[_MEANS:], strict=False)),
         {name: value for name, value in zip(ANALYSED, logged, strict=True) if not math.isnan(value)},
         row[_FAULTS : _FAULTS + len(SIGNALS)],
+        list(itertools.compress(ANALYSED, row[_FAULTS + len(SIGNALS) :])),
     )
 
 
@@ -140,7 +144,7 @@ def _close(clocks: Any, habits: Any, held: Any, row: Floats) -> None:
     row[_ELAPSED] = 0.0 if math.isnan(clock.closed) else clock.last - clock.closed
     row[_GAP_START] = clock.gap_start
     row[_PERMEATE] = (clock.permeate - clock.closed_permeate) / (clock.last - clock.closed)
-    row[_FIRST] = 1.0 if math.isnan(clock.closed) else 0.0
+    row[_FIRST] = 1.0 if clock.last - clock.first < FIRST_POLLS else 0.0
     for column in range(len(habits)):
         signal = habits[column]
         mean = signal.total / signal.count
@@ -148,6 +152,8 @@ def _close(clocks: Any, habits: Any, held: Any, row: Floats) -> None:
             mean = signal.integral / signal.covered if signal.covered > 0 else signal.value
         row[_MEANS + column] = mean if signal.fault == GOOD else math.nan
         row[_FAULTS + column] = signal.fault
+        if column >= len(SIGNALS):
+            signal.fault = GOOD
         signal.total, signal.count, signal.integral, signal.covered = 0.0, 0.0, 0.0, 0.0
     clock.closed, clock.closed_permeate, clock.gap_start = clock.last, clock.permeate, math.nan
 

@@ -10,7 +10,14 @@ from foulcast.config.digester import Digester
 from foulcast.config.signals import Constant, Signal
 from foulcast.estimators.digester import process
 from foulcast.estimators.digester.gas import GasMemory
-from foulcast.estimators.digester.kalman import ANALYSED_STATE, Belief, Kalman, Observation, log_analysis
+from foulcast.estimators.digester.kalman import (
+    ANALYSED_STATE,
+    LARGEST_MOVE,
+    Belief,
+    Kalman,
+    Observation,
+    log_analysis,
+)
 from foulcast.estimators.digester.labs import LAB_SD, LEAST_SPACING, LabRecord
 from foulcast.estimators.digester.operation import Operation, OperationMemory, Running
 from foulcast.estimators.digester.process import SIZE, Conditions
@@ -21,6 +28,7 @@ from foulcast.models.am2b import Kinetics
 
 WARM_UP = DAY  # the operating point is the mean over one daily cycle
 LONGEST_GAP = 365 * DAY  # after which nothing is left of the state
+LONG_PAUSE = 4 * DAY  # of the feed, in which AM2b's organisms starve faster than real ones
 GROWTH_PER_KELVIN = 1.06  # growth doubles in 12 K
 WARMTH_RANGE = (-15.0, 8.0)  # K from the temperature that the organisms are adapted to
 GUESS_SD = 0.3  # of a constant in the plant file, or a lab value of unknown age
@@ -45,6 +53,7 @@ class TrackerMemory:
     labs: dict[str, LabRecord] = field(default_factory=lambda: {name: LabRecord() for name in ANALYSED})
     sampled_shortfall: float = 0.0  # the part of the shortfall that the last VFA sample already showed
     doubt: float = 0.0  # the rest
+    starved_for: float = 0.0
     read_at: dict[str, float] = field(default_factory=dict)
 
 
@@ -73,12 +82,13 @@ class Tracker:
         """`shortfall` is the sign of inhibited methanogens, as `MethaneWatch` gives it."""
         running = self._operation.note(state.operation, quarter)
         reset = self._reason_to_restart(state, quarter)
+        state.starved_for = state.starved_for + quarter.elapsed if state.operation.starved else 0.0
         if reset:
             _forget(state, running)
-        if state.point is None or not quarter.time - quarter.elapsed - state.started >= WARM_UP:
+        if (point := _warm_point(state, quarter)) is None:
             return self._warm_up(state, quarter, running, reset)
         _note_doubt(state, quarter, shortfall)
-        last_good, conditions = state.belief, self._conditions(state, state.point, running)
+        last_good, conditions = state.belief, self._conditions(state, point, running)
         try:
             self._predict(state, quarter, conditions, shortfall)
             methane = self._use_readings(state, quarter, running, conditions)
@@ -91,7 +101,7 @@ class Tracker:
         except (ArithmeticError, ValueError, np.linalg.LinAlgError):
             sound = False
         if not sound:
-            mean, covariance = first_belief(state.point)
+            mean, covariance = first_belief(point)
             state.belief = Belief(last_good.mean if np.isfinite(last_good.mean).all() else mean, covariance)
             state.gas = GasMemory()
             reset = "the estimate was no longer finite, so the filter went back to its last good state"
@@ -99,17 +109,15 @@ class Tracker:
         return Step(running, methane, False, reset)
 
     def _reason_to_restart(self, state: TrackerMemory, quarter: Quarter) -> str | None:
-        if state.point is None or not quarter.time - quarter.elapsed - state.started >= WARM_UP:
+        if (point := _warm_point(state, quarter)) is None:
             return None
         if quarter.elapsed > LONGEST_GAP:
             return "there were no readings for over a year, so the filter started anew"
+        if state.starved_for > LONG_PAUSE and not state.operation.starved:
+            return "the feed is back after a long pause, so the filter started anew"
         if state.gas.lost:
             return "the gas flow was far from the model's for days, so the filter started anew"
-        if (
-            not state.point.flow_known
-            and (point := self._operation.point(state.operation))
-            and point.flow_known
-        ):
+        if not point.flow_known and (now := self._operation.point(state.operation)) and now.flow_known:
             return "the feed flow became known, so the filter started anew"
         return None
 
@@ -162,7 +170,7 @@ class Tracker:
         suspicion = min(max(shortfall - SUSPECT_FROM, 0.0), 1.0)
         unrest = {
             process.METHANOGEN_VIGOUR: (suspicion * SUSPECT_DRIFT) ** 2 / DAY,
-            process.FEED_COD: min(state.gas.jump**2, 0.25) / max(JUMP_TIME, quarter.elapsed),
+            process.FEED_COD: min(abs(state.gas.jump), LARGEST_MOVE) ** 2 / max(JUMP_TIME, quarter.elapsed),
         }
         if not math.isnan(quarter.gap_start) and state.point:  # one reading says little about a gap
             usual = Running(nan, nan, nan, state.operation.temperature.value)
@@ -176,34 +184,39 @@ class Tracker:
         """Returns the methane rate: the model's, with what it has lately missed of the readings."""
         observations, gradient = [], np.empty(SIZE)
         methane = expected = math.exp(process.log_methane(state.belief.mean, conditions, gradient))
-        if running.methane >= 0 and (
+        if state.operation.starved:
+            methane, state.gas.lost_for = running.methane, 0.0
+        elif running.methane >= 0 and (
             weighed := state.gas.weigh(running.methane, expected, _since_read(state, "gas", quarter))
         ):
             observations.append(Observation(weighed[0], gradient, weighed[1]))
             methane *= 1 + state.gas.recent_surprise
         for name in self._analysers:
             if quarter.means[name] > 0 and quarter.time - state.labs[name].time < LEAST_SPACING:
-                reading, (expected, gradient) = (
-                    math.log(quarter.means[name]),
-                    log_analysis(state.belief.mean, name),
-                )
-                repeats = max(1.0, ANALYSER_MEMORY / _since_read(state, name, quarter))
-                observations.append(
-                    Observation(reading - expected, gradient, ANALYSER_SD[name] ** 2 * repeats)
-                )
+                observations.append(_analyser_reading(state, quarter, name))
         if observations:
             state.belief = self._kalman.update(state.belief, observations)
         return methane
 
     def _use_samples(self, state: TrackerMemory, quarter: Quarter, conditions: Conditions) -> None:
-        for name, sample in self._samples(state, quarter).items():
+        samples = self._samples(state, quarter)
+        for name, sample in samples.items():
             state.belief = use_sample(
                 self._kalman, state.belief, state.labs[name], name, quarter.time, sample, conditions
             )
-        if quarter.time // DAY > (quarter.time - quarter.elapsed) // DAY or any(
-            record.time == quarter.time for record in state.labs.values()
-        ):
+        if samples or quarter.time - state.anchor.time >= DAY:
             state.belief = state.anchor.hold(state.belief, quarter.time, state.labs)
+
+
+def _analyser_reading(state: TrackerMemory, quarter: Quarter, name: str) -> Observation:
+    expected, gradient = log_analysis(state.belief.mean, name)
+    repeats = max(1.0, ANALYSER_MEMORY / _since_read(state, name, quarter))
+    return Observation(math.log(quarter.means[name]) - expected, gradient, ANALYSER_SD[name] ** 2 * repeats)
+
+
+def _warm_point(state: TrackerMemory, quarter: Quarter) -> OperatingPoint | None:
+    """The filter's operating point, once the warm-up is over."""
+    return state.point if quarter.time - quarter.elapsed - state.started >= WARM_UP else None
 
 
 def _forget(state: TrackerMemory, running: Running) -> None:
@@ -233,4 +246,5 @@ def _note_doubt(state: TrackerMemory, quarter: Quarter, shortfall: float) -> Non
         state.sampled_shortfall = shortfall
     shown = min(shortfall, state.sampled_shortfall * math.exp(-quarter.elapsed / SAMPLE_LIFE))
     state.sampled_shortfall = shown
-    state.doubt = min(max(shortfall - max(shown, SUSPECT_FROM), 0.0), 1.0)
+    unshown = min(max(shortfall - max(shown, SUSPECT_FROM), 0.0), 1.0)
+    state.doubt = 1.0 if state.operation.starved else unshown

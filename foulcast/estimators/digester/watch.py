@@ -19,6 +19,7 @@ LEAST_READINGS = 1.5  # in that lag, so that one daily reading does not make the
 FEED_LAG = 0.15  # share of the HRT by which the gas may lag a rise in feed
 LONGEST_FEED_LAG = 4 * DAY
 LEAST_FEED = 0.4  # share of the usual feed, below which methane per unit of feed means nothing
+LONGEST_RECOVERY = 14 * DAY  # after a pause of the feed, the gas is given as long again to return
 ANALYSIS_HOLDS = 8 * DAY  # until the next weekly sample of the feed
 ANALYSER_LAG = 0.5 * DAY
 BLIND_AFTER = 12 * HOUR  # without a reading
@@ -128,6 +129,7 @@ class MethaneWatch:
     strength: FeedStrength = field(default_factory=FeedStrength)
     response: DailyResponse = field(default_factory=DailyResponse)
     ratio: float = nan
+    recovering: float = 0.0  # s still to wait
     time: float = nan
 
     @property
@@ -152,9 +154,10 @@ class MethaneWatch:
         lagged_feed = self.lagged_feed.add(recent_feed, weight, min(FEED_LAG * hrt, LONGEST_FEED_LAG))
         explained = min(recent_feed, lagged_feed)
         self.time, self.ratio, self.response.value = time, nan, nan
-        if not explained > LEAST_FEED * self.usual_feed.add(feed, weight, USUAL_DAYS * DAY) > 0:
-            return
-        if not recent_methane > 0:
+        fed = explained > LEAST_FEED * self.usual_feed.add(feed, weight, USUAL_DAYS * DAY) > 0
+        self.recovering = min(max(self.recovering + (-weight if fed else weight), 0.0), LONGEST_RECOVERY)
+        if self.recovering or not recent_methane > 0:
+            self.response.settled = 0.0
             return
         self.usual.add(time, recent_methane / explained, USUAL_DAYS)
         self.ratio = recent_methane / explained / self.usual.median

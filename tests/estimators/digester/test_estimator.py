@@ -136,6 +136,13 @@ def test_a_sample_sets_the_level_at_its_time_whether_tagged_or_logged():
     ]
 
 
+def test_a_logged_value_in_the_wrong_unit_is_refused_aloud():
+    day, columns = steady(3, "gas", "feed")
+    output = run(day, columns | {lab_channel("vfa"): np.where(day == 2, 450.0, nan)})[1]
+    assert [event.detail[:30] for event in output.events] == ["The logged vfa is out of range"]
+    assert repr(output.states) == repr(run(day, columns)[1].states)
+
+
 def test_a_lab_tag_repeated_at_every_poll_counts_once():
     day, columns = steady(9, "gas", "feed")
     once = np.select([day == 3, day == 6], [0.4, 0.5], nan)
@@ -241,6 +248,18 @@ def test_a_change_of_feed_flow_is_no_loss_of_methane(feed, lag_days):
     columns["feed"][day >= 9] *= feed
     columns["gas"] *= feed + (1 - feed) * np.exp(-np.maximum(day - 9, 0) / lag_days)
     assert methane_alerts(run(day, columns)[1]) == {None}
+
+
+def test_a_long_pause_of_the_feed_raises_no_alert_and_ends_in_a_new_start():
+    day, columns = steady(34, "gas", "feed", step=3 * HOUR)
+    columns["feed"][(day >= 10) & (day < 20)] = 0.0
+    columns["gas"] *= np.interp(day, [10, 12, 20, 21, 28], [1, 0.5, 0.2, 0.7, 1])
+    output = run(day, columns)[1]
+    assert [(event.kind, event.time // DAY - START / DAY) for event in output.events] == [
+        ("filter_reset", 20)
+    ]
+    assert methane_alerts(output) == {None}
+    assert output.states[-1].feed_cod.mean == pytest.approx(16, rel=0.25)
 
 
 def test_less_methane_is_low_unless_an_analysis_shows_a_weaker_feed():
