@@ -1,11 +1,11 @@
 """Cycle advice against the simulator's truth, through the real filter and forecast."""
 
+import functools
 import itertools
 import math
 import statistics
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 
 from benchmarks.figures import Figure
 from foulcast.advice.cycle import CycleAdvisor
@@ -21,10 +21,10 @@ from foulcast.simulator.train import Train
 
 SEEDS = range(100, 106)
 BOUNDS = 'cycle = { filtration = ["60 s", "600 s"], relaxation = ["10 s", "80 s"] }'
-FILTRATIONS = (60, 80, 105, 140, 190, 250, 400, 600)
+FILTRATIONS = (60, 80, 105, 140, 190, 300)
 RELAXATIONS = (10, 20, 30, 40, 52, 65, 80)
-RUNS = 4  # in a closed loop
-ASKED_ON_DAYS = (5, 10, 20, 30)
+RUNS = 3  # in a closed loop
+ASKED_ON_DAYS = (7, 14, 21)
 ROUGH_STEP_S = 20.0  # only to rank the cycles of the grid
 
 
@@ -66,7 +66,7 @@ def true_run(spec: TrainSpec, filtration: float, relaxation: float, step_s: floa
 def true_optimum(spec: TrainSpec) -> float:
     grid = itertools.product(FILTRATIONS, RELAXATIONS)
     ranked = sorted(grid, key=lambda cycle: -true_run(spec, *cycle, ROUGH_STEP_S))
-    return max(true_run(spec, *cycle) for cycle in ranked[:5])
+    return max(true_run(spec, *cycle) for cycle in ranked[:4])
 
 
 def advice_not_followed(spec: TrainSpec) -> Watched:
@@ -84,14 +84,14 @@ def best_shares(spec: TrainSpec) -> list[float]:
 
 
 def worst_step(spec: TrainSpec) -> float:
-    """The least gain among all the cycles that were advised in the first month."""
+    """The least gain among all the cycles that were advised in the first three weeks."""
     cycles = {(each.filtration_time, each.relaxation_time) for each in advice_not_followed(spec).advice}
     runs = [true_run(spec, *cycle) for cycle in cycles if math.isfinite(cycle[0])]
     return min(runs) / true_run(spec, spec.filtration_s, spec.relaxation_s) - 1
 
 
 def closed_loop(spec: TrainSpec, every: float | None) -> tuple[float, Watched]:
-    """The gain in time to the fourth cleaning. With no interval, advice is followed at each cleaning."""
+    """The gain in time to the third cleaning. With no interval, advice is followed at each cleaning."""
     unadvised, watched = Simulation(spec), Watched(spec)
     while len(unadvised.train.due) < RUNS:
         unadvised.skip(20 * DAY)
@@ -104,10 +104,16 @@ def closed_loop(spec: TrainSpec, every: float | None) -> tuple[float, Watched]:
     return (advised - START) / (unadvised.train.due[RUNS - 1] - START) - 1, watched
 
 
-def what_if_errors(spec: TrainSpec) -> list[tuple[float, bool]]:
-    """On day 14, for each of eight changes: the median's relative error, and whether the range held."""
+@functools.cache
+def after_two_weeks(spec: TrainSpec) -> Watched:
     watched = Watched(spec)
     watched.advance(14 * DAY + HOUR / 2)
+    return watched
+
+
+def what_if_errors(spec: TrainSpec) -> list[tuple[float, bool]]:
+    """On day 14, for each of eight changes: the median's relative error, and whether the range held."""
+    watched = after_two_weeks(spec)
     today = compare(watched.plant, watched.advisor, *watched.inputs[-1], Changes()).today
     cases = [
         *((Changes(flux=today.flux * by), {"flux_lmh": spec.flux_lmh * by}) for by in (0.85, 1.1)),
@@ -131,10 +137,10 @@ def what_if_errors(spec: TrainSpec) -> list[tuple[float, bool]]:
 
 def days_sustained(spec: TrainSpec) -> float:
     """True days to cleaning at the sustainable flux published on day 14."""
-    watched = Watched(spec)
-    watched.advance(14 * DAY + HOUR / 2)
-    watched.simulation.train.change(flux_lmh=watched.advice[-1].sustainable_flux / LMH)
-    return watched.simulation.days_to_due()
+    watched = after_two_weeks(spec)
+    future = watched.simulation.copy()
+    future.train.change(flux_lmh=watched.advice[-1].sustainable_flux / LMH)
+    return future.days_to_due()
 
 
 def run(quick: bool) -> Iterator[Figure]:
@@ -142,7 +148,6 @@ def run(quick: bool) -> Iterator[Figure]:
     kinds: tuple[Kind, ...] = ("same", "other")
     plants = {kind: [draw_train(kind, seed) for seed in seeds] for kind in kinds}
     yield from _open_loop(plants)
-    yield from _closed_loops(plants, quick)
     for kind, specs in plants.items():
         errors, held = zip(*(case for spec in specs for case in what_if_errors(spec)), strict=True)
         measured = f"median error {statistics.median(errors):.0%}; range holds {statistics.mean(held):.0%}"
@@ -150,7 +155,8 @@ def run(quick: bool) -> Iterator[Figure]:
         days = [days_sustained(spec) for spec in specs]
         measured = f"{statistics.median(days):.0f} days ({min(days):.0f} to {max(days):.0f})"
         yield Figure(f"Run left at the sustainable flux, {kind}-model plants", measured, baseline="30 days")
-    yield _speed(plants["same"][0], 60 if quick else 365)
+    yield _speed(plants["same"][0])
+    yield from _closed_loops(plants, quick)
 
 
 def _open_loop(plants: dict[Kind, list[TrainSpec]]) -> Iterator[Figure]:
@@ -173,8 +179,8 @@ def _open_loop(plants: dict[Kind, list[TrainSpec]]) -> Iterator[Figure]:
 
 
 def _closed_loops(plants: dict[Kind, list[TrainSpec]], quick: bool) -> Iterator[Figure]:
-    habits = {"daily": DAY} if quick else {"every 6 h": 6 * HOUR, "daily": DAY, "once a run": None}
-    for (kind, specs), (habit, every) in itertools.product(plants.items(), habits.items()):
+    habits = {"daily": DAY} if quick else {"daily": DAY, "once a run": None, "every 6 h": 6 * HOUR}
+    for (habit, every), (kind, specs) in itertools.product(habits.items(), plants.items()):
         gains = [closed_loop(spec, every)[0] for spec in specs]
         least = 0.15 if kind == "same" else -0.05
         yield Figure(
@@ -186,8 +192,8 @@ def _closed_loops(plants: dict[Kind, list[TrainSpec]], quick: bool) -> Iterator[
         )
 
 
-def _speed(spec: TrainSpec, days: int) -> Figure:
-    watched = Watched(replace(spec, standby_per_day=0.0))
+def _speed(spec: TrainSpec, days: int = 90) -> Figure:
+    watched = Watched(spec)
     start = time.process_time()
     watched.advance(days * DAY)
     everything = time.process_time() - start

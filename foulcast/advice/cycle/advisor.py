@@ -12,7 +12,7 @@ from foulcast.advice.cycle.running import Running, follow
 from foulcast.advice.cycle.search import Bounds, best_cycle
 from foulcast.advice.outputs import HORIZON, Advice, Forecast
 from foulcast.config.train import Train
-from foulcast.estimators.outputs import Hour, Quality
+from foulcast.estimators.outputs import Estimate, Hour, Quality
 from foulcast.estimators.parameters import robles_parameters
 from foulcast.models.robles import Parameters, scaled
 from foulcast.results import DAY
@@ -24,6 +24,7 @@ _LEAST_RATES = 2  # measured, before any step: the first holds the settling of t
 _FORECAST_SHIFT = 1.25  # the factor by which the forecast must move for advice to be worked out anew
 _FORECAST_SLACK = 3 * DAY  # s added to both sides, since the last days of a run differ by large factors
 _SCOURING_SD = 0.4  # of the multiplier's logarithm, beside the filter's own: it learned it on one cycle only
+_SCOURING_REACH = 1.3  # of that logarithm; a filter that goes further is making up for something else
 _NO_CYCLE = (
     "No cycle is advised, because none is seen: the train filters without pause, or the readings are too far "
     "apart to show the pauses."
@@ -41,6 +42,14 @@ class CycleState:
     running: Running = field(default_factory=Running)
     recent: Recent = field(default_factory=Recent)
     evidence: Evidence = field(default_factory=Evidence)
+
+
+def _scouring(hour: Hour) -> Estimate:
+    """The filter's multiplier, drawn in where it is far out. What is taken off it is added to the doubt."""
+    learned = known_or(hour.scouring, 0.0)
+    mean = _SCOURING_REACH * math.tanh(learned / _SCOURING_REACH)
+    doubt = math.hypot(known_or(hour.scouring_sd, 0.0), _SCOURING_SD, learned - mean)
+    return Estimate(mean, min(doubt, _SCOURING_REACH))
 
 
 class CycleAdvisor:
@@ -72,7 +81,7 @@ class CycleAdvisor:
             interval=self.state.running.interval,
             blur=self.state.running.blur,
             parameters=self._parameters(hour),
-            scouring_sd=math.hypot(known_or(hour.scouring_sd, 0.0), _SCOURING_SD),
+            scouring_sd=_scouring(hour).sd,
             chances=self.state.evidence.chances,
             rate=self.state.evidence.rate,
             forecast=forecast,
@@ -80,7 +89,7 @@ class CycleAdvisor:
         )
 
     def _parameters(self, hour: Hour) -> Parameters:
-        multipliers = (hour.scouring, hour.consolidation, hour.specific_resistance)
+        multipliers = (_scouring(hour).mean, hour.consolidation, hour.specific_resistance)
         return scaled(self._published, *(float(known_or(each, 0.0)) for each in multipliers))
 
     def _measure(self, hour: Hour) -> None:
@@ -117,7 +126,9 @@ class CycleAdvisor:
             or self.state.evidence.measured < _LEAST_RATES
         ):
             return Quality.LEARNING
-        return hour.quality if self.state.running.cycle else Quality.DEGRADED
+        cycle, interval = self.state.running.cycle, self.state.running.interval
+        resolved = cycle is not None and not 0 < cycle.relaxation < interval
+        return hour.quality if resolved else Quality.DEGRADED
 
     def _reason_to_hold(self, hour: Hour, forecast: Forecast, quality: Quality) -> str | None:
         """Why no step is to be looked for, if so."""

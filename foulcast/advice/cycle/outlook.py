@@ -96,4 +96,4 @@ class Outlook:
         if forecast_time >= _LONG_ENOUGH or self.forecast.jump:
             return np.asarray(scaled_time)
         rate = np.maximum(today / np.maximum(time, DAY), self.rate)
-        return np.where(other > today, time + (other - today) / rate, scaled_time)
+        return np.asarray(np.where(other > today, time + (other - today) / rate, scaled_time))

@@ -129,6 +129,17 @@ def test_a_biased_measurement_does_not_make_a_followed_cycle_creep():
     assert toy.cycle == pytest.approx((250, 50), abs=6)
 
 
+def test_scatter_in_the_measured_cycle_is_not_taken_for_a_change_but_a_real_change_is():
+    toy = Toy(no_fouling)
+    for filtration in [250] * 120 + [400] * 72:
+        toy.shown = {"filtration_time": filtration + 12 * toy.random.normal()}
+        toy.run(1 / 24)
+    published = [advice.filtration_time for advice in toy.advice]
+    assert len(set(published[14:21])) == 1
+    assert published[20] == pytest.approx(250, abs=6)
+    assert published[-1] == pytest.approx(400, abs=6)
+
+
 @pytest.mark.parametrize("cycle", [(250, 50), (700, 5), (100, 100)])
 def test_published_times_stay_within_the_bounds_wherever_the_running_cycle_is(cycle):
     plant = plant_with('cycle = { filtration = ["220 s", "300 s"], relaxation = ["45.5 s", "52.5 s"] }')
@@ -159,7 +170,7 @@ def test_no_cycle_needs_more_than_the_maximum_flux():
 
 def test_no_step_shortens_the_relaxation_until_the_readings_could_miss_it():
     def shortest(readings):
-        toy = Toy(by_volume, filtration=150.0, mlts=6.0, relaxation=40.0, shown={"readings": readings})
+        toy = Toy(by_volume, filtration=150.0, mlts=6.0, relaxation=34.0, shown={"readings": readings})
         return min(advice.relaxation_time for advice in toy.run(12, follow=True).advice)
 
     assert shortest(readings=3600) < shortest(readings=240) == 30
