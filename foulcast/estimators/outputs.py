@@ -117,6 +117,8 @@ class Hour:
     consolidation_sd: float = nan
     specific_resistance: float = 0.0
     specific_resistance_sd: float = nan
+    creep: float = 0.0  # on k_SF
+    creep_sd: float = nan
     misfit: float = nan  # typical error of the predicted TMP beyond the sensor's noise, as a share of TMP
 
 

@@ -10,6 +10,8 @@ from foulcast.config.plant import Plant
 from foulcast.config.train import Train
 from foulcast.estimators.membrane import ekf, loop, signals
 from foulcast.estimators.membrane.cleanings import CleaningWatch
+from foulcast.estimators.membrane.echo import new_echo
+from foulcast.estimators.membrane.flux import new_pump
 from foulcast.estimators.membrane.hours import HourEnder
 from foulcast.estimators.membrane.inputs import Inputs
 from foulcast.estimators.membrane.publishing import SAMPLE
@@ -62,6 +64,7 @@ class TrainEstimator:
             state.pump,
             state.belief,
             state.tracker,
+            state.echo,
             state.pace,
             state.totals,
         )
@@ -88,8 +91,8 @@ class TrainEstimator:
         if news & loop.UNSOUND:
             self._restart(time, events)
         if news & loop.GAP:
-            length = float(self.state.moment["gap"][0])
-            events.append(Event(time - length, time, "gap", f"No readings for {wording.duration(length)}."))
+            began = float(self.state.moment["gap_began"][0])
+            events.append(Event(began, time, "gap", f"No readings for {wording.duration(time - began)}."))
         if news & loop.EPISODE:
             self._report_episodes(time, events, faults)
         if news & loop.CLEANING_BEGAN:
@@ -132,10 +135,9 @@ class TrainEstimator:
         again = time - state.reset_at < _RESET_EPISODE
         state.reset_at = time
         state.belief[0] = (ekf.new_belief(self._tuning) if again else state.good_belief)[0]
-        lowest = float(state.tracker["lowest"][0])
-        state.tracker[0] = new_tracker()[0]
-        state.tracker["lowest"] = lowest if lowest > 0 else math.inf
-        state.totals["cake_resistance"] = np.nan_to_num(state.totals["cake_resistance"])
+        state.tracker[0] = (new_tracker() if again else state.good_tracker)[0]
+        state.echo[0], state.pump[0] = new_echo()[0], new_pump()[0]
+        state.moment["flux_20"] = 0.0
         if not again:
             detail = "The membrane filter's state was not finite. It restarted from its last good state."
             events.append(Event(time, time, "filter_reset", detail))

@@ -1,4 +1,4 @@
-"""Recognises chemical cleanings, whether flagged, logged or only seen in the readings, and what each recovered."""
+"""Recognises chemical cleanings (flagged, logged or only seen in the readings) and what each recovered."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,6 +6,7 @@ from math import inf, nan
 from typing import NamedTuple
 
 from foulcast.estimators.outputs import Cleaning, Event
+from foulcast.models.robles import VISCOSITY
 
 HOUR = 3600.0
 DAY = 86400.0
@@ -13,7 +14,8 @@ _SAME_CLEANING = DAY  # a log entry, a flag and a drop this close are one cleani
 _NEXT_STAGE = 6 * HOUR  # a flag this soon after another is the next soak of the same cleaning
 _ENOUGH_FILTRATION = 300.0  # s after a cleaning, before its result is known
 _GIVE_UP = 14 * DAY  # with no filtration after it
-_LOOKS_KEPT = 8
+_LOOKS_KEPT = 6
+_DAY_LOOKS = 26
 _STOP = 900.0  # s; no chemical cleaning is quicker
 _LEAST_DROP = 0.2  # as a logarithm; relaxation, standby and a change of sludge give less
 _LEAST_DROP_RUNNING = 0.5  # with no stop in which to clean
@@ -35,7 +37,8 @@ class Look(NamedTuple):
     fixed_sd: float
     stopped: float  # s without filtration since the look before
     resolved: bool
-    offset_known: bool
+    offset: float
+    dense: bool  # from many readings; the offset is then known if `resolved`
 
 
 @dataclass
@@ -60,9 +63,11 @@ class CleaningMemory:
     last_evidence: str = ""
     pending: Pending | None = None
     looks: list[Look] = field(default_factory=list)
+    last_day: list[float] = field(default_factory=list)  # logarithms of the resistance, hour by hour
     stopped: float = 0.0
     noise: float = 0.03
     lowest_pressure: float = inf
+    lowest_resistance: float = inf
     left_after: list[float] = field(default_factory=list)  # R_M + R_I after the last few
 
 
@@ -98,7 +103,7 @@ class CleaningWatch:
         """The flag fell."""
         memory = self._memory
         memory.run_start = memory.last_ended = time
-        memory.looks.clear()
+        memory.looks, memory.last_day = [], []
         if memory.pending:
             memory.pending.ended = time
 
@@ -115,8 +120,11 @@ class CleaningWatch:
             memory.pending = None
 
     def look(self, look: Look, filtered: float, lowest: float) -> bool:
-        """Take an hour with `filtered` s of filtration. Says whether it reveals a cleaning nobody reported."""
+        """Take an hour with `filtered` s of filtration. Says whether it reveals an unreported cleaning."""
         memory = self._memory
+        if look.dense and filtered < _ENOUGH_FILTRATION and not memory.pending:
+            memory.stopped += look.stopped
+            return False
         look = look._replace(stopped=look.stopped + memory.stopped)
         memory.stopped = 0.0
         memory.lowest_pressure = min(memory.lowest_pressure, look.pressure)
@@ -124,9 +132,14 @@ class CleaningWatch:
             self._follow_up(memory.pending, look, filtered, lowest)
             return False
         if memory.looks:
+            memory.lowest_resistance = min(
+                memory.lowest_resistance, max(map(_resistance, (look, memory.looks[-1])))
+            )
             change = abs(math.log(_resistance(look) / _resistance(memory.looks[-1])))
             memory.noise += (min(change, 3 * memory.noise + 0.01) - memory.noise) / _NOISE_MEMORY
         memory.looks = [*memory.looks[1 - _LOOKS_KEPT :], look]
+        level = round(math.log(_resistance(look)), 3)
+        memory.last_day = [*memory.last_day[-_DAY_LOOKS:], level] if look.dense else []
         return self._detect(lowest)
 
     def _start_run(self, time: float, evidence: str) -> float:
@@ -136,13 +149,13 @@ class CleaningWatch:
         memory.count += 1
         memory.run_start = memory.last_ended = time
         memory.last_evidence = evidence
-        memory.looks = []
+        memory.looks, memory.last_day = [], []
         return run_length
 
     def _follow_up(self, pending: Pending, look: Look, filtered: float, lowest: float) -> None:
         if look.time < pending.ended:
             return
-        pending.filtered += min(filtered, look.time - pending.ended) if filtered else _ENOUGH_FILTRATION
+        pending.filtered += min(filtered, look.time - pending.ended) if look.dense else _ENOUGH_FILTRATION
         if pending.filtered < _ENOUGH_FILTRATION:
             return
         cleaning = self._result(pending, look, lowest)
@@ -157,44 +170,54 @@ class CleaningWatch:
             self._memory.pending = None
 
     def _detect(self, lowest: float) -> bool:
-        memory, looks = self._memory, self._memory.looks
+        looks = self._memory.looks
         for confirmations in (2, 3):
             before, after = looks[:-confirmations][-3:], looks[-confirmations:]
-            if len(before) < 2:
-                return False
-            least = _LEAST_DROP if after[0].stopped >= _STOP else _LEAST_DROP_RUNNING
-            least = max(least, _NOISE_DROPS * memory.noise)
-            if confirmations == 2 and not after[0].resolved:
-                least = max(least, _CERTAIN_DROP)
-            drops = [min(self._drop(old, new) for new in after) for old in before]
-            if drops[-1] < least or max(drops[:-1]) < least / 2:  # one high reading is no fouling
-                continue
-            last, settled = before[-1], after[-1]
-            if last.fixed - settled.fixed < _LEAST_SHARE * (last.fixed - min(lowest, settled.fixed)):
-                continue
-            if after[0].time - memory.last_ended < _SAME_CLEANING:
-                continue
-            time = after[0].time
-            pending = Pending(time, "detected", last.fixed, last.fixed_sd, self._start_run(time, "detected"))
-            cleaning = self._result(pending, settled, lowest)
-            self.events.append(Event(time, settled.time, "cleaning", self._describe(cleaning, True)))
-            self._record(cleaning)
-            return True
+            if len(before) >= 2 and self._is_cleaning(before, after, lowest):
+                time, last = after[0].time, before[-1]
+                pending = Pending(
+                    time, "detected", last.fixed, last.fixed_sd, self._start_run(time, "detected")
+                )
+                cleaning = self._result(pending, after[-1], lowest)
+                self.events.append(Event(time, after[-1].time, "cleaning", self._describe(cleaning, True)))
+                self._record(cleaning)
+                return True
         return False
+
+    def _is_cleaning(self, before: list[Look], after: list[Look], lowest: float) -> bool:
+        """A sudden, lasting fall in resistance, which takes away fouling that had lasted too."""
+        memory, last, settled = self._memory, before[-1], after[-1]
+        least = _LEAST_DROP if after[0].stopped >= _STOP else _LEAST_DROP_RUNNING
+        least = max(least, _NOISE_DROPS * memory.noise)
+        if len(after) == 2 and not settled.resolved:
+            least = max(least, _CERTAIN_DROP)
+        if (
+            any(self._drop(last, new) < least for new in after)
+            or after[0].time - memory.last_ended < _SAME_CLEANING
+        ):
+            return False
+        if all(min(self._drop(old, new) for new in after) < least / 2 for old in before[:-1]):
+            return False  # one high reading is no fouling
+        if earlier := sorted(memory.last_day[: -len(after)]):  # and nor is an upset of a few hours
+            return_to_usual = earlier[len(earlier) // 4] - math.log(_resistance(settled)) < least / 2
+            built_up = last.fixed - min(lowest, settled.fixed)
+            return not return_to_usual and last.fixed - settled.fixed >= _LEAST_SHARE * built_up
+        cleanest = min(memory.lowest_resistance, _resistance(settled))
+        return _resistance(last) - _resistance(settled) >= _LEAST_SHARE * (_resistance(last) - cleanest)
 
     def _drop(self, old: Look, new: Look) -> float:
         """The fall in the logarithm of the resistance, less all that a change of flux could explain."""
         faster = math.log(new.flux_20 / old.flux_20)
-        drop = math.log(_resistance(old) / _resistance(new)) + _FLUX_EXPONENT * min(faster, 0.0) * (
-            0.5 if new.resolved else 1.0
-        )
-        if new.offset_known and old.offset_known:
-            return drop
+        if old.resolved and new.resolved:
+            return math.log(old.fixed / new.fixed) + 0.5 * _FLUX_EXPONENT * min(faster, 0.0)
+        pressure = old.pressure + min(
+            old.offset - new.offset, 0.0
+        )  # an offset learned since is no part of it
         offset = _OFFSET_SHARE * self._memory.lowest_pressure
-        worst = math.log((old.pressure - offset) / (new.pressure - offset)) + faster
-        if new.offset_known:  # the offset was learned in between, and is no part of the drop
-            return drop + math.log(1 - offset / old.pressure)
-        return min(drop, worst)
+        if pressure <= offset:
+            return -inf
+        without_offset = math.log(pressure / new.pressure) + faster + _FLUX_EXPONENT * min(faster, 0.0)
+        return min(without_offset, math.log((pressure - offset) / (new.pressure - offset)) + faster)
 
     def _result(self, pending: Pending, look: Look, lowest: float) -> Cleaning:
         membrane = self._stated or min(lowest, look.fixed)
@@ -227,15 +250,16 @@ class CleaningWatch:
         if math.isnan(cleaning.recovery):
             return f"{opening} {change}; too little fouling had been seen to give a recovery."
         source = "from the plant file" if self._stated else "the lowest resistance seen"
-        return (
-            f"{opening} It recovered {cleaning.recovery:.0%} of the fouling: {change}. "
-            f"No cleaning has removed {cleaning.permanent_resistance:.2e} /m above R_M ({source})."
-        )
+        recovered = f"{opening} It recovered {100 * cleaning.recovery:.0f} % of the fouling: {change}."
+        if not cleaning.permanent_resistance:
+            return f"{recovered} That is down to R_M ({source})."
+        left = cleaning.permanent_resistance
+        return f"{recovered} Fouling of {left:.2e} /m above R_M ({source}) has outlasted the cleanings."
 
 
 _HOW = {"flagged": "flagged by the PLC", "logged": "logged by hand", "detected": "detected in the readings"}
 
 
 def _resistance(look: Look) -> float:
-    """What a cleaning must lower, in any unit: without the cake where that is known."""
-    return look.fixed * 1e-3 if look.resolved else look.pressure / look.flux_20
+    """What a cleaning must lower: without the cake where that is known."""
+    return look.fixed if look.resolved else look.pressure / (VISCOSITY * look.flux_20)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foulcast.compiled import kernel
+from foulcast.estimators.membrane.inner import inner
 from foulcast.estimators.membrane.records import Record, Records, records
 from foulcast.models import robles
 from foulcast.models.robles import VISCOSITY, Parameters
@@ -21,9 +21,7 @@ DAY = 86400.0
 LEAST_RESISTANCE = 1e10  # 1/m: 36,000 LMH/bar, beyond any membrane
 MOST_RESISTANCE = 1e16  # 1/m
 MOST_MULTIPLIER = 4.0  # as a logarithm
-_LEAST_NOISE_SHARE = (
-    1e-8  # of the predicted variance; with less, rounding could make the covariance indefinite
-)
+_LEAST_NOISE_SHARE = 1e-8  # of the predicted variance; with less, rounding could spoil the covariance
 
 
 class Tuning(NamedTuple):
@@ -32,12 +30,14 @@ class Tuning(NamedTuple):
     scouring_sd: float = 0.6  # of the logarithm: a factor of three is two standard deviations
     consolidation_sd: float = 1.0  # wider, since it also stands in for fouling that Robles leaves out
     stiffness_sd: float = 0.6
-    creep_sd: float = 0.3
+    creep_sd: float = 0.25
     memory: float = 30 * DAY  # s in which a multiplier forgets what it has learned
-    cake_wander: float = 0.002  # share of the cake per square root of a second
+    cake_wander: float = 0.0005  # share of the cake per square root of a second
     offset_wander: float = 50.0  # Pa per square root of a day
-    least_wander: float = 0.01  # share of R_M + R_I per square root of a day
-    cake_error: float = 0.05  # share of the cake's pressure, counted as noise on each reading
+    least_wander: float = 0.005  # share of R_M + R_I per square root of a day
+    cake_error: float = 0.5  # share of the cake's pressure, counted as noise on each reading
+    start_error: float = 1.0  # the same, added at the very start of a filtration
+    tolerated_error: float = 0.015  # share of TMP over a cycle, before R_M + R_I is let wander faster
 
 
 class Drive(NamedTuple):
@@ -64,13 +64,17 @@ class Transition(NamedTuple):
 
 
 class Expectation(NamedTuple):
-    """The TMP that the sensor should read, and its derivatives: the row H. That by the offset is one."""
+    """The TMP that the sensor should read, and the row H.
+
+    Only a reading at rest informs the offset. With flow, noise in the flux would pass for offset.
+    """
 
     tmp: float
     by_cake: float
     by_fixed: float
     by_stiffness: float
     by_creep: float
+    by_offset: float
 
 
 def new_belief(tuning: Tuning | None = None) -> Records:
@@ -87,7 +91,7 @@ def new_belief(tuning: Tuning | None = None) -> Records:
     )
 
 
-@kernel
+@inner
 def advance_mean(
     belief: Record, parameters: Parameters, tuning: Tuning, drive: Drive, duration: float
 ) -> Transition:
@@ -124,7 +128,7 @@ def advance_mean(
     )
 
 
-@kernel
+@inner
 def advance_covariance(belief: Record, tuning: Tuning, step: Transition) -> None:
     """P = F P F' + Q, using that only two rows of F have entries off the diagonal."""
     covariance = belief.covariance
@@ -159,12 +163,12 @@ def advance_covariance(belief: Record, tuning: Tuning, step: Transition) -> None
     covariance[CREEP, CREEP] += forgotten * tuning.creep_sd**2
 
 
-@kernel
+@inner
 def predict(belief: Record, parameters: Parameters, tuning: Tuning, drive: Drive, duration: float) -> None:
     advance_covariance(belief, tuning, advance_mean(belief, parameters, tuning, drive, duration))
 
 
-@kernel
+@inner
 def expect_filtration(belief: Record, parameters: Parameters, flux_20: float) -> Expectation:
     """The reading in filtration. It also brings the cake's compression up to date."""
     mean = belief.mean
@@ -186,17 +190,20 @@ def expect_filtration(belief: Record, parameters: Parameters, flux_20: float) ->
         feedback * pressure,
         feedback * elastic * mean[CAKE],
         crept * mean[CAKE],
+        0.0 if flux_20 else 1.0,
     )
 
 
-@kernel
+@inner
 def expect_without_cake(belief: Record, flux_20: float) -> Expectation:
     """The reading at rest, or in a backwash (negative flux), which lifts the cake off."""
     pressure = flux_20 * VISCOSITY
-    return Expectation(belief.mean[OFFSET] + pressure * belief.mean[FIXED], 0.0, pressure, 0.0, 0.0)
+    return Expectation(
+        belief.mean[OFFSET] + pressure * belief.mean[FIXED], 0.0, pressure, 0.0, 0.0, 0.0 if flux_20 else 1.0
+    )
 
 
-@kernel
+@inner
 def project(belief: Record, expected: Expectation) -> float:
     """H P H': the variance of the expected reading. `update` must follow before the covariance changes."""
     covariance, work = belief.covariance, belief.work
@@ -204,17 +211,19 @@ def project(belief: Record, expected: Expectation) -> float:
         work[state] = (
             expected.by_cake * covariance[CAKE, state]
             + expected.by_fixed * covariance[FIXED, state]
-            + covariance[OFFSET, state]
+            + expected.by_offset * covariance[OFFSET, state]
             + expected.by_stiffness * covariance[STIFFNESS, state]
             + expected.by_creep * covariance[CREEP, state]
         )
-    variance = expected.by_cake * work[CAKE] + expected.by_fixed * work[FIXED] + work[OFFSET]
+    variance = (
+        expected.by_cake * work[CAKE] + expected.by_fixed * work[FIXED] + expected.by_offset * work[OFFSET]
+    )
     return float(
         max(variance + expected.by_stiffness * work[STIFFNESS] + expected.by_creep * work[CREEP], 0.0)
     )
 
 
-@kernel
+@inner
 def update(belief: Record, innovation: float, variance: float, noise: float) -> None:
     """Use a reading. `variance` is what `project` gave, and `noise` the reading's own."""
     mean, covariance, work = belief.mean, belief.covariance, belief.work
@@ -229,7 +238,7 @@ def update(belief: Record, innovation: float, variance: float, noise: float) -> 
         mean[state] = min(max(mean[state], -MOST_MULTIPLIER), MOST_MULTIPLIER)
 
 
-@kernel
+@inner
 def restart(belief: Record, state: int, value: float, sd: float) -> None:
     """Forget one state, and what it had to do with the others."""
     belief.mean[state] = value
@@ -238,7 +247,7 @@ def restart(belief: Record, state: int, value: float, sd: float) -> None:
     belief.covariance[state, state] = sd * sd
 
 
-@kernel
+@inner
 def is_sound(belief: Record) -> bool:
     total = belief.wander + belief.compressed + belief.crept
     for state in range(STATES):

@@ -1,8 +1,8 @@
-"""Smooths the flux within filtration. Its noise is an error in the filter's input, and would bias the states."""
+"""Smooths the flux in filtration. Its noise is an error in the filter's input, and would bias the states."""
 
 from math import nan
 
-from foulcast.compiled import kernel
+from foulcast.estimators.membrane.inner import inner
 from foulcast.estimators.membrane.records import Record, Records, records
 from foulcast.estimators.membrane.signals import SPARSE
 
@@ -23,28 +23,22 @@ def new_pump() -> Records:
         scatter=0.02,  # mean distance of a reading from the level, as a share
         candidate=nan,  # a flux away from the level, which may become the next
         candidate_for=0.0,
-        steady=False,
+        resting_below=LEAST_FLUX,
         deviation=0.0,  # of the last reading from the level, as a share
         deviation_square=1e-6,  # running means, for the regression of the TMP's error on the deviation
         deviation_response=0.5e-6,
     )
 
 
-@kernel
-def resting_below(pump: Record) -> float:
-    return max(LEAST_FLUX, _RESTING_SHARE * pump.level) if pump.level > 0.0 else LEAST_FLUX
-
-
-@kernel
-def smooth(pump: Record, flux: float, elapsed: float, trusted: bool) -> None:
-    """Take a flux read in filtration. A `trusted` one is a new level at once."""
+@inner
+def smooth(pump: Record, flux: float, elapsed: float, trusted: bool) -> bool:
+    """Take a flux read in filtration; say whether it is steady. A `trusted` one is a new level at once."""
     limit = min(_STEP_SCATTERS * pump.scatter + _LEAST_STEP, _MOST_STEP)
     distance = abs(flux / pump.level - 1.0)
     if distance <= limit and elapsed < SPARSE:
         pump.level_count += 1
         pump.scatter += (distance - pump.scatter) / min(pump.level_count + 10.0, _MEMORY)
         pump.level += max(elapsed / (elapsed + _SMOOTHING), 1.0 / pump.level_count) * (flux - pump.level)
-        pump.steady, pump.candidate = True, nan
     else:
         if abs(flux / pump.candidate - 1.0) <= 1.4 * limit:
             pump.candidate_for += elapsed
@@ -52,20 +46,22 @@ def smooth(pump: Record, flux: float, elapsed: float, trusted: bool) -> None:
             if pump.candidate > 0.0:  # neither the level nor a new one: it is noisier than was thought
                 pump.scatter += (limit - pump.scatter) / _MEMORY
             pump.candidate, pump.candidate_for = flux, 0.0
-        pump.steady = trusted or pump.candidate_for >= _SETTLING or elapsed >= SPARSE
-        if pump.steady:
-            pump.level, pump.level_count, pump.candidate = flux, 1, nan
-    pump.deviation = flux / pump.level - 1.0 if pump.steady else 0.0
+        if not (trusted or pump.candidate_for >= _SETTLING or elapsed >= SPARSE):
+            return False
+        pump.level, pump.level_count = flux, 1
+    pump.candidate, pump.deviation = nan, flux / pump.level - 1.0
+    pump.resting_below = max(LEAST_FLUX, _RESTING_SHARE * pump.level)
+    return True
 
 
-@kernel
+@inner
 def believed(pump: Record) -> float:
-    """The level, plus as much of the last deviation as TMP has been seen to follow: that much of it is real."""
+    """The level, plus the share of the last deviation that TMP has been seen to follow, and so is real."""
     real = min(max(pump.deviation_response / pump.deviation_square, 0.0), 1.0)
     return float(pump.level * (1.0 + real * pump.deviation))
 
 
-@kernel
+@inner
 def note_response(pump: Record, error: float) -> None:
     """Learn from the relative error of a TMP that was predicted from the `believed` flux."""
     if pump.deviation != 0.0:

@@ -48,6 +48,8 @@ class Inputs:
             assumed_sparging=_ASSUMED_SPARGING * per_volume,
             fresh_cake=parameters.specific_resistance,
             irreversible_specific_resistance=parameters.irreversible_specific_resistance,
+            tmp_measured=isinstance(train.signals.tmp, Signal),
+            flux_measured=isinstance(train.signals.flux, Signal),
             borrowed_mlts=borrowed is not None,
             waste_row=self._add(waste, 1.0) if isinstance(waste, Signal) else -1,
         )

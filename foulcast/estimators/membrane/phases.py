@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foulcast.compiled import kernel
+from foulcast.estimators.membrane.inner import inner
 from foulcast.estimators.membrane.records import Record, Records, records
 from foulcast.estimators.membrane.signals import (
     BACKWASH_FLAG,
@@ -20,13 +20,20 @@ from foulcast.estimators.outputs import Phase
 
 OFF, FILTRATION, RELAXATION, BACKWASH, CLEANING = (int(phase) for phase in Phase)
 UNKNOWN = -1
+_FLAGS = (  # of several that are set, the first counts
+    (CLEANING_FLAG, CLEANING),
+    (BACKWASH_FLAG, BACKWASH),
+    (OFF_FLAG, OFF),
+    (RELAXATION_FLAG, RELAXATION),
+    (FILTRATION_FLAG, FILTRATION),
+)
 
 LONGEST_PAUSE = 600.0  # s; a longer stop is standby, and no part of a cycle
 LONGEST_FILTRATION = 7200.0  # s; pauses further apart are not a cycle
 OVERRULE_AFTER = 120.0  # s for which the flow must contradict the tags; a pump's ramp is shorter
 _FORGIVENESS = 0.1  # how fast agreement wears that off, so that a frozen tag stays overruled
 _CYCLES_KEPT = 16  # enough to average out the sampling, and few enough to follow a new setting within hours
-_LEAST_CYCLES = 2
+LEAST_CYCLES = 2
 
 
 class Cycle(NamedTuple):
@@ -60,40 +67,25 @@ def new_sequence() -> Records:
     )
 
 
-@kernel
-def _flag(monitor: Record) -> int:
-    return (1 if monitor.value != 0.0 else 0) if monitor.usable else UNKNOWN
-
-
-@kernel
-def tagged_phase(monitors: Records, seen: int) -> int:
-    """What the tags say. Where no flag is set, `seen` chooses among the phases that have no flag."""
+@inner
+def tagged_phase(monitors: Records, seen: int) -> tuple[int, bool]:
+    """What the tags say, and whether one states it. With no flag set, `seen` picks among the other phases."""
     if monitors[MODE].usable and monitors[MODE].value != UNKNOWN:
-        return int(monitors[MODE].value)
-    filtration, relaxation = _flag(monitors[FILTRATION_FLAG]), _flag(monitors[RELAXATION_FLAG])
-    backwash = _flag(monitors[BACKWASH_FLAG])
-    if _flag(monitors[CLEANING_FLAG]) == 1:
-        return CLEANING
-    if backwash == 1:
-        return BACKWASH
-    if _flag(monitors[OFF_FLAG]) == 1:
-        return OFF
-    if relaxation == 1:
-        return RELAXATION
-    if filtration == 1:
-        return FILTRATION
-    if (seen == FILTRATION and filtration == 0) or (seen == BACKWASH and backwash == 0):
-        seen = RELAXATION
-    if seen == RELAXATION and relaxation == 0:
-        return OFF if filtration == 0 else FILTRATION
-    return UNKNOWN if max(filtration, relaxation, backwash) == UNKNOWN else seen
+        return int(monitors[MODE].value), True
+    for flag, phase in _FLAGS:
+        if monitors[flag].usable and monitors[flag].value != 0.0:
+            return phase, True
+    filtration, relaxation = monitors[FILTRATION_FLAG].usable, monitors[RELAXATION_FLAG].usable
+    if (seen == FILTRATION and filtration) or (seen == BACKWASH and monitors[BACKWASH_FLAG].usable):
+        return (OFF if relaxation else RELAXATION), False
+    if seen == RELAXATION and relaxation:
+        return OFF, False
+    return UNKNOWN, False
 
 
-@kernel
+@inner
 def reconcile(sequence: Record, tagged: int, seen: int, certain: bool, elapsed: float) -> int:
     """The tags' phase, unless TMP and flux together (`certain`) have contradicted them for a while."""
-    if tagged == UNKNOWN:
-        return seen
     pausing = tagged in (OFF, RELAXATION)
     contradicted = certain and (
         seen == FILTRATION if pausing else tagged == FILTRATION and seen != FILTRATION
@@ -106,7 +98,7 @@ def reconcile(sequence: Record, tagged: int, seen: int, certain: bool, elapsed: 
     return seen if contradicted and sequence.contradicted_for > OVERRULE_AFTER else tagged
 
 
-@kernel
+@inner
 def _spend(sequence: Record, duration: float) -> None:
     sequence.phase_for += duration
     if sequence.phase == FILTRATION:
@@ -122,12 +114,12 @@ def _spend(sequence: Record, duration: float) -> None:
         sequence.relaxation += duration
 
 
-@kernel
+@inner
 def _blend(usual: float, value: float, weight: float) -> float:
     return value if math.isnan(usual) else usual + weight * (value - usual)
 
 
-@kernel
+@inner
 def _close_cycle(sequence: Record) -> None:
     if sequence.whole and sequence.stopped_for < LONGEST_PAUSE and sequence.filtration < LONGEST_FILTRATION:
         slot = sequence.cycles % _CYCLES_KEPT
@@ -145,32 +137,27 @@ def _close_cycle(sequence: Record) -> None:
     sequence.filtration = sequence.relaxation = sequence.backwash = sequence.stopped_for = 0.0
 
 
-@kernel
-def follow(sequence: Record, phase: int, before: float, after: float, gap: bool) -> None:
-    """Spend `before` in the phase so far and `after` in `phase`. Across a gap, no cycle is timed."""
+@inner
+def follow(sequence: Record, phase: int, half: float, gap: bool) -> None:
+    """Spend `half` a step in the phase so far, and as long in `phase`. Across a gap, no cycle is timed."""
     if gap:
         sequence.whole, sequence.since_backwash, sequence.filtration = False, nan, 0.0
-        sequence.stopped_for = 0.0 if phase == FILTRATION else sequence.stopped_for + after
-        sequence.phase_for = sequence.phase_for + before + after if phase == sequence.phase else after
+        sequence.stopped_for = 0.0 if phase == FILTRATION else sequence.stopped_for + half
+        sequence.phase_for = sequence.phase_for + 2.0 * half if phase == sequence.phase else half
         sequence.phase = phase
         return
-    _spend(sequence, before)
+    _spend(sequence, half)
     if phase != sequence.phase:
         if phase == FILTRATION:
             _close_cycle(sequence)
         sequence.phase, sequence.phase_for = phase, 0.0
-    _spend(sequence, after)
-
-
-@kernel
-def is_cycling(sequence: Record) -> bool:
-    return bool(sequence.cycles >= _LEAST_CYCLES)
+    _spend(sequence, half)
 
 
 def running_cycle(sequence: Record, pace: float) -> Cycle:
-    """The mean of the recent cycles. Where a pause can fall between two readings, a long one counts as several."""
+    """The mean of the recent cycles. Where readings can miss a pause, a long cycle counts as several."""
     count = min(int(sequence["cycles"]), _CYCLES_KEPT)
-    if count < _LEAST_CYCLES:
+    if count < LEAST_CYCLES:
         return Cycle()
     filtrations, relaxations, backwashes = (
         sequence[name][:count].tolist() for name in ("filtrations", "relaxations", "backwashes")
@@ -178,7 +165,7 @@ def running_cycle(sequence: Record, pace: float) -> Cycle:
     periods = [each + pause for each, pause in zip(filtrations, relaxations, strict=True)]
     pauses = sorted(each + pause for each, pause in zip(relaxations, backwashes, strict=True))
     can_miss = pauses[count // 2] < 1.5 * pace
-    usual = sorted(periods)[count // 3 if can_miss else count // 2]
+    usual = sorted(periods)[count // 6 if can_miss else count // 2]
     if can_miss:
         usual = _mean([period for period in periods if abs(period - usual) <= 1.01 * pace])
     weights = [_cycles_within(period / usual, can_miss) for period in periods]

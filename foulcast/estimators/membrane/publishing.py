@@ -5,21 +5,26 @@ from math import nan
 
 import numpy as np
 
-from foulcast.compiled import kernel
+from foulcast.estimators.membrane import signals, totals
 from foulcast.estimators.membrane.ekf import CAKE, CREEP, FIXED, STIFFNESS
+from foulcast.estimators.membrane.inner import inner
+from foulcast.estimators.membrane.parts import HOUR, LEARNING_TIME, RESOLVING_PACE, Parts, Step
+from foulcast.estimators.membrane.phases import BACKWASH, CLEANING, FILTRATION, OFF
 from foulcast.estimators.membrane.records import Record, Records, records
+from foulcast.estimators.outputs import Quality
 from foulcast.models.robles import VISCOSITY
 
+OK, LEARNING, DEGRADED, STALE = (int(quality) for quality in Quality)
+
 _LEAST_SD = 0.003  # share of R_M + R_I: the viscosity law is no better
-_RESIDUAL_CAKE_SD = 0.3  # share of the mean R_C: cake that outlasts a pause looks like R_I
-_CAKE_MASS_SD = 0.2  # share: MLTS and the specific resistance stand between TMP and a mass
-_AVERAGED_SD = 0.06  # share of R_M + R_I, for cake that the model does not expect
-_AVERAGED_CAKE_SD = 0.75  # share of the cake that it does expect
+_AVERAGED_SD = 0.05  # share of R_M + R_I, for cake that the model does not expect
+_AVERAGED_CAKE_SD = 0.5  # share of the cake that it does expect
 _UNKNOWN_OFFSET_SD = 1e3  # Pa: ten centimetres of water
 _RECENT = 900.0  # s, memory of the mean cake
 _PACE_BINS = 12  # of time into a filtration, each half as long again as the one before
 _FIRST_BIN = 20.0  # s
-_PACE_MEMORY = 6 * 3600.0  # s spent in a bin's cycles
+_PACE_MEMORY = 6 * HOUR
+_PACE_SMOOTHING = 45.0  # s, of what the readings show beyond the filter, which follows slowly
 _PACE_FLOOR = 0.02  # share of the resistance; a rise smaller than this says nothing of pace
 
 SAMPLE = records(
@@ -46,89 +51,126 @@ SAMPLE = records(
 
 
 def new_pace() -> Records:
-    return records(start=nan, start_after=0.0, usual=np.full(_PACE_BINS, nan))
+    return records(ratio=1.0, start=nan, start_after=0.0, excess=0.0, usual=np.full(_PACE_BINS, nan))
 
 
-@kernel
-def fixed_resistance(belief: Record, tracker: Record) -> float:
-    """R_M + R_I. With no cycles to go by, part of what has built up in this run may be cake."""
-    fixed = belief.mean[FIXED]
-    if not tracker.started:
-        return nan
-    if tracker.averaged:
-        fixed -= (1.0 - tracker.lasting_share) * max(fixed - tracker.run_floor, 0.0)
-    return float(fixed)
-
-
-@kernel
-def membrane_resistance(tracker: Record, stated: float, fixed: float) -> float:
-    return stated if stated > 0.0 else float(min(fixed, tracker.lowest))
-
-
-@kernel
-def _averaged(belief: Record, tracker: Record, fixed: float, sample: Record) -> float:
-    """Fill in the cake, and give the variance that it adds to R_M + R_I."""
-    level = belief.mean[FIXED]
-    expected = tracker.cake_share * level
-    sample.cake_resistance = expected + level - fixed
-    sample.cake_mass = tracker.cake_share * fixed / tracker.averaged_specific_resistance
-    sample.cake_mass_sd = sample.cake_mass
+@inner
+def _averaged(parts: Parts, sample: Record) -> float:
+    """With no cycles to go by, part of what has built up in this run may be cake. Gives the model's sd."""
+    tracker, level = parts.tracker, parts.belief.mean[FIXED]
     growth = max(level - tracker.run_floor, 0.0)
-    split = (
-        0.6 * max(tracker.lasting_share, 1.0 - tracker.lasting_share) * growth
-    )  # either end is within 2 sd
-    return float((_AVERAGED_SD * fixed) ** 2 + (_AVERAGED_CAKE_SD * expected) ** 2 + split**2)
+    fixed = sample.fixed_resistance = level - (1.0 - tracker.lasting_share) * growth
+    sample.cake_resistance = (1.0 + tracker.cake_share) * level - fixed
+    sample.cake_mass = sample.cake_mass_sd = tracker.cake_share * fixed / tracker.averaged_specific_resistance
+    split = 0.55 * tracker.lasting_share * growth  # so that all of it, or none, is within 2 sd
+    return float((_AVERAGED_SD + _AVERAGED_CAKE_SD * tracker.cake_share) * fixed + split)
 
 
-@kernel
-def _resolved(belief: Record, tracker: Record, fresh_cake: float, elapsed: float, sample: Record) -> float:
-    mean = belief.mean
-    specific = math.exp(mean[STIFFNESS]) * max(belief.compressed, fresh_cake)
+@inner
+def _resolved(parts: Parts, step: Step, sample: Record) -> float:
+    belief, tracker, mean = parts.belief, parts.tracker, parts.belief.mean
+    specific = math.exp(mean[STIFFNESS]) * max(belief.compressed, parts.settings.fresh_cake)
     if belief.crept > 0.0:
         specific += math.exp(mean[CREEP]) * belief.crept
+    sample.fixed_resistance = mean[FIXED]
     sample.cake_mass, sample.cake_resistance = mean[CAKE], specific * mean[CAKE]
-    sample.cake_mass_sd = math.sqrt(belief.covariance[CAKE, CAKE] + (_CAKE_MASS_SD * mean[CAKE]) ** 2)
-    weight = elapsed / (elapsed + _RECENT)
-    tracker.mean_cake += weight * (mean[CAKE] - tracker.mean_cake)
-    tracker.mean_cake_resistance += weight * (sample.cake_resistance - tracker.mean_cake_resistance)
-    return float((_RESIDUAL_CAKE_SD * tracker.mean_cake_resistance) ** 2)
+    sample.cake_mass_sd = math.sqrt(belief.covariance[CAKE, CAKE] + (tracker.cake_sd * mean[CAKE]) ** 2)
+    if parts.sequence.phase != OFF and parts.sequence.phase != CLEANING:
+        weight = step.covered / (step.covered + _RECENT)
+        tracker.mean_cake += weight * (mean[CAKE] - tracker.mean_cake)
+        tracker.mean_cake_resistance += weight * (sample.cake_resistance - tracker.mean_cake_resistance)
+    return float(tracker.model_sd)
 
 
-@kernel
-def describe(
-    belief: Record, tracker: Record, settings: Record, viscosity_sd: float, elapsed: float, sample: Record
-) -> None:
-    """Fill in a sample's states. `viscosity_sd` is the share by which an assumed temperature may be off."""
-    fixed = fixed_resistance(belief, tracker)
+@inner
+def _states(parts: Parts, step: Step, sample: Record) -> None:
+    tracker, stated = parts.tracker, parts.settings.membrane_resistance
     if not tracker.started:
-        sample.cake_mass = sample.cake_mass_sd = sample.cake_resistance = variance = nan
-    elif tracker.averaged:
-        variance = _averaged(belief, tracker, fixed, sample)
-    else:
-        variance = _resolved(belief, tracker, settings.fresh_cake, elapsed, sample)
-    variance += belief.covariance[FIXED, FIXED] + (_LEAST_SD**2 + viscosity_sd**2) * fixed**2
+        sample.cake_mass = sample.cake_mass_sd = sample.cake_resistance = sample.fixed_resistance = nan
+        sample.irreversible_mass = sample.irreversible_resistance = sample.fixed_resistance_sd = nan
+        sample.membrane_resistance = stated
+        return
+    model_sd = _averaged(parts, sample) if tracker.averaged else _resolved(parts, step, sample)
+    fixed = sample.fixed_resistance
+    variance = parts.belief.covariance[FIXED, FIXED] + model_sd**2
+    variance += (_LEAST_SD**2 + parts.moment.viscosity_sd**2) * fixed**2
     if tracker.averaged or abs(tracker.outliers[1]) > 1.0:
         variance += (0.6 * tracker.doubt) ** 2
     if not tracker.offset_known:
         variance += min(_UNKNOWN_OFFSET_SD / (tracker.last_flux * VISCOSITY), 0.5 * fixed) ** 2
-    membrane = membrane_resistance(tracker, settings.membrane_resistance, fixed)
-    sample.fixed_resistance, sample.membrane_resistance = fixed, membrane
-    sample.irreversible_resistance = 0.0 if fixed < membrane else fixed - membrane
-    sample.irreversible_mass = sample.irreversible_resistance / settings.irreversible_specific_resistance
     sample.fixed_resistance_sd = math.sqrt(variance)
+    sample.membrane_resistance = stated if stated > 0.0 else min(fixed, tracker.lowest)
+    sample.irreversible_resistance = max(fixed - sample.membrane_resistance, 0.0)
+    sample.irreversible_mass = (
+        sample.irreversible_resistance / parts.settings.irreversible_specific_resistance
+    )
 
 
-@kernel
-def cake_pace(pace: Record, resistance: float, filtering_for: float, elapsed: float) -> float:
+@inner
+def _quality(parts: Parts, step: Step, good_at: float) -> int:
+    tracker = parts.tracker
+    if step.time - max(good_at, parts.moment.first_at) > parts.settings.stale_after:
+        return STALE
+    if parts.moment.assumed or (
+        tracker.averaged and (step.pace > RESOLVING_PACE or tracker.learned_for > HOUR)
+    ):
+        return DEGRADED
+    return LEARNING if tracker.learned_for < LEARNING_TIME else OK
+
+
+@inner
+def _note_pace(
+    pace: Record, resistance: float, measured: float, filtering_for: float, elapsed: float
+) -> None:
     """The rise in resistance since this filtration settled, over the usual rise by this time."""
     if not filtering_for > pace.start_after or math.isnan(pace.start):
-        pace.start, pace.start_after = resistance, filtering_for
-        return 1.0
-    span, rise = filtering_for - pace.start_after, resistance - pace.start
+        pace.start, pace.start_after, pace.excess = resistance, filtering_for, 0.0
+        return
+    pace.excess += elapsed / (elapsed + _PACE_SMOOTHING) * (measured - resistance - pace.excess)
+    span, rise = filtering_for - pace.start_after, resistance + pace.excess - pace.start
+    if not abs(rise) < math.inf:
+        return
     slot = min(int(math.log(1.0 + span / _FIRST_BIN) / math.log(1.5)), _PACE_BINS - 1)
     if math.isnan(pace.usual[slot]):
         pace.usual[slot] = rise / span
     floor = _PACE_FLOOR * resistance
-    ratio = (max(rise, 0.0) + floor) / (max(pace.usual[slot] * span, 0.0) + floor)
+    pace.ratio = (max(rise, 0.0) + floor) / (max(pace.usual[slot] * span, 0.0) + floor)
     pace.usual[slot] += min(_PACE_BINS * elapsed / _PACE_MEMORY, 1.0) * (rise / span - pace.usual[slot])
-    return float(ratio)
+
+
+@inner
+def publish(parts: Parts, pace: Record, step: Step, sample: Record) -> None:
+    """Fill in a sample, and add it to the hour."""
+    moment, phase = parts.moment, parts.sequence.phase
+    _states(parts, step, sample)
+    sample.time, sample.phase = step.time, phase
+    sample.good_at = min(parts.tmp.good_at, parts.flux.good_at)
+    sample.quality = _quality(parts, step, sample.good_at)
+    sample.tmp = parts.tmp.value if parts.tmp.usable or parts.tmp.fault == signals.STUCK else nan
+    sample.tmp_predicted = moment.predicted
+    sample.flux = sample.net_flux = sample.permeability = sample.filtering_for = nan
+    if parts.flux.usable:
+        sample.flux = parts.flux.value if parts.settings.flux_measured else moment.flux
+        sample.net_flux = moment.flux if phase in (FILTRATION, BACKWASH) else 0.0
+    # In a sparse log an outlier may be the only sign of a jump for days, so it is not withheld
+    counted = moment.accepted or (moment.trusted and step.elapsed >= signals.SPARSE)
+    if phase == FILTRATION and counted and moment.plausible and moment.flux > parts.pump.resting_below:
+        sample.permeability = sample.flux * moment.flux_20 / moment.flux / moment.pressure
+    if phase != FILTRATION or parts.tracker.averaged:
+        pace.start, pace.ratio = nan, 1.0
+    else:
+        sample.filtering_for = parts.sequence.phase_for
+        if moment.steady and moment.fresh and counted:
+            modelled = sample.fixed_resistance + sample.cake_resistance
+            _note_pace(
+                pace,
+                modelled,
+                moment.pressure / (moment.flux_20 * VISCOSITY),
+                sample.filtering_for,
+                step.covered,
+            )
+    sample.cake_pace = pace.ratio
+    totals.add_sample(parts.totals, sample, moment, step.covered, parts.sequence.stopped_for)
+    if moment.steady and counted:
+        parts.tracker.learned_for += min(step.elapsed, signals.SPARSE) if step.time > moment.first_at else 0.0
+        totals.add_filtration(parts.totals, sample, moment, step.covered)

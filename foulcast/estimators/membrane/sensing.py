@@ -2,12 +2,13 @@
 
 import math
 
-from foulcast.compiled import kernel
 from foulcast.estimators.membrane import flux as pumping
 from foulcast.estimators.membrane import phases, signals
 from foulcast.estimators.membrane.ekf import DAY, FIXED, OFFSET
-from foulcast.estimators.membrane.phases import BACKWASH, FILTRATION, LONGEST_PAUSE, OFF, RELAXATION
-from foulcast.estimators.membrane.records import Record, Records
+from foulcast.estimators.membrane.inner import inner
+from foulcast.estimators.membrane.parts import Parts, Step
+from foulcast.estimators.membrane.phases import BACKWASH, FILTRATION, LONGEST_PAUSE, OFF, RELAXATION, UNKNOWN
+from foulcast.estimators.membrane.records import Records
 from foulcast.estimators.membrane.signals import FLUX, MLTS, SPARGING, TEMPERATURE, TMP
 from foulcast.models import robles
 from foulcast.readings import Floats
@@ -17,66 +18,61 @@ _TEMPERATURE_WANDER = 1.0  # K per square root of a day, from the last good read
 _NO_PRESSURE = 0.2  # share of the clean membrane's TMP, below which nothing is being filtered
 _LEAST_PRESSURE = 300.0  # Pa; the same, before the membrane is known
 _LONGEST_BACKWASH = 300.0  # s
+_SET_POINT_REPEATS = 0.9  # share of readings
 
 
-@kernel
-def take_readings(
-    monitors: Records,
-    rules: Records,
-    settings: Record,
-    values: Floats,
-    row: int,
-    time: float,
-    covered: float,
-    pump: Record,
-    pressing: bool,
+@inner
+def check_signals(
+    parts: Parts, monitors: Records, rules: Records, values: Floats, row: int, step: Step
 ) -> bool:
-    """Run the signal checks, and say whether an episode began or ended. `pressing` is about the last TMP."""
-    pace = signals.train_pace(monitors[TMP], monitors[FLUX])
-    flux = rules[FLUX].constant if rules[FLUX].row < 0 else values[rules[FLUX].row, row]
-    flowing = abs(monitors[FLUX].value if math.isnan(flux) else flux) > pumping.resting_below(pump)
+    """Run the signal checks, and say whether an episode began or ended."""
+    moment = parts.moment
+    covered = min(step.time - moment.row_at, 3.0 * step.pace) if step.pace > 0.0 else 0.0
+    moment.row_at = step.time
+    pressing = moment.pressure > moment.least_pressure
+    flux = values[rules[FLUX].row, row] if parts.settings.flux_measured else math.nan
+    flowing = abs(parts.flux.value if math.isnan(flux) else flux) > parts.pump.resting_below
     changed = False
     for signal in range(len(monitors)):
         monitor, rule = monitors[signal], rules[signal]
         if rule.row < 0:
             monitor.value = monitor.smooth = rule.constant
-            monitor.usable, monitor.fresh, monitor.good_at = not math.isnan(rule.constant), False, time
+            monitor.usable, monitor.fresh, monitor.good_at = not math.isnan(rule.constant), False, step.time
             continue
         value = values[rule.row, row]
         if math.isnan(value):
+            resting = parts.sequence.phase != FILTRATION and not pressing
             signals.miss(
-                monitor, rule, signal, time, covered, not (flowing or pressing), pace, settings.stale_after
+                monitor, rule, signal, step.time, covered, resting, step.pace, parts.settings.stale_after
             )
         else:
-            if signal == TMP:
-                active = flowing and (pressing or rules[FLUX].row >= 0) and not _paused(monitors)
+            active = signal != SPARGING or value > rule.least_spike
+            if signal == TMP:  # a set point reads the same in a pause, so the phase must agree
+                active = flowing and parts.sequence.phase == FILTRATION
             elif signal == FLUX:
-                active = flowing or (pressing and monitors[TMP].still_count == 0)
-            else:
-                active = signal != SPARGING or value > rule.least_spike
-            signals.read(monitor, rule, signal, time, value, active, pace)
+                active = flowing or (
+                    pressing and parts.tmp.still_count == 0 and parts.sequence.phase == FILTRATION
+                )
+            signals.read(monitor, rule, signal, step.time, value, active, step.pace)
         changed |= signals.review(monitor, covered)
     return changed
 
 
-@kernel
-def _paused(monitors: Records) -> bool:
-    """Whether the tags, as last read, say so: a set-point flux reads the same in a pause."""
-    return phases.tagged_phase(monitors, FILTRATION) not in (FILTRATION, phases.UNKNOWN)
-
-
-@kernel
-def note_conditions(moment: Record, monitors: Records, settings: Record, time: float) -> None:
+@inner
+def note_conditions(parts: Parts, monitors: Records, time: float) -> None:
     """Temperature, MLTS and sparging: measured, or else the best guess."""
+    moment, settings = parts.moment, parts.settings
     temperature, mlts, sparging = monitors[TEMPERATURE], monitors[MLTS], monitors[SPARGING]
     moment.assumed = settings.borrowed_mlts or not (temperature.usable and mlts.usable and sparging.usable)
     spread = 0.0
     if temperature.usable:
-        moment.temperature = min(max(temperature.smooth, 0.0), 80.0)
-    else:
+        moment.temperature = temperature.smooth
+    elif temperature.count:
         spread = min(
             _TEMPERATURE_WANDER * math.sqrt((time - temperature.good_at) / DAY), _UNKNOWN_TEMPERATURE_SD
         )
+    else:
+        spread = _UNKNOWN_TEMPERATURE_SD
     moment.viscosity_sd = robles.VISCOSITY_SLOPE * spread
     moment.mlts = mlts.smooth if mlts.usable else moment.bridged_mlts
     if sparging.usable:
@@ -85,60 +81,66 @@ def note_conditions(moment: Record, monitors: Records, settings: Record, time: f
         moment.sparging = settings.assumed_sparging
 
 
-@kernel
-def least_pressure(belief: Record, tracker: Record, flux: float) -> float:
+@inner
+def _least_pressure(parts: Parts, flux: float) -> float:
     """The TMP, less the offset, below which a train at this flux cannot be filtering."""
-    if not (tracker.started and flux > 0.0):
+    if not (parts.tracker.started and flux > 0.0):
         return _LEAST_PRESSURE
-    return float(_NO_PRESSURE * flux * robles.VISCOSITY * min(belief.mean[FIXED], tracker.lowest))
+    return float(_NO_PRESSURE * flux * robles.VISCOSITY * min(parts.belief.mean[FIXED], parts.tracker.lowest))
 
 
-@kernel
-def seen_phase(
-    monitors: Records, rules: Records, pump: Record, pressure: float, least: float, stopped_for: float
-) -> int:
-    """The phase by the flow or, where that is not measured, by `pressure`: TMP less the offset."""
+@inner
+def find_phase(parts: Parts, monitors: Records, step: Step) -> tuple[int, bool]:
+    """The phase, and whether the tags would let a TMP of zero turn a filtration into a pause."""
+    moment, sequence = parts.moment, parts.sequence
+    pressure = moment.pressure = parts.tmp.value - parts.belief.mean[OFFSET] if parts.tmp.usable else math.nan
+    least = moment.least_pressure = _least_pressure(parts, parts.pump.level)
     drive, threshold = pressure, least
-    if rules[FLUX].row >= 0 and monitors[FLUX].usable:
-        drive, threshold = monitors[FLUX].value, pumping.resting_below(pump)
-    if drive > threshold:
-        return FILTRATION
-    if drive < -threshold:
-        return BACKWASH
-    return RELAXATION if stopped_for < LONGEST_PAUSE else OFF
+    if parts.settings.flux_measured and parts.flux.usable:
+        drive, threshold = parts.flux.value, parts.pump.resting_below
+    if math.isnan(drive):
+        seen = max(sequence.phase, OFF)
+    elif abs(drive) > threshold:
+        seen = FILTRATION if drive > 0.0 else BACKWASH
+    else:
+        seen = RELAXATION if sequence.stopped_for + 0.5 * step.elapsed < LONGEST_PAUSE else OFF
+    certain = parts.flux.usable and (pressure > least if seen == FILTRATION else pressure < least)
+    tagged, stated = phases.tagged_phase(monitors, seen)
+    phase = seen if tagged == UNKNOWN else phases.reconcile(sequence, tagged, seen, certain, step.elapsed)
+    return phase, not stated
 
 
-@kernel
-def pressureless_phase(moment: Record, flux: Record, pressure: float, least: float, elapsed: float) -> int:
+@inner
+def pressureless_phase(parts: Parts, elapsed: float) -> int:
     """Flow with no TMP is a backwash on a meter that knows no direction, or a pause beside a set point."""
-    if not pressure < least:
+    moment = parts.moment
+    least = _least_pressure(parts, moment.flux)
+    if not moment.pressure < least:
         moment.pressureless_for = 0.0
         return FILTRATION
     moment.pressureless_for += elapsed
-    if flux.repeats > 0.9 and pressure > -least:
+    if parts.flux.repeats > _SET_POINT_REPEATS and moment.pressure > -least:
         return RELAXATION if moment.pressureless_for < LONGEST_PAUSE else OFF
-    return BACKWASH if moment.pressureless_for < _LONGEST_BACKWASH else FILTRATION
+    if moment.pressureless_for < _LONGEST_BACKWASH:
+        return BACKWASH
+    if parts.belief.mean[OFFSET] > least:  # more likely the offset is wrong than the flow
+        parts.belief.mean[OFFSET], parts.tracker.offset_known = 0.0, False
+    return FILTRATION
 
 
-@kernel
-def note_flux(
-    moment: Record, monitors: Records, rules: Records, pump: Record, phase: int, elapsed: float
-) -> None:
+@inner
+def note_flux(parts: Parts, phase: int, elapsed: float) -> None:
     """The flux as the filter uses it, and whether it is steady filtration."""
-    monitor = monitors[FLUX]
-    flux, moment.steady = monitor.value, False
-    if not monitor.usable:
+    moment, pump, settings = parts.moment, parts.pump, parts.settings
+    flux, moment.steady, moment.flux_20_before = parts.flux.value, False, moment.flux_20
+    if not parts.flux.usable:
         flux = pump.level if phase == FILTRATION and pump.level > 0.0 else 0.0
-    elif rules[FLUX].row < 0 and phase not in (FILTRATION, BACKWASH):
+    elif not settings.flux_measured and phase != FILTRATION and phase != BACKWASH:
         flux = 0.0
-    elif phase == FILTRATION and flux > pumping.resting_below(pump):
-        pumping.smooth(pump, flux, elapsed, rules[TMP].row < 0 or rules[FLUX].row < 0)
-        moment.steady = pump.steady
-        flux = pumping.believed(pump) if pump.steady else flux
+    elif phase == FILTRATION and flux > pump.resting_below:
+        moment.steady = pumping.smooth(
+            pump, flux, elapsed, not (settings.tmp_measured and settings.flux_measured)
+        )
+        flux = pumping.believed(pump) if moment.steady else flux
     moment.flux = -abs(flux) if phase == BACKWASH else flux
     moment.flux_20 = robles.flux_at_20(moment.flux, moment.temperature)
-
-
-@kernel
-def net_pressure(monitors: Records, belief: Record) -> float:
-    return float(monitors[TMP].value - belief.mean[OFFSET]) if monitors[TMP].usable else math.nan

@@ -1,9 +1,8 @@
-"""Signal checks: range, spikes, stuck values and silence. What is normal for a tag is learned from the tag."""
+"""Signal checks: range, spikes, stuck values and silence. What is normal for a tag is learned from it."""
 
-import math
 from math import inf, nan
 
-from foulcast.compiled import kernel
+from foulcast.estimators.membrane.inner import inner
 from foulcast.estimators.membrane.records import Record, Records, records
 
 TMP, FLUX, TEMPERATURE, MLTS, SPARGING, MODE, FILTRATION_FLAG = 0, 1, 2, 3, 4, 5, 6
@@ -43,7 +42,7 @@ def new_monitors() -> Records:
         good_at=-inf,
         count=0,
         interval=nan,  # s, running median
-        last_interval=nan,
+        last_interval=0.0,
         irregular=0.0,  # share of intervals far from the one before
         repeats=0.0,  # share of readings equal to the one before
         active_repeats=1.0,  # the same, while the pump runs
@@ -60,6 +59,7 @@ def new_monitors() -> Records:
         fault=GOOD,
         episode=GOOD,  # the fault that was reported, until the signal has been well for a while
         was_active=False,
+        suspect=False,  # too still to learn from, though it is too early to call it stuck
         fresh=False,  # read, and good, at this instant
         usable=False,  # fresh, or fit to be carried
     )
@@ -79,7 +79,7 @@ def new_rules() -> Records:
     )
 
 
-@kernel
+@inner
 def _note_timing(monitor: Record, time: float, pace: float) -> None:
     elapsed = time - monitor.read_at
     if monitor.count == 1:
@@ -96,19 +96,19 @@ def _note_timing(monitor: Record, time: float, pace: float) -> None:
         monitor.longest_silence = 2.0 * monitor.longest_silence if outage else monitor.silent_for
 
 
-@kernel
+@inner
 def _keeps_pace(monitor: Record, pace: float) -> bool:
     """Whether the tag is read on a clock, as often as the train is."""
     return bool(monitor.interval <= 1.5 * pace and pace < SPARSE and monitor.irregular < IRREGULAR)
 
 
-@kernel
+@inner
 def on_change(monitor: Record) -> bool:
     """Whether the tag seems to be logged only when it changes."""
     return bool(monitor.count < FEW_READINGS or (monitor.repeats < 0.2 and monitor.irregular >= IRREGULAR))
 
 
-@kernel
+@inner
 def _is_stuck(monitor: Record, signal: int, repeated: bool, active: bool) -> bool:
     if not repeated:
         if monitor.fault != STUCK:
@@ -119,7 +119,7 @@ def _is_stuck(monitor: Record, signal: int, repeated: bool, active: bool) -> boo
                 monitor.active_count += monitor.still_count + 1
                 weight = min(spell / min(monitor.active_count, 10.0 * HABIT_READINGS), 1.0)
                 monitor.active_repeats += weight * (monitor.still_count / spell - monitor.active_repeats)
-        monitor.still_for, monitor.still_count, monitor.still_switches = 0.0, 0, 0
+        monitor.still_for, monitor.still_count, monitor.still_switches, monitor.suspect = 0.0, 0, 0, False
         return False
     if monitor.interval >= SPARSE:
         return False
@@ -127,30 +127,16 @@ def _is_stuck(monitor: Record, signal: int, repeated: bool, active: bool) -> boo
     if active:
         monitor.still_for += min(monitor.last_interval, 2.0 * monitor.interval)
         monitor.still_count += monitor.was_active
-    if monitor.still_for < LEAST_STUCK:
-        return False
-    if signal == TMP and monitor.still_switches >= STUCK_SWITCHES:
-        return True
-    return bool(monitor.still_for > 4.0 * monitor.longest_still and _missed_changes(monitor) > STUCK_CHANGES)
+    lively = monitor.active_repeats <= LIVELY and monitor.active_count >= STUCK_CHANGES
+    missed = monitor.still_count * (1.0 - monitor.active_repeats) if lively else 0.0
+    unusual = monitor.still_for / monitor.longest_still
+    switches = monitor.still_switches if signal == TMP else 0
+    monitor.suspect = switches >= STUCK_SWITCHES or (unusual > 2.0 and missed > SUSPECT_CHANGES)
+    certain = switches >= STUCK_SWITCHES or (unusual > 4.0 and missed > STUCK_CHANGES)
+    return bool(certain and monitor.still_for >= LEAST_STUCK)
 
 
-@kernel
-def _missed_changes(monitor: Record) -> float:
-    if monitor.active_repeats > LIVELY or monitor.active_count < STUCK_CHANGES:
-        return 0.0
-    return float(monitor.still_count * (1.0 - monitor.active_repeats))
-
-
-@kernel
-def suspect(monitor: Record) -> bool:
-    """Whether it is too still to learn from, though it is too early to call it stuck."""
-    return bool(
-        monitor.still_switches >= 2
-        or (monitor.still_for > 2.0 * monitor.longest_still and _missed_changes(monitor) > SUSPECT_CHANGES)
-    )
-
-
-@kernel
+@inner
 def _smooth(monitor: Record, rule: Record, value: float) -> None:
     distance = abs(value - monitor.smooth)
     if not monitor.usable or not distance < inf or monitor.last_interval >= SPARSE:
@@ -168,7 +154,7 @@ def _smooth(monitor: Record, rule: Record, value: float) -> None:
         monitor.smooth, monitor.spike_count = value, 0
 
 
-@kernel
+@inner
 def read(
     monitor: Record, rule: Record, signal: int, time: float, value: float, active: bool, pace: float
 ) -> None:
@@ -196,7 +182,7 @@ def read(
     monitor.fault, monitor.fresh, monitor.usable, monitor.good_at = GOOD, True, True, time
 
 
-@kernel
+@inner
 def _patience(monitor: Record, rule: Record, signal: int, resting: bool, pace: float) -> float:
     """How long a tag that does not keep the train's pace may be silent."""
     if monitor.count == 0:
@@ -212,7 +198,7 @@ def _patience(monitor: Record, rule: Record, signal: int, resting: bool, pace: f
     return float(max(untried * rule.hold, 4.0 * monitor.longest_silence, MISSED_READINGS * pace))
 
 
-@kernel
+@inner
 def miss(
     monitor: Record,
     rule: Record,
@@ -223,7 +209,7 @@ def miss(
     pace: float,
     stale_after: float,
 ) -> None:
-    """Note an instant without a reading. `covered` is the time since the last one, less any gap in all tags."""
+    """Note an instant without a reading. `covered` is the time since the last, less any gap in all tags."""
     monitor.fresh = False
     monitor.silent_for += covered
     clocked = _keeps_pace(monitor, pace)
@@ -234,6 +220,8 @@ def miss(
         monitor.usable = False
         if monitor.fault == GOOD:
             monitor.fault = SILENT
+    elif signal == TMP and pace >= SPARSE and time - monitor.read_at >= SPARSE:  # a blank in a hand-read log
+        monitor.usable = False
     elif clocked:
         if signal <= FLUX and time - monitor.read_at > 3.0 * monitor.interval:
             monitor.usable = False
@@ -241,7 +229,7 @@ def miss(
         monitor.good_at = time
 
 
-@kernel
+@inner
 def review(monitor: Record, covered: float) -> bool:
     """Open or close an episode, and say whether that happened."""
     if monitor.fault != GOOD:
@@ -255,9 +243,3 @@ def review(monitor: Record, covered: float) -> bool:
             monitor.episode = GOOD
             return True
     return False
-
-
-@kernel
-def train_pace(tmp: Record, flux: Record) -> float:
-    """The usual time between the train's readings; NaN until there have been two."""
-    return float(flux.interval if math.isnan(tmp.interval) or flux.interval < tmp.interval else tmp.interval)

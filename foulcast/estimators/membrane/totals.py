@@ -4,7 +4,7 @@ from math import nan
 
 import numpy as np
 
-from foulcast.compiled import kernel
+from foulcast.estimators.membrane.inner import inner
 from foulcast.estimators.membrane.records import Record, Records, records
 from foulcast.models.robles import VISCOSITY
 
@@ -40,12 +40,13 @@ def new_totals() -> Records:
     )
 
 
-@kernel
-def add_sample(totals: Record, sample: Record, covered: float, temperature: float, sparging: float) -> None:
+@inner
+def add_sample(totals: Record, sample: Record, moment: Record, covered: float, stopped_for: float) -> None:
     totals.samples += 1
     totals.duration += covered
-    totals.temperature += temperature
-    totals.sparging += sparging
+    totals.longest_stop = max(totals.longest_stop, stopped_for)
+    totals.temperature += moment.temperature
+    totals.sparging += moment.sparging
     if sample.cake_mass > 0.0:
         totals.cake_mass += sample.cake_mass
     if abs(sample.net_flux) >= 0.0:
@@ -55,20 +56,18 @@ def add_sample(totals: Record, sample: Record, covered: float, temperature: floa
         totals.permeability[int(sample.time // 60.0) % _MINUTES] = sample.permeability
 
 
-@kernel
-def add_filtration(
-    totals: Record, sample: Record, covered: float, pressure: float, flux: float, flux_20: float
-) -> None:
-    """A reading of steady filtration. `pressure` is TMP less the offset."""
+@inner
+def add_filtration(totals: Record, sample: Record, moment: Record, covered: float) -> None:
     totals.filtering += 1
     totals.filtering_time += covered
-    totals.tmp += pressure
-    totals.flux += flux
-    totals.flux_20 += flux_20
-    totals.cake_resistance += min(sample.cake_resistance, pressure / (flux_20 * VISCOSITY))
+    totals.tmp += moment.pressure
+    totals.flux += moment.flux
+    totals.flux_20 += moment.flux_20
+    if sample.cake_resistance > 0.0:
+        totals.cake_resistance += min(sample.cake_resistance, moment.pressure / (moment.flux_20 * VISCOSITY))
 
 
-@kernel
+@inner
 def add_error(totals: Record, error: float) -> None:
     totals.error_products += error * totals.last_error
     totals.error_count += 1

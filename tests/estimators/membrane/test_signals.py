@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+
+from foulcast.estimators.outputs import Quality
+
+CAUSES = {"stuck": "stuck", "silent": "not arriving", "range": "out of range"}
+
+
+def spoil(columns, signal, rows, how):
+    columns[signal][rows] = {"stuck": columns[signal][rows][3], "silent": np.nan, "range": -9999.0}[how]
+
+
+@pytest.mark.parametrize("how", CAUSES)
+@pytest.mark.parametrize("signal", ["tmp", "flux", "temperature", "mlts", "sparging"])
+def test_a_failed_signal_gives_one_episode_and_leaves_the_estimate_alone(bench, signal, how):
+    train = bench(hours=12)
+    columns = train.columns()
+    spoil(columns, signal, train.during(6, 9), how)
+    result = train.run(columns)
+    assert [(fault.signal, fault.cause) for fault in result.faults] == [(signal, CAUSES[how]), (signal, None)]
+    assert result.kinds == ["sensor_fault"] * 2
+    assert (6.5 if how == "stuck" else 6) <= result.hour_of(result.faults[0].time) < 6.8
+    required = signal in ("tmp", "flux")
+    during = result.at(8.5)
+    assert result.samples.quality[during] == (Quality.STALE if required else Quality.DEGRADED)
+    assert (result.samples.time[during] - result.samples.good_at[during] > 3600) == required
+    assert result.samples.quality[-1] == Quality.OK
+    assert result.fixed[result.at(5) :] == pytest.approx(2e12, rel=0.03)
+
+
+def test_validity_runs_from_the_last_good_reading_in_every_dropout(bench):
+    train = bench(hours=2)
+    columns = train.columns()
+    for start in (0.02, 0.5, 1.0):
+        spoil(columns, "flux", train.during(start, start + 0.05), "silent")
+    samples = train.run(columns).samples
+    assert (
+        samples.good_at == np.maximum.accumulate(np.where(np.isnan(columns["flux"]), 0, train.time))
+    ).all()
+
+
+def test_a_loose_wire_is_one_episode(bench):
+    train = bench()
+    columns = train.columns()
+    spoil(columns, "mlts", train.during(3, 6) & (train.seconds % 400 < 200), "range")
+    assert [fault.cause for fault in train.run(columns).faults] == ["out of range", None]
+
+
+@pytest.mark.parametrize("signal", ["tmp", "flux", "temperature", "mlts"])
+def test_spikes_are_set_aside(bench, signal):
+    train = bench()
+    columns = train.columns()
+    columns[signal][500::37] += 15
+    result = train.run(columns)
+    assert result.fixed[result.at(5) :] == pytest.approx(2e12, rel=0.01)
+    assert result.hours[-1].resistance == pytest.approx(2.05e12, rel=0.005)
+    assert result.hours[-1].mlts == pytest.approx(12, rel=0.01)
+    assert (result.hours[-1].rejected > 5) == (signal == "tmp")
+    assert result.events == []
+
+
+def test_a_coarse_slow_sensor_is_not_stuck(bench):
+    train = bench(hours=72, step=60)
+    columns = train.columns()
+    columns["temperature"] = np.round(20 + np.sin(train.hours / 12) + 0.02 * np.sin(train.seconds))
+    assert train.run(columns).faults == []
+
+
+def test_zeros_in_standby_are_not_stuck(bench):
+    train = bench(hours=12)
+    train.phase[train.during(5, 10)] = 0
+    columns = train.columns()
+    for signal in ("tmp", "flux", "sparging"):
+        columns[signal][train.phase == 0] = 0.0
+    result = train.run(columns)
+    assert result.events == []
+    assert result.fixed[result.at(10.5) :] == pytest.approx(2e12, rel=0.02)
+
+
+@pytest.mark.parametrize("signal", ["temperature", "mlts", "sparging"])
+def test_an_absent_signal_degrades_and_a_constant_does_not(bench, signal):
+    train = bench()
+    train.signals[signal] = None
+    assert train.run().samples.quality[-1] == Quality.DEGRADED
+    train.signals[signal] = {"temperature": '"20 degC"', "mlts": '"12 g/L"', "sparging": '"7 Nm3/h"'}[signal]
+    quality = train.run().samples.quality
+    assert (quality[0], quality[-1]) == (Quality.LEARNING, Quality.OK)
+
+
+def test_the_solids_balance_bridges_a_failed_probe_with_growing_doubt(bench):
+    train = bench(hours=96, step=60)
+    columns = train.columns()
+    columns["mlts"] += 8
+    spoil(columns, "mlts", train.during(24), "silent")
+    hours = train.run(columns).hours
+    assert hours[-1].mlts == pytest.approx(20, rel=0.03)
+    assert hours[-1].mlts_sd > 1.3 * hours[23].mlts_sd
+
+
+def test_the_gas_density_corrects_the_sparging_flow(bench):
+    train = bench(hours=2)
+    train.settings = 'sparging_gas_density = "1 kg/m3"'
+    assert train.run().hours[-1].sparging == pytest.approx(7 / 3600 / 0.6 * 1.293, rel=0.01)
+
+
+@pytest.mark.parametrize("step", [10, 3600])
+def test_an_outage_is_one_gap_and_no_sensor_fault(bench, step):
+    train = bench(hours=48, step=step)
+    result = train.run(keep=~train.during(30, 40))
+    assert result.kinds == ["gap"]
+    assert result.hour_of(result.events[0].time) == pytest.approx(30, abs=1)
+
+
+def test_nights_and_weekends_of_a_hand_read_log_are_no_gaps(bench):
+    train = bench(hours=24 * 50, step=3600)
+    day = train.hours // 24
+    rounds = np.isin(train.hours.astype(int) % 24, (8, 11, 16)) & (day % 7 < 5) & ((day < 28) | (day > 40))
+    result = train.run(keep=rounds)
+    assert result.kinds == ["gap"]  # the holiday
+    assert [hour.time for hour in result.hours] == list(train.time[rounds])
+    assert all(hour.filtering_readings == 1 and hour.averaged for hour in result.hours)

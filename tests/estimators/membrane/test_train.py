@@ -1,0 +1,198 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from foulcast import state
+from foulcast.config.load import load_plant, parse_plant
+from foulcast.connectors.files import History
+from foulcast.estimators.membrane.scoring import prediction_error
+from foulcast.estimators.outputs import Quality
+from foulcast.estimators.parameters import robles_parameters
+from foulcast.estimators.train import TrainEstimator, TrainState
+from foulcast.readings import Readings, cleaning_channel
+from foulcast.simulator import DAY, Simulation, draw_train
+
+STATES = ("cake_mass", "cake_mass_sd", "cake_resistance", "irreversible_mass", "irreversible_resistance")
+
+
+def simulated(kind, seed, days, step=15, **spec):
+    simulation = Simulation(draw_train(kind, seed, **spec), step=step)
+    chunk, plant = simulation.advance(days * DAY), parse_plant(simulation.plant_file())
+    samples = TrainEstimator(plant, plant.trains[0]).process(chunk.to_readings()).samples
+    truth = chunk.truth["T1"]
+    error = (
+        samples.membrane_resistance
+        + samples.irreversible_resistance
+        - truth["fixed_resistance_per_m"].to_numpy()
+    )
+    return (
+        samples,
+        truth,
+        error / truth["fixed_resistance_per_m"].to_numpy(),
+        abs(error) < 2 * samples.fixed_resistance_sd,
+    )
+
+
+def test_a_plant_that_follows_the_model_is_estimated_closely():
+    samples, truth, error, covered = simulated("same", 40, 5, backwash_every=10)
+    assert np.nanmedian(abs(error)) < 0.01
+    assert np.nanmedian(abs(samples.cake_mass / truth["cake_kg_m2"].to_numpy() - 1)) < 0.2
+    assert covered.mean() > 0.9
+
+
+def test_a_plant_that_follows_other_laws_is_within_the_published_band():
+    _, _, error, covered = simulated("other", 40, 5, backwash_every=10)
+    assert np.nanmedian(abs(error)) < 0.02
+    assert covered.mean() > 0.8
+
+
+def test_a_tmp_jump_is_followed_and_called_degraded():
+    samples, _, _, covered = simulated("jump", 40, 12, step=60, run_days=10)
+    assert prediction_error(samples) < 0.04
+    assert covered.mean() > 0.7
+    assert samples.quality[-1] == Quality.DEGRADED
+
+
+@pytest.mark.parametrize("step", [420, 3700, 86000])
+def test_readings_slower_than_the_cycle_are_degraded_and_honest(step):
+    samples, _, _, covered = simulated("other", 41, 30, step=step)
+    assert covered[3:].mean() > 0.8
+    assert (samples.quality[3:] == Quality.DEGRADED).all()
+
+
+def test_the_predicted_tmp_beats_a_running_median_at_mines(shared):
+    folder = shared / "data" / "mines-mbr-2010"
+    plant = load_plant(folder / "plant.toml")
+    with History(plant, [folder / "readings.csv"]) as history:
+        readings = Readings.merge(history)
+    for number, (train, median_error) in enumerate(zip(plant.trains, (0.049, 0.057), strict=True), 1):
+        output = TrainEstimator(plant, train).process(readings)
+        flag, flow, tmp = (readings.column(f"mbr_{number}_{tag}") for tag in ("mode_1", "perm_flow", "tmp"))
+        scored = (flag == 1) & (flow > 2.5) & (tmp >= 0.5)
+        assert (
+            np.nanmean(abs(output.samples.tmp_predicted[scored] / output.samples.tmp[scored] - 1))
+            < median_error
+        )
+        assert output.faults == []
+
+
+def test_the_prediction_does_not_see_the_reading_that_it_predicts(bench):
+    train = bench(hours=2)
+    train.signals["phase"] = None
+    columns = train.columns()
+    before = train.run(columns).samples.tmp_predicted
+    for value in (0.0, 10.0, 30.0):
+        columns["tmp"][610] = value
+        assert train.run(columns).samples.tmp_predicted[610] == before[610]
+
+
+@pytest.mark.parametrize("factor", [0.85, 1.6])
+def test_a_real_step_gets_past_the_gate_within_minutes(bench, factor):
+    train = bench()
+    train.fixed[train.during(6)] *= factor
+    result = train.run()
+    assert result.fixed[result.at(6.1) :] == pytest.approx(2e12 * factor, rel=0.02)
+
+
+def test_the_limit_and_permeability_use_tmp_less_the_offset(bench):
+    train = bench()
+    train.offset = 3.0
+    result = train.run()
+    hour = result.hours[-1]
+    assert (hour.tmp_offset, hour.tmp) == pytest.approx((3e3, 10.25e3), rel=0.005)
+    assert hour.permeability == pytest.approx(1 / (1e-3 * 2.05e12), rel=0.02)
+    assert np.median(result.samples.tmp_predicted[train.phase == 1][100:]) == pytest.approx(
+        13.25e3, rel=0.005
+    )
+
+
+def test_the_pace_shows_a_cake_that_builds_unusually_fast(bench):
+    train = bench()
+    train.cake[train.during(7.5)] *= 3
+    result = train.run()
+    assert result.samples.cake_pace[result.at(7.05)] == pytest.approx(1, abs=0.15)
+    assert result.samples.cake_pace[result.at(7.56)] > 1.3
+    assert result.samples.filtering_for[result.at(7.05)] == pytest.approx(185)
+
+
+def test_the_plant_file_overrides_a_parameter():
+    plant = parse_plant(
+        '[plant]\nname = "p"\n[[train]]\nname = "T"\narea = "9 m2"\ntmp_limit = "1 bar"\n'
+        'parameters = { scouring = 2 }\nsignals = { tmp = { tag = "p", unit = "bar" }, flux = "9 LMH" }'
+    )
+    parameters = robles_parameters(plant.trains[0])
+    assert (parameters.scouring, parameters.consolidation) == (2, 3e-7)
+
+
+@pytest.mark.parametrize(
+    ("part", "field"), [("belief", "mean"), ("belief", "covariance"), ("tracker", "noise_share")]
+)
+def test_a_filter_that_goes_non_finite_restarts_from_its_last_good_state(bench, part, field):
+    train = bench()
+    estimator = train.estimator()
+    estimator.process(train.readings(keep=train.during(0, 6.5)))
+    getattr(estimator.state, part)[field] = np.nan
+    result = train.digest(estimator.process(train.readings(keep=train.during(6.5))))
+    assert result.kinds == ["filter_reset"]
+    assert result.fixed[2:] == pytest.approx(2e12, rel=0.02)
+    assert result.samples.quality[-1] == Quality.OK
+
+
+@settings(max_examples=12)
+@given(cuts=st.lists(st.integers(1, 1400), max_size=12, unique=True))
+def test_batches_and_restarts_do_not_matter(bench, cuts):
+    train = bench(hours=14, step=30)
+    train.fixed[train.during(8)], train.phase[train.during(7, 8)] = 1e12, 0
+    columns = train.columns() | {
+        cleaning_channel("T1"): np.where(np.arange(len(train.time)) == 890, 1, np.nan)
+    }
+    columns["mlts"][300:500] = np.nan
+    readings = train.readings(columns, keep=~train.during(10, 12))
+    whole = train.estimator().process(readings)
+    stored, parts = None, []
+    for start, stop in zip([0, *sorted(cuts)], [*sorted(cuts), len(readings)], strict=True):
+        estimator = train.estimator(stored and state.load(TrainState, stored))
+        parts.append(estimator.process(readings.take(slice(start, stop))))
+        stored = state.dump(estimator.state)
+    for field in dataclasses.fields(whole.samples):
+        joined = np.concatenate([getattr(part.samples, field.name) for part in parts])
+        np.testing.assert_array_equal(joined, getattr(whole.samples, field.name))
+    for name in ("hours", "events", "faults", "cleanings"):
+        assert getattr(whole, name)
+        assert repr([each for part in parts for each in getattr(part, name)]) == repr(getattr(whole, name))
+
+
+_WILD = st.one_of(
+    st.floats(allow_infinity=False), st.floats(-120, 120), st.sampled_from([0.0, 1.0, 2.0, 3.0, 4.0])
+)
+_SPELL = st.tuples(
+    st.integers(1, 200),
+    st.sampled_from([0.1, 10.0, 10.0, 90.0, 4000.0, 3e6]),
+    st.dictionaries(st.sampled_from(["tmp", "flux", "temperature", "mlts", "sparging", "phase"]), _WILD),
+)
+
+
+@settings(max_examples=150)
+@given(spells=st.lists(_SPELL, min_size=1, max_size=8), tagged=st.booleans())
+def test_no_input_makes_a_state_negative_or_the_covariance_indefinite(bench, spells, tagged):
+    train = bench(hours=5)
+    train.signals |= {} if tagged else {"phase": None}
+    estimator, columns, row, time = train.estimator(), train.columns(), 0, train.time[0]
+    for count, step, wild in spells:
+        count = min(count, 12) if step > 3600 else count
+        values = {
+            name: np.full(count, wild[name]) if name in wild else each[row : row + count]
+            for name, each in columns.items()
+        }
+        output = estimator.process(Readings.from_columns(time + step * np.arange(1, count + 1), values))
+        row, time = row + count, time + step * count
+        assert "filter_reset" not in [event.kind for event in output.events]
+        for name in (*STATES, "permeability", "fixed_resistance_sd"):
+            column = getattr(output.samples, name)
+            assert not ((column < 0) | np.isinf(column)).any()
+        covariance = estimator.state.belief["covariance"][0]
+        spread = np.sqrt(covariance.diagonal()) + 1e-150
+        assert np.linalg.eigvalsh(covariance / spread / spread[:, None]).min() > -1e-9
