@@ -30,5 +30,4 @@ def command(
     width = min(max((len(table) for table, _ in lines), default=0), WIDEST_COLUMN)
     for table, remark in lines:
         print(f"{table:{width}}  # {remark}")
-    more = "" if discovery.complete else " The source has more than can be listed."
-    print(f"{len(lines)} of {len(discovery.tags)} tags.{more}", file=sys.stderr)
+    print(*discovery.notes, f"{len(lines)} of {len(discovery.tags)} tags.", sep="\n", file=sys.stderr)

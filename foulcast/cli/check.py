@@ -37,7 +37,5 @@ def command(
         print(f"\n{problems} to put right.")
         raise typer.Exit(2 if counts[Verdict.WRONG] else 1)
     read = " Read the warnings." if counts[Verdict.WARNING] else ""
-    following = "run" if plant.source and not files else "replay"
-    print(
-        f"\nNothing is wrong.{read} Next: foulcast {following} {plant_file}{' FILE... --out DIR' * (following != 'run')}"
-    )
+    following = f"run {plant_file}" if plant.source and not files else f"replay {plant_file} FILE --out DIR"
+    print(f"\nNothing is wrong.{read} Next: foulcast {following}")

@@ -26,7 +26,7 @@ def command(
 ) -> None:
     """Write a commented plant file. Given a source or history files, propose the likely tags."""
     from foulcast.commissioning.discovery import Discovery, discover
-    from foulcast.commissioning.draft import CHECK, Known, draft_plant_file
+    from foulcast.commissioning.draft import Known, draft_plant_file
     from foulcast.config.load import parse_plant
 
     targets = targets or []
@@ -42,9 +42,9 @@ def command(
     plant = parse_plant(text, out)
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(text, encoding="utf-8")
+    for note in discovery.notes:
+        print(note)
     for owner, signal, tagged in plant.inputs() if targets else ():
         print(f"{owner} {signal}: {tagged.tag}")
     files = "" if plant.source else " ".join(["", *(targets or ["FILE"])])
-    print(
-        f"Wrote {out}. Put right its {text.count(CHECK)} lines marked CHECK, then: foulcast check {out}{files}"
-    )
+    print(f"Wrote {out}. Put right the lines marked CHECK, then: foulcast check {out}{files}")

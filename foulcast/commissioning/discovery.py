@@ -19,6 +19,7 @@ from foulcast.readings import Floats
 
 PASSWORD_VARIABLE = "FOULCAST_PASSWORD"
 TOKEN_VARIABLE = "FOULCAST_TOKEN"
+_Sections = dict[str, dict[str, Any]]
 
 
 class _Reading(Section):
@@ -41,8 +42,8 @@ class Discovery:
     """`sections` are `[source]` and `[files]` as a plant file would hold them, with `${NAME}` left in."""
 
     tags: list[Offered] = field(default_factory=list)
-    sections: dict[str, dict[str, Any]] = field(default_factory=dict)
-    complete: bool = True
+    sections: _Sections = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # what was assumed or left out
 
 
 def discover(targets: Sequence[str], access: dict[str, str | None]) -> Discovery:
@@ -59,7 +60,7 @@ def discover(targets: Sequence[str], access: dict[str, str | None]) -> Discovery
         raise InputError("Give one server's URL, or one plant file, or history files.")
     if given and not urls:
         raise InputError(f"--{next(iter(given))} goes with a server's URL.")
-    origin, sections = Path("command line"), dict[str, dict[str, Any]]()
+    origin, sections = Path("command line"), _Sections()
     if urls:
         sections["source"] = _source_section(urls[0], given)
     elif plant_files:
@@ -69,7 +70,7 @@ def discover(targets: Sequence[str], access: dict[str, str | None]) -> Discovery
         sections = {wanted: written[wanted]} if wanted in written else {}
     reading = load.validate(_Reading, sections, origin)
     if files:
-        return Discovery(_in_files(files, reading.files), sections)
+        return _in_files(files, reading.files, sections)
     if reading.source is None:
         raise InputError(f"{origin}: source: is missing. Add a [source], or name a URL or a history file.")
     listing = list_tags(reading.source)
@@ -78,7 +79,9 @@ def discover(targets: Sequence[str], access: dict[str, str | None]) -> Discovery
     tags = [
         Offered(tag, np.array([tag.value] if isinstance(tag.value, float) else [])) for tag in listing.tags
     ]
-    return Discovery(tags, sections, listing.complete)
+    return Discovery(
+        tags, sections, () if listing.complete else ("The source has more tags than are listed.",)
+    )
 
 
 def _source_section(url: str, given: dict[str, str]) -> dict[str, Any]:
@@ -99,15 +102,17 @@ def _source_section(url: str, given: dict[str, str]) -> dict[str, Any]:
     return section
 
 
-def _in_files(paths: list[Path], settings: FileSettings | None) -> list[Offered]:
+def _in_files(paths: list[Path], settings: FileSettings | None, sections: _Sections) -> Discovery:
     from foulcast.connectors.files import survey
 
-    return [
+    surveyed = survey(paths, settings)
+    tags = [
         Offered(
             FoundTag(
                 tag.name, tag.last_value, None, tag.measurement, dict(tag.where), tag.name, unit=tag.unit
             ),
-            np.asarray(tag.sample, dtype=float),
+            tag.sample,
         )
-        for tag in survey(paths, settings)
+        for tag in surveyed
     ]
+    return Discovery(tags, sections, surveyed[0].notes if surveyed else ())

@@ -12,7 +12,7 @@ CHECK = "CHECK:"  # marks a guess; `foulcast check` lists those that remain
 _LAB = ("vfa", "cod", "feed_cod")
 _PHASE_CODES = {"off": [0], "filtration": [1], "backwash": [2], "relaxation": [3], "cleaning": [4]}
 _HEAD = """\
-# A Foulcast plant file. Put right each line marked CHECK and delete its mark, then run `foulcast check` on it.
+# A Foulcast plant file. Put right each line marked CHECK and delete its mark, then run `foulcast check`.
 # Every key is in docs/plant-file.md. Any text may hold an environment variable, as a password should.
 """
 _NO_SOURCE = """\

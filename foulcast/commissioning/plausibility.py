@@ -177,7 +177,8 @@ def _judge_tmp(train: Train, tmp: float, text: str) -> Finding:
         fix = f"It is negative in filtration, as suction reads: give it scale = {scale:g}."
         return Finding(Verdict.WRONG, subject, f"{text}. {fix}")
     if TMP.judge(tmp) is Verdict.WRONG or tmp > OVER_LIMIT * train.tmp_limit:
-        fix = f"That cannot be, with a limit of {limit}: check its unit{_fitting_units(signal, tmp, train.tmp_limit)}."
+        fitting = _fitting_units(signal, tmp, train.tmp_limit)
+        fix = f"That cannot be, with a limit of {limit}: check its unit{fitting}."
         return Finding(Verdict.WRONG, subject, f"{text}. {fix}")
     if tmp > train.tmp_limit:
         return Finding(Verdict.WARNING, subject, f"{text}. That is above the limit of {limit}.")
@@ -208,5 +209,5 @@ def _judge_flux(train: Train, flux: float, text: str) -> Finding:
     if train.signals.flux.dimension is units.FLUX:
         fix = 'If the tag is a flow and not a flux, give its unit as one, such as "m3/h" or "L/h".'
     else:
-        fix = f"Check the area of {train.area:g} m2, which gives this flux and permeability, and the flow's unit."
+        fix = f"Check the area of {train.area:g} m2 and the flow's unit; permeability hangs on both."
     return Finding(verdict, subject, f"{text}. Membranes run at 3 to 80 LMH. {fix}")

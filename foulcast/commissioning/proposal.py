@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, field
-from os.path import commonprefix
 
 from foulcast.commissioning import roles
 from foulcast.commissioning.discovery import Offered
@@ -80,7 +79,8 @@ def _nearest(candidates: list[Choice], anchor: Offered) -> Choice | None:
         theirs = _place(each.tag)
         same_loop = bool(set(_LOOP_NUMBER.findall(place)) & set(_LOOP_NUMBER.findall(theirs)))
         same_train = train is not None and _train_of(each.tag) == train
-        return each.fit + 1.2 * same_train + 0.6 * same_loop + len(commonprefix([place, theirs])) / 1000
+        shared_words = len(set(place.split()) & set(theirs.split()))
+        return each.fit + 1.2 * same_train + 0.6 * same_loop + 0.01 * shared_words
 
     allowed = [each for each in candidates if train is None or _train_of(each.tag) in (train, None)]
     return max(allowed, key=rank, default=None)

@@ -38,7 +38,7 @@ ROLES = {
         "tmp|trans ?membrane|ptm",
         "pd?[ir]?[tc]|dp|suction|vacuum|perm(eate)? press(ure)?",
         "press(ure)?",
-        f"{_GAS}|{_FEED}|headspace|digester",
+        f"{_GAS}|{_FEED}|headspace|digester press.*",
         ((1, "bar"), (4, "psi"), (60, "kPa"), (1000, "mbar"), (_ANY, "Pa")),
     ),
     "flux": Role(
