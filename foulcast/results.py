@@ -28,7 +28,7 @@ _SI_PER_UNIT = {
     "Nm3/d": 1 / DAY,
     "%": 0.01,
 }
-_TYPES = {float: pl.Float64, int: pl.Int64, str: pl.String, bool: pl.Boolean}
+_TYPES = {float: pl.Float64(), int: pl.Int64(), str: pl.String(), bool: pl.Boolean()}
 
 
 @dataclass(frozen=True)

@@ -109,7 +109,11 @@ def _try_source(plant: Plant, url: str, source: Source) -> Iterator[Finding]:
             yield Finding(Verdict.WARNING, subject, f"Its newest reading is from {last}, so it is stale.")
     batches = [
         Readings.from_series(
-            {channel: ([each.time], [each.value]) for channel, each in poll.items() if not each.problem}
+            {
+                channel: (np.array([each.time]), np.array([each.value]))
+                for channel, each in poll.items()
+                if not each.problem
+            }
         )
         for poll in polls
     ]

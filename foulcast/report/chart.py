@@ -144,7 +144,7 @@ def _reduce(layer: Layer) -> Layer:
 def _shape(layer: Layer, frame: _Frame) -> Shape:
     x = frame.x(layer.time)
     steps = np.diff(x)
-    breaks = np.flatnonzero(steps > GAP_STEPS * np.quantile(steps, 0.75)) + 1 if len(steps) else []
+    breaks = np.flatnonzero(steps > GAP_STEPS * np.quantile(steps if len(steps) else [0.0], 0.75)) + 1
     pieces = np.split(np.arange(len(x)), breaks)
     line = band = dots = ""
     if layer.line is not None:

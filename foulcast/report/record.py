@@ -83,9 +83,8 @@ def median_errors(cleanings: list[PastCleaning]) -> list[tuple[int, int, float, 
             errors.setdefault(look.lead_days, []).append(
                 (abs(ours - look.true_days), abs(trend - look.true_days))
             )
-    return [
-        (lead, len(errors[lead]), *np.median(errors[lead], axis=0)) for lead in LEAD_DAYS if lead in errors
-    ]
+    medians = {lead: np.median(errors[lead], axis=0) for lead in LEAD_DAYS if lead in errors}
+    return [(lead, len(errors[lead]), ours, trend) for lead, (ours, trend) in medians.items()]
 
 
 def data_quality(train: Results) -> DataQuality:

@@ -20,7 +20,7 @@ def of_train(results: Results, train: str) -> Results:
 
 
 def seconds(rows: pl.DataFrame) -> Floats:
-    return np.asarray(rows["time"].dt.epoch("ms").to_numpy(), dtype=float) / 1e3
+    return np.asarray(rows["time"].dt.epoch("ms").to_numpy() / 1e3, dtype=float)
 
 
 def numbers(rows: pl.DataFrame, column: str) -> Floats:

@@ -58,8 +58,9 @@ class _Stored:
 
 
 def parts_under(snapshot: Mapping[str, bytes], prefix: str) -> dict[str, bytes]:
-    split = ((*key.rsplit("/", 1), data) for key, data in snapshot.items() if "/" in key)
-    return {part: data for owner, part, data in split if owner == prefix}
+    return {
+        key.rpartition("/")[2]: data for key, data in snapshot.items() if key.rpartition("/")[0] == prefix
+    }
 
 
 def stored_names(trains: Sequence[Train], snapshot: Mapping[str, bytes]) -> dict[str, str]:

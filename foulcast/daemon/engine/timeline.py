@@ -45,7 +45,7 @@ class PermeateMeter:
             float(each[-1]) for each in (times, volumes, flows, means)
         )
         last = np.searchsorted(times, wanted, side="right") - 1
-        return volumes[last] + _passed(wanted - times[last], flows[last], means[last])
+        return np.asarray(volumes[last] + _passed(wanted - times[last], flows[last], means[last]))
 
 
 def _passed(elapsed: Floats, flow: Floats, mean_flow: Floats) -> Floats:

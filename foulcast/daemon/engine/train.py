@@ -256,7 +256,7 @@ class TrainRunner:
         return forecast, advice
 
     def _describe_outlook(self) -> Status:
-        outlook, status = self._outlook, {}
+        outlook, status = self._outlook, Status()
         if outlook.hour:
             status |= HOURLY.record(rows.hourly_row(self.train, outlook.hour))
         for table, row in (
