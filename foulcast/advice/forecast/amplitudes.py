@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numba.extending import register_jitable
 
 from foulcast.advice.forecast.drift_filter import (
     DATA,
@@ -53,14 +54,14 @@ def regress(sums: Floats, rate_prior: Floats) -> Floats:
     return result
 
 
-@kernel
+@register_jitable(error_model="numpy")
 def _noise_scale(regression: Floats, amplitude: float, count: float) -> float:
     """The factor on all variances that the errors at this amplitude suggest."""
     squares = regression[MISFIT] - amplitude * (2 * regression[SLOPE] - amplitude * regression[CURVATURE])
     return float((_SCALE_BELIEF + max(squares, 0.0)) / (_SCALE_BELIEF + count))
 
 
-@kernel
+@register_jitable(error_model="numpy")
 def _density(
     regression: Floats, centre: float, sd: float, count: float, density: Floats
 ) -> tuple[float, float, float]:

@@ -9,6 +9,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from foulcast.compiled import kernel
@@ -62,7 +63,7 @@ def steps_between(
     return steps
 
 
-@kernel
+@register_jitable(error_model="numpy")
 def _scales(resistance: Floats, weights: Floats, age: Floats, scatter: float, steps: Floats) -> None:
     """Fill in each point's resistance and its rise a day, free of noise. They only scale the noise levels."""
     count, size = len(age), steps[:, _SIZE]
@@ -80,7 +81,6 @@ def _scales(resistance: Floats, weights: Floats, age: Floats, scatter: float, st
         steps[at, SLOPE] = max(min(lately, _MOST_SPURT * so_far), so_far, _LEAST_SLOPE * size[at])
 
 
-@kernel
 def run(steps: Floats, columns: Floats, noises: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """For each noise level: the sums of products of the columns' innovations, the sum of their log variances,
     and the last states and covariance. The sums are of each column with the data, the volume, and itself.
@@ -88,10 +88,10 @@ def run(steps: Floats, columns: Floats, noises: Floats) -> tuple[Floats, Floats,
     width = columns.shape[1]
     sums, log_spread = np.zeros((len(noises), 3, width)), np.zeros(len(noises))
     states, covariance = np.zeros((len(noises), 4, width)), np.zeros((len(noises), 4, 4))
-    gains = np.zeros((len(steps), 5))
-    for noise in range(len(noises)):
-        log_spread[noise] = _gains(steps, noises[noise], covariance[noise], gains)
-        _pass(steps, gains, columns, states[noise], sums[noise])
+    gains, innovation = np.empty((len(steps), _PRECISION + 1)), np.empty(width)
+    for noise, each in enumerate(zip(noises, covariance, states, sums, strict=True)):
+        log_spread[noise] = _gains(steps, each[0], each[1], gains)
+        _pass(steps, gains, columns, each[2], each[3], innovation)
     return sums, log_spread, states, covariance
 
 
@@ -136,8 +136,9 @@ def _gains(steps: Floats, noise: Floats, covariance: Floats, gains: Floats) -> f
         )
         precision = 1 / variance
         for state in range(4):
-            for other in range(4):
+            for other in range(state + 1):
                 covariance[state, other] -= gains[at, state] * gains[at, other] * precision
+                covariance[other, state] = covariance[state, other]
         for state in range(4):
             gains[at, state] *= precision
         gains[at, _PRECISION] = steps[at, WORTH] * precision
@@ -146,12 +147,13 @@ def _gains(steps: Floats, noise: Floats, covariance: Floats, gains: Floats) -> f
 
 
 @kernel
-def _pass(steps: Floats, gains: Floats, columns: Floats, states: Floats, sums: Floats) -> None:
+def _pass(
+    steps: Floats, gains: Floats, columns: Floats, states: Floats, sums: Floats, innovation: Floats
+) -> None:
     """Take every column through the filter. The loops over columns are apart so that each is vectorised."""
     width = columns.shape[1]
     level, rate, wander, sensitivity = states[LEVEL], states[RATE], states[WANDER], states[SENSITIVITY]
     with_data, with_volume, with_itself = sums[WITH_DATA], sums[WITH_VOLUME], sums[WITH_ITSELF]
-    innovation = np.empty(width)
     for column in range(width):
         level[column] = columns[0, column]
     for at in range(len(steps)):

@@ -36,6 +36,7 @@ _SMOOTHING_SHARE = 0.06  # of the time left: the time constant of the published 
 _LONGEST_SMOOTHING = 0.75 * DAY
 _NEWS = 0.35  # a change of the log days by this much is followed at once
 _ALARMING, _DOUBT = 0.3, 3.9 * HOUR  # a fit that cuts the days to this share is tried again after this long
+_SLIVER = 0.05  # an hour with a smaller share of its readings in filtration shows little but the pump's ramp
 _SETTLED = 3 * DAY  # a maximum interval this near comes before anything that is still being learned
 _RESTARTING = 0.1  # the weight of the first hour after a stop, in which the cake builds up again
 _SURPRISE = 0.03  # an hour's log TMP this far above the range of the day's peak calls for a fit
@@ -52,6 +53,7 @@ class ForecastState:
     runs: list[Run] = field(default_factory=list)
     score: Score = field(default_factory=Score)
     tomorrow: Tomorrow = field(default_factory=Tomorrow)
+    experience: float = 0.0  # s of operation, in all runs
     smp: float = PAPER_SMP
     smp_known: bool = False
     offset_known: bool = False
@@ -79,6 +81,7 @@ class Forecaster:
         elapsed = min(max(hour.time - state.time, 0.0), _LONGEST_GAP) if isfinite(state.time) else 0.0
         is_new = not hour.time <= state.time
         filtering = all(0 < each < inf for each in (hour.resistance, hour.tmp, hour.flux, hour.flux_20))
+        filtering = filtering and hour.filtering_readings >= _SLIVER * hour.readings
         if isfinite(hour.run_start) and hour.run_start != state.run_start:
             if isfinite(state.run_start):
                 self._begin_run(hour.run_start)
@@ -144,10 +147,11 @@ class Forecaster:
         throughput = hour.net_flux if 0 < hour.net_flux <= hour.flux and hour.duration > 0 else hour.flux
         conditions.add(hour, throughput)
         running = elapsed if len(history.points) else 0.0
+        state.experience += running
         volume, clocks = throughput * running, history.clocks
         robles_rise = state.robles.step(self._parameters, hour, conditions.day_flux, elapsed)
         upset = state.upsets.size(conditions.day_log_flux, state.robles.operation)
-        if clocks.age < DAY and not state.runs:  # the day's mean flux is not known yet
+        if state.experience < DAY:  # the day's mean flux is not known yet
             upset = 0.0
         history.clocks = Clocks(
             clocks.age + running,
@@ -161,7 +165,7 @@ class Forecaster:
         weight = 1.0 if state.was_filtering or hour.duration == 0 else _RESTARTING
         if isfinite(cleaned := history.add(hour.time, weight, hour.resistance, hour.flux_20)):
             self._begin_run(cleaned)
-        if upset:
+        if upset and not state.upsets.restless:
             state.score.withdraw()
         state.score.observe(hour.time, math.log(hour.tmp))
         return upset > 0
@@ -171,7 +175,7 @@ class Forecaster:
         state, history = self.state, self.state.history
         state.since_fit += elapsed
         if state.projection is None:
-            if state.runs or (history.clocks.age >= _LEARNING and len(history.points) >= _FEWEST_POINTS):
+            if state.experience >= _LEARNING and (state.runs or len(history.points) >= _FEWEST_POINTS):
                 self._fit(hour)
             return
         state.to_limit, state.to_tmp = _later(state.to_limit, elapsed), _later(state.to_tmp, elapsed)
@@ -230,7 +234,9 @@ class Forecaster:
             time=hour.time,
             quality=quality if first or quality is Quality.STALE else Quality.LEARNING,
             time_to_clean=Range(min(times.p10, HORIZON), min(times.p50, HORIZON), min(times.p90, HORIZON)),
-            permeability_24h=state.tomorrow.update(hour, projection.day_rise if projection else 0.0),
+            permeability_24h=state.tomorrow.update(
+                hour, projection.day_rise if projection else 0.0, state.jump
+            ),
             leading_model=projection.leading_model if projection else None,
             first_limit=first if times.p50 < HORIZON else None,
             trend_time_to_clean=projection.trend_time if projection else nan,

@@ -16,12 +16,14 @@ Points = NDArray[Any]
 
 _CAPACITY = 80  # points; each then spans about 7 % of its age
 _KEPT_APART = 8  # the newest points, which are never merged
+_JUDGED = 5  # points, of which the middle one is judged
 _OLDEST = 120 * DAY  # nothing older says anything about today's fouling rate
 _FIRST_SCATTER = 0.02  # relative; assumed of a reading until the data show better
 _LEAST_SCATTER = 1e-3  # relative; no plant follows a model more closely
 _SCATTER_MEMORY = 48  # points
 _SD_PER_MEAN_ERROR = 1.25  # of a normal distribution
 _ODD = 3.5  # standard deviations from its neighbours, at which a point has half its weight
+_LEAST_TRUST = 1e-9
 _FREE_RISE = 0.2 / DAY  # 1/s; a rise of the log resistance that is believed at once
 _STEP = 5.0  # standard deviations; a lasting change beyond this, and beyond the trend, is a step
 _STEP_OVER_TREND = 4.0  # a jump's rise seldom grows by more from one reading to the next
@@ -62,11 +64,13 @@ class History:
             self.points[-1] = point
         else:
             self.points = np.append(self.points, np.array(point, POINT))
+        if len(self.points) == _JUDGED:
+            self._drop_odd_beginning()
         newest = self.points[-6:].tolist()
         times, levels = self._levels(newest)
         if len(newest) >= 3:
             self._learn_scatter(times[-3:], levels[-3:])
-        if len(newest) >= 5:
+        if len(newest) >= _JUDGED:
             self._judge(times[-5:], levels[-5:])
         if len(newest) == 6 and min(levels[1:3]) - max(levels[3:]) > _CLEANED + 2 * self.scatter:
             return times[3] if newest[2][_LOG_FLUX] - newest[3][_LOG_FLUX] < _FLUX_CUT else nan
@@ -103,8 +107,15 @@ class History:
             log(row[_RESISTANCE]) - elasticity * row[_LOG_FLUX] for row in rows
         ]
 
+    def _drop_odd_beginning(self) -> None:
+        """A run's first two points have no predecessors to be judged by, and the filter starts from them."""
+        _, levels = self._levels(self.points.tolist())
+        usual = sorted(levels)[_JUDGED // 2]
+        while len(self.points) > 3 and levels.pop(0) - usual > _CLEANED:
+            self.points = self.points[1:].copy()
+
     def _trust(self, departure: float) -> float:
-        return 1 / (1 + (departure / (_ODD * self.scatter)) ** 4)
+        return max(1 / (1 + (departure / (_ODD * self.scatter)) ** 4), _LEAST_TRUST)
 
     def _learn_scatter(self, times: list[float], levels: list[float]) -> None:
         """From how far the middle one of three points lies off the line between the others."""

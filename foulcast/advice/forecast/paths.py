@@ -18,8 +18,8 @@ from foulcast.readings import Floats
 
 _PACE_SD = 0.08  # log sd of how fast the future fouls, beyond what the past shows: the sludge changes
 _ELASTICITY = (-0.8, 3.0)  # bounds on d ln R / d ln J
+_JITTER = 1e-14 * np.eye(4)  # the rate's variance is zero at a run's first point
 _NORMAL = np.sort(grid.PACE_DRAW)  # a standard normal value for each rank
-_JITTER = 1e-14 * np.eye(4)  # lets a covariance that rounding has made singular be factored
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def draw(
     )
     elasticity = float(state[:, SENSITIVITY].sum() / state[:, LEVEL].sum())
     elasticity = min(max(elasticity, _ELASTICITY[0]), _ELASTICITY[1])
-    factor = np.linalg.cholesky(evidence.covariance + _JITTER)[noise]
+    factor = _factor(evidence.covariance)[noise]
     state += spread[:, None] * np.einsum("pij,pj->pi", factor, grid.STATE_DRAWS)
 
     at_peak = (outlook.peak_flux / outlook.mean_flux) ** max(elasticity, 0.0)
@@ -105,3 +105,12 @@ def draw(
     noises = NOISES[noise] * spread[:, None]
     resistances(rise, state, noises, evidence.slope, evidence.unit, WALKS)
     return Paths(rise, np.exp(width * _PACE_SD * grid.PACE_DRAW), elasticity, outlook, scatter, width)
+
+
+def _factor(covariance: Floats) -> Floats:
+    """Square roots of covariances, also of those that rounding has left a little indefinite."""
+    try:
+        return np.asarray(np.linalg.cholesky(covariance + _JITTER), dtype=np.float64)
+    except np.linalg.LinAlgError:
+        variances, directions = np.linalg.eigh(covariance)
+        return np.asarray(directions * np.sqrt(variances.clip(0.0))[:, None, :])

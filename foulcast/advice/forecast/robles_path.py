@@ -6,6 +6,7 @@ from math import isfinite, nan
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numba.extending import register_jitable
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from foulcast.advice.forecast.grid import AHEAD, HOUR
@@ -104,13 +105,13 @@ def _numbers(parameters: Parameters, hour: Hour) -> Floats:
     return np.array((hour.membrane_resistance, irreversible, *learned, *parameters))
 
 
-@kernel
+@register_jitable(error_model="numpy")
 def _unpack(numbers: Floats) -> tuple[Parameters, float, float]:
     published = Parameters(*to_fixed_tuple(numbers[5:], _PARAMETERS))
     return scaled(published, numbers[2], numbers[3], numbers[4]), numbers[0], numbers[1]
 
 
-@kernel
+@register_jitable(error_model="numpy")
 def _operate(row: Floats, flux: float, mlts: float) -> Operation:
     return Operation(flux, mlts, row[2], row[3], row[4], row[5], row[6], row[7])
 

@@ -16,6 +16,7 @@ _FEWEST = 5  # points
 _KNOTS = 1 - (1 - np.linspace(0, 1, 33)) ** 1.7  # shares of the run; closer at the end, where a jump is
 _TAIL = 0.04  # the share of the run whose slope is carried on past its end
 _BEYOND = 100.0  # run lengths, for which it is
+_GIVEN_WAY = 0.25  # of the log flux
 _STILL_FOULED = 0.7  # of the highest resistance lately
 
 
@@ -40,7 +41,11 @@ def summarise(
     if len(points) < _FEWEST or points["age"][-1] < _SHORTEST or not points["volume"][-1] > 0:
         return None
     log_flux = float(np.average(points["log_flux"], weights=points["weight"]))
-    levels = np.log(points["resistance"]) - elasticity * (points["log_flux"] - log_flux)
+    flux_change = points["log_flux"] - log_flux
+    # Where the flux gave way, the resistance overstates how near TMP came to its limit.
+    levels = (
+        np.log(points["resistance"]) - elasticity * flux_change + np.minimum(flux_change + _GIVEN_WAY, 0.0)
+    )
     rising = isotonic_regression(levels, weights=points["weight"])
     firsts = rising.blocks[:-1]
     centres = np.add.reduceat(points["volume"] * points["weight"], firsts) / rising.weights

@@ -5,6 +5,7 @@ by how small its own errors have lately been.
 """
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,13 +15,14 @@ from foulcast.estimators.outputs import Hour
 from foulcast.results import DAY
 
 _LEAD = 25 * HOUR  # from the end of this hour to the end of that one
-_RECENT = 5  # hours or readings behind the smoothed level
-_RECENT_TIME = 12 * HOUR
+_SMOOTHINGS = (3, 5, 24)  # hours, whose medians are averaged with the last value
+_SMOOTHED_LEAD = 1.2  # days from the age of that average to the hour that is forecast
+_HANDICAPS = (1.1, 1.0, 1.3, 1.3)  # on each guess's errors: a lead on a few days' record is mostly luck
 _LEEWAY = 2.5 * HOUR  # a lone reading this close to the hour stands for it
 _PATTERN_GAIN = 0.2  # a day
 _LARGEST_STEP = 0.05  # of the log permeability from hour to hour; more is no daily pattern
 _ERROR_GAIN = 1 / 120  # an hour: five days
-_SHARPNESS = 8.0  # a guess with 9 % more error has half the weight
+_SHARPNESS = 20.0  # a guess with 3.5 % more error has half the weight
 _FIRST_WIDTH = 0.1  # half of the range of the log permeability, until errors are known
 _WIDTHS = (0.003, 1.0)
 _WIDTH_GAIN = 0.04  # of the log width an hour; a day of misses doubles it
@@ -44,40 +46,39 @@ class Guess(NamedTuple):
 
 @dataclass
 class Tomorrow:
-    times: list[float] = field(default_factory=list)
-    levels: list[float] = field(default_factory=list)  # of the log permeability
-    steps: list[float] = field(
-        default_factory=lambda: [0.0] * 24
-    )  # its usual change into each hour of the day
+    times: list[float] = field(default_factory=list)  # of the last day
+    levels: list[float] = field(default_factory=list)  # the log permeability then
+    steps: list[float] = field(default_factory=lambda: [0.0] * 24)  # its usual change into each hour
     guesses: list[Guess] = field(default_factory=list)
-    errors: list[float] = field(
-        default_factory=lambda: [_FIRST_WIDTH / 10] * 4
-    )  # mean absolute, of each guess
+    errors: list[float] = field(default_factory=lambda: [_FIRST_WIDTH / 5] * 4)  # mean, of each guess
     width: float = _FIRST_WIDTH
     newest: Range = field(default_factory=Range)
 
-    def update(self, hour: Hour, fall: float) -> Range:
+    def update(self, hour: Hour, fall: float, jump: bool) -> Range:
         """`fall` is how much the models expect the log permeability to fall in a day."""
         if not 0 < hour.permeability < math.inf:
             return self.newest
         level, fall = math.log(hour.permeability), min(fall, _STEEPEST)
-        self._score(hour, level)
         slot = round(hour.time / HOUR)
+        self._score(hour, level)
         if self.times and hour.duration > 0 and hour.time - self.times[-1] < 1.5 * HOUR:
             step = min(max(level - self.levels[-1], -_LARGEST_STEP), _LARGEST_STEP)
             self.steps[slot % 24] += _PATTERN_GAIN * (step - self.steps[slot % 24])
-        self.times = [time for time in self.times[1 - _RECENT :] if hour.time - time < _RECENT_TIME] + [
-            hour.time
-        ]
-        self.levels = [*self.levels, level][-len(self.times) :]
-        smoothed = (level + _median(self.levels[-3:]) + _median(self.levels)) / 3
-        guesses = (level, smoothed, smoothed - fall * _LEAD / DAY, level - fall + self.steps[(slot + 1) % 24])
-        least = min(self.errors)
-        weights = [(least / error) ** _SHARPNESS for error in self.errors]
-        # A steep fall is a jump, which the record of quiet days says nothing about.
-        steep = 1 / (1 + (3 * least / max(fall, 1e-9)) ** 4)
-        middle = sum(map(math.prod, zip(weights, guesses, strict=True))) / sum(weights)
-        middle += steep * (guesses[-1] - middle)
+        old = max(bisect_right(self.times, hour.time - DAY), len(self.times) - 23)
+        self.times, self.levels = [*self.times[old:], hour.time], [*self.levels[old:], level]
+        smoothed = (level + sum(_median(self.levels[-count:]) for count in _SMOOTHINGS)) / 4
+        guesses = (
+            level,
+            smoothed,
+            smoothed - fall * _SMOOTHED_LEAD,
+            level - fall + self.steps[(slot + 1) % 24],
+        )
+        errors = [error * handicap for error, handicap in zip(self.errors, _HANDICAPS, strict=True)]
+        least = min(errors)
+        weights = [(least / error) ** _SHARPNESS for error in errors]
+        middle = sum(weight * guess for weight, guess in zip(weights, guesses, strict=True)) / sum(weights)
+        if jump:  # which the record of quiet days says nothing about
+            middle = guesses[-1]
         width = math.hypot(self.width, _FALL_DOUBT * fall)
         self.guesses.append(Guess(hour.time + _LEAD, middle, width, *guesses))
         self.newest = Range(math.exp(middle - width), math.exp(middle), math.exp(middle + width))
