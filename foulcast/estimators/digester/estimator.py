@@ -7,9 +7,9 @@ from math import nan
 
 from foulcast.config.plant import Plant
 from foulcast.errors import InputError
-from foulcast.estimators.digester.checks import CAUSES, GOOD
+from foulcast.estimators.digester.checks import CAUSES, GOOD, HOUR
 from foulcast.estimators.digester.publish import estimates
-from foulcast.estimators.digester.quarters import DAY, HOUR, SIGNALS, Quarter, QuarterMemory, Quarters
+from foulcast.estimators.digester.quarters import DAY, SIGNALS, Quarter, QuarterMemory, Quarters
 from foulcast.estimators.digester.tracker import Step, Tracker, TrackerMemory
 from foulcast.estimators.digester.usual import Days
 from foulcast.estimators.digester.watch import MethaneWatch

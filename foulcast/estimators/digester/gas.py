@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from foulcast.estimators.digester.quarters import DAY, HOUR
+from foulcast.estimators.digester.checks import HOUR
+from foulcast.estimators.digester.quarters import DAY
 from foulcast.estimators.digester.usual import Mean
 
 FIRST_NOISE = 0.1  # share of the flow, until it is learned

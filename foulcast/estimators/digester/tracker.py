@@ -9,6 +9,7 @@ import numpy as np
 from foulcast.config.digester import Digester
 from foulcast.config.signals import Constant, Signal
 from foulcast.estimators.digester import process
+from foulcast.estimators.digester.checks import HOUR
 from foulcast.estimators.digester.gas import GasMemory
 from foulcast.estimators.digester.kalman import (
     ANALYSED_STATE,
@@ -21,7 +22,7 @@ from foulcast.estimators.digester.kalman import (
 from foulcast.estimators.digester.labs import LAB_SD, LEAST_SPACING, LabRecord
 from foulcast.estimators.digester.operation import Operation, OperationMemory, Running
 from foulcast.estimators.digester.process import SIZE, Conditions
-from foulcast.estimators.digester.quarters import ANALYSED, DAY, HOUR, QUARTER, Quarter
+from foulcast.estimators.digester.quarters import ANALYSED, DAY, QUARTER, Quarter
 from foulcast.estimators.digester.samples import Anchor, use_sample
 from foulcast.estimators.digester.start import OperatingPoint, base_kinetics, first_belief
 from foulcast.models.am2b import Kinetics

@@ -9,7 +9,8 @@ import math
 from dataclasses import dataclass, field
 from math import nan
 
-from foulcast.estimators.digester.quarters import DAY, HOUR, QUARTER
+from foulcast.estimators.digester.checks import HOUR
+from foulcast.estimators.digester.quarters import DAY, QUARTER
 from foulcast.estimators.digester.usual import Days, Mean, Smoothed
 
 USUAL_DAYS = 21
