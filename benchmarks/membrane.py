@@ -21,7 +21,7 @@ from foulcast.readings import Readings
 from foulcast.simulator import DAY, Simulation, draw_train, sparse_log
 from foulcast.simulator.specs import KINDS, Kind
 
-FIRST_SEED = 100  # lower ones were used to choose the filter's settings
+FIRST_SEED = 200  # lower ones were used to choose the filter's settings
 SPARSE_DAYS = 200
 BARE_STEPS = 20_000
 COMPILED_STEPS = 1_000_000
@@ -36,7 +36,7 @@ def _score(kind: Kind, seed: int, days: float) -> dict[str, float]:
     running = ~np.isin(samples.phase, (Phase.OFF, Phase.CLEANING))
     true_fixed, true_cake = truth["fixed_resistance_per_m"].to_numpy(), truth["cake_kg_m2"].to_numpy()
     fixed = samples.membrane_resistance + samples.irreversible_resistance
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         return {
             "error": float(np.nanmedian(abs(fixed / true_fixed - 1)[running])),
             "unfiltered": float(np.nanmedian(abs(1 / (VISCOSITY * samples.permeability * true_fixed) - 1))),

@@ -38,7 +38,7 @@ class Look(NamedTuple):
     stopped: float  # s without filtration since the look before
     resolved: bool
     offset: float
-    dense: bool  # from many readings; the offset is then known if `resolved`
+    dense: bool  # made of many readings
 
 
 @dataclass
@@ -199,7 +199,7 @@ class CleaningWatch:
         if all(min(self._drop(old, new) for new in after) < least / 2 for old in before[:-1]):
             return False  # one high reading is no fouling
         if earlier := sorted(memory.last_day[: -len(after)]):  # and nor is an upset of a few hours
-            return_to_usual = earlier[len(earlier) // 4] - math.log(_resistance(settled)) < least / 2
+            return_to_usual = earlier[len(earlier) // 4] - math.log(_resistance(settled)) < 0.8 * least
             built_up = last.fixed - min(lowest, settled.fixed)
             return not return_to_usual and last.fixed - settled.fixed >= _LEAST_SHARE * built_up
         cleanest = min(memory.lowest_resistance, _resistance(settled))
@@ -209,7 +209,8 @@ class CleaningWatch:
         """The fall in the logarithm of the resistance, less all that a change of flux could explain."""
         faster = math.log(new.flux_20 / old.flux_20)
         if old.resolved and new.resolved:
-            return math.log(old.fixed / new.fixed) + 0.5 * _FLUX_EXPONENT * min(faster, 0.0)
+            offset_rise = max(new.offset - old.offset, 0.0) / (VISCOSITY * new.flux_20)
+            return math.log(old.fixed / (new.fixed + offset_rise)) + 0.5 * _FLUX_EXPONENT * min(faster, 0.0)
         pressure = old.pressure + min(
             old.offset - new.offset, 0.0
         )  # an offset learned since is no part of it

@@ -3,7 +3,7 @@
 import math
 from math import nan
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 from foulcast.estimators.membrane import ekf, phases, signals
 from foulcast.estimators.membrane.cleanings import CleaningWatch, Look
@@ -20,12 +20,24 @@ _ASSUMED_CYCLE = phases.Cycle(250.0, 50.0, 0.0, 0.0, 0.0)  # where readings are 
 _ASSUMED_MLTS_SD = 0.5 * ASSUMED_MLTS
 _LASTING_CONTINUOUS = 0.5  # with no pause, nothing speaks for cake or for R_I
 _LASTING_SAMPLED = 0.9  # pauses, though not seen, keep the cake from building up over days
-_ANCHORED_SD, _UNANCHORED_SD = 0.3, 0.8  # shares of the cake, with and without readings in backwash
 _ANCHORED_FOR = 86400.0  # s
 _DENSE_PACE = 400.0  # s; an hour then holds enough readings for the filter to have settled
 _LEAST_ERRORS = 10  # behind a misfit
 _MISSABLE = 1.2  # a pause shorter than this many steps can fall between two readings, with the pump's ramps
 _EMPTY = new_totals()
+
+
+class _ModelError(NamedTuple):
+    """How much cake may pass for R_I, as sd. A thick cake shows itself by following the flux."""
+
+    least: float  # share of R_M + R_I: a cake that pauses hardly move shows little of itself
+    thin_cake: float  # share of the cake
+    most_hidden: float  # share of R_M + R_I at which that levels off
+    thick_cake: float  # share of the cake, beyond
+
+
+_ANCHORED = _ModelError(0.0, 0.3, 0.015, 0.03)  # by readings in backwash
+_UNANCHORED = _ModelError(0.01, 0.8, 0.03, 0.06)
 
 
 class HourEnder:
@@ -143,8 +155,13 @@ class HourEnder:
 
     def _note_cycle(self, hour: Hour, pace: float, anchored: bool) -> None:
         """Cake that outlasts a pause looks like R_I, unless a backwash shows the two apart."""
-        tracker, share = self._state.tracker, _ANCHORED_SD if anchored else _UNANCHORED_SD
-        tracker["model_sd"], tracker["cake_sd"] = share * hour.cake_resistance, share
+        tracker, error = self._state.tracker, _ANCHORED if anchored else _UNANCHORED
+        hidden = min(error.thin_cake * hour.cake_resistance, error.most_hidden * hour.fixed_resistance)
+        misfit = hour.misfit * hour.resistance if hour.misfit > 0 else 0.0
+        tracker["model_sd"] = math.hypot(
+            hidden + error.thick_cake * hour.cake_resistance, misfit, error.least * hour.fixed_resistance
+        )
+        tracker["cake_sd"] = error.thin_cake
         pause = hour.relaxation_time + hour.backwash_time * (hour.backwashes_per_cycle == 1)
         tracker["missable_pause"] = max(pause, 0.5 * pace) if pause < _MISSABLE * pace else 0.0
 
