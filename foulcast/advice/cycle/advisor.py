@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 from foulcast.advice.cycle.decision import Decision, decide
-from foulcast.advice.cycle.evidence import Evidence, learn
+from foulcast.advice.cycle.evidence import Evidence, learn, rate_at
 from foulcast.advice.cycle.operating_point import Cycle, known_or
 from foulcast.advice.cycle.outlook import Outlook
 from foulcast.advice.cycle.recent import Recent, end_day, operating_point, remember
@@ -74,16 +74,16 @@ class CycleAdvisor:
         today = operating_point(self.state.recent, self.train, self.state.running.cycle)
         if today is None:
             return None
-        age = known_or(hour.time - hour.run_start, 0.0)
+        age, parameters = known_or(hour.time - hour.run_start, 0.0), self._parameters(hour)
         return Outlook(
             train=self.train,
             today=today,
             interval=self.state.running.interval,
             blur=self.state.running.blur,
-            parameters=self._parameters(hour),
+            parameters=parameters,
             scouring_sd=_scouring(hour).sd,
             chances=self.state.evidence.chances,
-            rate=self.state.evidence.rate,
+            rate=rate_at(self.state.evidence, parameters, today),
             forecast=forecast,
             interval_left=max((self.train.max_interval or math.inf) - age, 0.0),
         )

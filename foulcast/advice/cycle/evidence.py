@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from foulcast.advice.cycle.mechanisms import PRIOR
+from foulcast.advice.cycle.operating_point import OperatingPoint
 from foulcast.advice.cycle.projection import cake_at, rate_change
 from foulcast.advice.cycle.recent import Day
 from foulcast.models.robles import Parameters
@@ -92,6 +93,14 @@ def learn(evidence: Evidence, parameters: Parameters, day: Day) -> None:
         weights = evidence.weights
         evidence.rate = max(float((weights * evidence.rates).sum()), _LEAST_RATE)
         evidence.rate_sd = math.sqrt((weights * evidence.rate_variances).sum())
+
+
+def rate_at(evidence: Evidence, parameters: Parameters, point: OperatingPoint) -> float:
+    """The last day's fouling rate, carried through what has changed since, such as a cleaning."""
+    if evidence.day is None:
+        return evidence.rate
+    change = np.clip(rate_change(parameters, evidence.day.point, point), -_MOST_CHANGE, _MOST_CHANGE)
+    return evidence.rate * math.exp((evidence.chances * change).sum())
 
 
 def _restart(evidence: Evidence, resistance: float, noise: float) -> None:

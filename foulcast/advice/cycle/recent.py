@@ -34,7 +34,10 @@ class Recent:
     in_service: float = 0.0  # s so far, without standby
     membrane_resistance: float = math.nan
     fixed_resistance: float = math.nan
-    clean_resistance: float = math.inf
+    clean_resistance: float = (
+        math.inf
+    )  # the last run's, until this one is a day old and the filter has settled
+    lowest_resistance: float = math.inf  # in this run
     cake_scale: float = 1.0
     cleanings: int = 0
     seen: dict[str, tuple[float, float]] = field(
@@ -61,11 +64,12 @@ def remember(recent: Recent, train: Train, hour: Hour, cycle: Cycle | None) -> b
     recent.in_service += max(known_or(hour.time - recent.time, 0.0) - idle, 0.0)
     recent.time = hour.time
     if hour.cleanings != recent.cleanings:
-        recent.cleanings, recent.clean_resistance = hour.cleanings, math.inf
+        recent.cleanings, recent.lowest_resistance = hour.cleanings, math.inf
     if not _is_usable(hour):
         return False
     recent.membrane_resistance, recent.fixed_resistance = hour.membrane_resistance, hour.fixed_resistance
     recent.clean_resistance = min(recent.clean_resistance, hour.fixed_resistance)
+    recent.lowest_resistance = min(recent.lowest_resistance, hour.fixed_resistance)
     filtration, relaxation = cycle or (CONTINUOUS, 0.0)
     backwash = max(known_or(hour.backwash_time * hour.backwashes_per_cycle, 0.0), 0.0) if cycle else 0.0
     backwash_flux = known_or(abs(hour.backwash_flux), 0.0)
@@ -96,6 +100,7 @@ def _is_usable(hour: Hour) -> bool:
 
 def end_day(recent: Recent, train: Train, parameters: Parameters) -> Day:
     """The last 24 hours, whose settings now count as seen."""
+    recent.clean_resistance = recent.lowest_resistance
     hours, mean = _last_day(recent)
     point = _point(recent, train, tuple(mean[name] for name in _AVERAGED), mean["fixed_resistance"])
     if mean["cake_resistance"] > 0 and (modelled := cake_at(parameters, point)[1]) > 0:
@@ -119,7 +124,7 @@ def operating_point(recent: Recent, train: Train, cycle: Cycle | None) -> Operat
     highest = point.flux_for(float(hours["net_flux"].max()), filtration, relaxation)
     ramp_loss = float(np.sort(hours["ramp_loss"])[len(hours) // 2])
     at_limit = train.tmp_limit / (VISCOSITY * flux_at_20(highest, point.temperature))
-    clean = min(point.clean_resistance, recent.fixed_resistance)
+    clean = point.clean_resistance
     return point._replace(
         flux=flux,
         filtration=filtration,

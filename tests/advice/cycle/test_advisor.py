@@ -203,6 +203,15 @@ def test_the_sustainable_flux_leaves_about_thirty_days(law, days):
     assert toy.days_left() == pytest.approx(30, abs=5)
 
 
+def test_the_best_cycle_does_not_jump_while_the_filter_settles_after_a_cleaning():
+    toy = Toy(flux=28 * LMH)
+    before = toy.run(toy.days_left() - 1).advice[-1]
+    toy.shown = {"cleanings": 1}  # counted, with the resistance still that of the fouled membrane
+    after = toy.run(0.25).advice[-1]
+    assert after.best_filtration_time == pytest.approx(before.best_filtration_time, rel=0.15)
+    assert after.best_relaxation_time == pytest.approx(before.best_relaxation_time, rel=0.15)
+
+
 def test_stale_readings_hold_the_cycle():
     toy = Toy().run(10)
     assert toy.advised != (250, 50)
