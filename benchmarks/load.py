@@ -31,7 +31,7 @@ from foulcast.simulator.server import TAG_PREFIX, PlantServer
 HOUR = 3600.0
 TRAINS = 50
 PAST_DAYS = 4  # so that every train has a forecast and advice to work out
-SETTLING = 40.0  # s for the daemon to start, before the window opens
+SETTLING = 30.0  # s for the daemon to start
 OUTPUTS = {"days_to_clean_p50": "Float", "relaxation_s": "Float", "valid": "Boolean"}
 FLAT = 0.05  # growth of memory over the year's last three quarters that still counts as flat
 MAIN = "from foulcast.cli.main import main; main()"
@@ -92,9 +92,14 @@ def fifty_trains(window: float) -> Iterator[Figure]:
         path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "plant.toml"
         text = simulation.plant_file("load", TAG_PREFIX)
         path.write_text(text)
-        history = Simulated(simulation, simulation.start + past, TAG_PREFIX)
-        with history.daemon(path, Destinations()) as daemon:
-            daemon.ticker.tick()
+        history = Simulated(simulation, simulation.start, TAG_PREFIX)
+        busiest = _fill_store(history, path, simulation.start + past)
+        yield Figure(
+            f"{TRAINS} trains: CPU of the busiest tick, over its 10 s",
+            f"{busiest / 10:.2f}",
+            "< 1",
+            met=busiest < 10,
+        )
         server = stack.enter_context(PlantServer(simulation, nodes | {"heartbeat": "Int16"}))
         with socket.create_server(("127.0.0.1", 0)) as probe:
             address = f"127.0.0.1:{probe.getsockname()[1]}"
@@ -109,10 +114,11 @@ def fifty_trains(window: float) -> Iterator[Figure]:
         command = [sys.executable, "-c", shifted, "run", path]
         process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
         stack.callback(process.terminate)
-        time.sleep(SETTLING)
-        if not server.read(f"T{TRAINS}.valid"):
-            raise RuntimeError(f"the daemon was not live after {SETTLING:.0f} s: is the machine busy?")
-        share, missed = _watch(address, window, lambda: None)
+        while not server.read(f"T{TRAINS}.valid"):
+            if time.time() + offset > midnight:
+                raise RuntimeError("the daemon did not start in time: is the machine busy?")
+            time.sleep(1)
+        share, missed = _watch(address, max(window, midnight + 30 - time.time() - offset), lambda: None)
         sinks = "PLC and InfluxDB" if influx else "PLC only"
         yield Figure(
             f"{TRAINS} trains at 1 s, to {sinks}: share of a core", f"{share:.3f}", "< 0.25", met=share < 0.25
@@ -128,6 +134,22 @@ def fifty_trains(window: float) -> Iterator[Figure]:
         yield Figure(
             "  with the status page open", f"{share:.3f}, {peak:.0f} MB", "< 0.25, < 500 MB", met=met
         )
+
+
+def _fill_store(history: Simulated, path: Path, until: float) -> float:
+    """Gives the most CPU time of the ticks that end the last six hours. Other load hardly affects it."""
+    costs = []
+    with history.daemon(path, Destinations()) as daemon:
+        for hours in range(5, -1, -1):
+            history.now = (until // HOUR - hours) * HOUR - 30
+            daemon.ticker.tick()
+            history.now += 60
+            began = time.process_time()
+            daemon.ticker.tick()
+            costs.append(time.process_time() - began)
+        history.now = until
+        daemon.ticker.tick()
+    return max(costs)
 
 
 @contextlib.contextmanager
@@ -175,7 +197,7 @@ def _watch(
 
 
 def year(days: int, keep_days: int) -> list[Figure]:
-    """One train and a digester read each minute, with a tick every hour."""
+    """One train and a digester read each minute, with a tick every three hours."""
     simulation = draw_plant("other", seed=4101, step=60.0)
     source = Simulated(simulation, simulation.start)
     memory, size, oldest = [], [], 0.0
@@ -184,8 +206,8 @@ def year(days: int, keep_days: int) -> list[Figure]:
         path.write_text(f'{simulation.plant_file()}[daemon]\nkeep_readings = "{keep_days} d"\n')
         with source.daemon(path, Destinations({"nowhere": Discard()})) as daemon:
             for _ in range(days):
-                for _ in range(24):
-                    source.now += HOUR
+                for _ in range(8):
+                    source.now += DAY / 8
                     daemon.ticker.tick()
                     daemon.outlets.workers[0].attempt()
                 memory.append(_megabytes(os.getpid(), "VmRSS"))

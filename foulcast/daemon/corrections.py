@@ -63,20 +63,22 @@ class Corrections:
             return None
 
     def _begin(self, live: Engine) -> "_Rerun | None":
-        store = self._store
+        store, zone = self._store, self._plant.zone
         with store.reading():
             late = store.entries.pending(live.time)
-            if not late:
-                return None
-            earlier = [each for each in retention.usable_checkpoints(store) if each.time < late[0].time]
-            when = wording.moment(late[0].time, self._plant.zone)
-            if earlier:
-                log.info("Correcting the results since %s, for a cleaning or lab value that came late.", when)
-                return _Rerun(self._plant, store, self._outlets, earlier[-1])
-        log.warning("The entry of %s is not applied: the stored readings no longer reach back to it.", when)
-        with store.writing():
-            store.entries.settle(late[:1])
-        return self._begin(live)
+            checkpoints = retention.usable_checkpoints(store) if late else []
+        if beyond := [entry for entry in late if all(each.time >= entry.time for each in checkpoints)]:
+            when = wording.moment(beyond[-1].time, zone)
+            log.warning("What was entered for %s or before is not applied: it is out of reach by now.", when)
+            with store.writing():
+                store.entries.settle(beyond)
+        if len(beyond) == len(late):
+            return None
+        since = late[len(beyond)].time
+        log.info("Correcting the results since %s, for what came late.", wording.moment(since, zone))
+        with store.reading():
+            start = max(each for each in checkpoints if each.time < since)
+            return _Rerun(self._plant, store, self._outlets, start)
 
 
 class _Rerun:
