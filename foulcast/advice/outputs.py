@@ -29,6 +29,9 @@ class Forecast:
     trend_time_to_clean: float = nan
     limit_reached: str | None = None  # the limit that this very hour is at or past
     jump: bool = False  # fouling is running away
+    # By Charfi's model, where it has a say
+    cake_porosity: float = nan
+    trapped_smp: float = nan  # kg/m2, in a cake as thick as the paper's
 
 
 @dataclass(frozen=True)

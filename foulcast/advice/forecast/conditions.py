@@ -53,7 +53,8 @@ class Conditions:
 
     def add(self, hour: Hour, throughput: float) -> None:
         self._move_to(clock_hour(hour.time))
-        self.throughput[-1] = throughput
+        if not self.throughput[-1] > throughput == 0:  # a stop later in the same hour does not undo it
+            self.throughput[-1] = throughput
         if not throughput > 0:
             return
         temperature = 20.0 + math.log(hour.flux / hour.flux_20) / VISCOSITY_SLOPE

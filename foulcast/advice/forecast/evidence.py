@@ -1,7 +1,7 @@
 """How well each curve has predicted the run, point by point, and the state that goes with it.
 
 Resistance is a curve times its amplitude, plus a steady rate times the permeate volume, plus what the drift
-filter follows. How much that drifts is not known either, so the filter runs for each of a grid of noise levels.
+filter follows. How much that drifts is not known either, so it runs at a grid of noise levels.
 """
 
 import math
@@ -35,7 +35,7 @@ _NOISE_PRIOR = np.log([each[2] * weight for each in _DISTURBANCES for _, weight 
 
 @dataclass(frozen=True)
 class Evidence:
-    """Arrays by noise level, then by curve. Resistances are in units of `unit`, and volumes in days' worth."""
+    """Arrays by noise level, then by curve. Resistances are in units of `unit`, volumes in days' worth."""
 
     unit: float
     weight: Floats  # the posterior

@@ -16,7 +16,7 @@ _MOST_STRETCH = 2.0
 
 
 def draw_fan(now: float, tmp_quantiles: Floats, elapsed: float, to_tmp: Range, limit: float) -> Fan:
-    """The fan, from quantiles worked out `elapsed` ago. Its three curves meet the limit at the times `to_tmp`."""
+    """The fan, from quantiles worked out `elapsed` ago. Its curves meet the limit at `to_tmp`."""
     time = (now // _STEP + np.arange(1, _STEPS + 1)) * _STEP
     low, middle, high = (
         _through(curve - math.log(limit), elapsed, due, time - now)

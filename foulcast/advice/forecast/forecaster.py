@@ -45,6 +45,7 @@ _SURPRISE = 0.03  # an hour's log TMP this far above the range of the day's peak
 @dataclass
 class ForecastState:
     time: float = nan
+    limits: list[float] = field(default_factory=list)  # of TMP and permeability, as last forecast
     run_start: float = nan
     whole_run: bool = False  # it began with a cleaning
     history: History = field(default_factory=History)
@@ -74,6 +75,10 @@ class Forecaster:
         self._train = train
         self._parameters = robles_parameters(train)
         self.state = state or ForecastState()
+        limits = [train.tmp_limit, train.permeability_limit or 0.0]
+        if limits != self.state.limits:  # the plant file was edited
+            self.state.limits, self.state.projection, self.state.reached = limits, None, None
+            self.state.score.withdraw()
 
     def update(self, hour: Hour, smp: float) -> Forecast:
         """Take the next hour. `smp` is in kg/m3, or NaN."""
@@ -199,6 +204,8 @@ class Forecaster:
         robles = (
             state.robles.futures(self._parameters, hour, expected, train.tmp_limit) if usable(hour) else None
         )
+        if robles is not None and not np.isfinite(robles).all():  # no MLTS above zero has been seen
+            robles = None
         prior = members.model_weights(hour, state.runs, history.clocks.age)
         new = project(train, history, expected, state.runs, prior, robles, state.smp, state.score.width)
         alarming = state.projection is not None and new.to_limit.p50 < _ALARMING * state.to_limit.p50 - DAY
@@ -242,10 +249,12 @@ class Forecaster:
             trend_time_to_clean=projection.trend_time if projection else nan,
             limit_reached=reached or ("interval" if to_interval == 0 else None),
             jump=state.jump,
+            cake_porosity=projection.cake_porosity if projection else nan,
+            trapped_smp=projection.trapped_smp if projection else nan,
         )
 
     def _reached(self, hour: Hour) -> str | None:
-        """The limit that this hour is at. The cleaning stays due through the night, when the flux is lower."""
+        """The limit that this hour is at. The cleaning stays due through a night of lower flux."""
         state, train = self.state, self._train
         reached = None
         if hour.tmp >= train.tmp_limit:

@@ -50,7 +50,7 @@ def walks(integrated: bool = False) -> Floats:
 
 
 def daily_ranks() -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """How hard each node's day is, as a rank below PATHS, and the hardest of the days since the node before."""
+    """How hard each node's day is, as a rank below PATHS, and the hardest day since the node before."""
     daily = _random.integers(PATHS, size=(PATHS, int(HORIZON / DAY) + 1))
     day = DAYS_AHEAD.astype(int)
     since = np.minimum(np.concatenate([[0], day[:-1] + 1]), day)

@@ -77,7 +77,7 @@ class History:
         return nan
 
     def weights(self) -> Floats:
-        """The points' weights. The newest two have too few successors to be judged, and are doubted if odd."""
+        """The points' weights. The newest two cannot be judged yet, and are doubted if odd."""
         weights = np.array(self.points["weight"])
         if len(weights) >= 5:
             times, levels = self._levels(self.points[-5:].tolist())

@@ -52,7 +52,7 @@ _TIED_RATE = 0.08  # a curve that claims to explain all fouling leaves this shar
 
 @dataclass(frozen=True)
 class Curves:
-    """A curve a row. Its values are changes of resistance from now, at the points and then at the grid's nodes."""
+    """A curve a row. Its values are changes of resistance from now: at the points, then at the nodes."""
 
     values: Floats
     model: NDArray[np.intp]
@@ -128,7 +128,7 @@ def _student(distance: Floats) -> Floats:
 
 
 def _charfi(history: History, volume: Floats, outlook: Outlook, runs: list[Run], smp: float) -> list[_Family]:
-    """The cake's resistance as its pores fill. Where the SMP has varied, curves that ignore it compete too."""
+    """The cake's resistance as its pores fill. Where the SMP has varied, curves that ignore it compete."""
     clocks, count = history.clocks, len(history.points)
     left = outlook.throughput * _COLLAPSE_IN[:, 0]
     collapse_volume = clocks.volume + left

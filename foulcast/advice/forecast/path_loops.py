@@ -49,7 +49,7 @@ def resistances(
 
 @kernel
 def hastened(values: Floats, pace: Floats) -> Floats:
-    """Each row's values at its pace times each node's time. The nodes after the first are a geometric series."""
+    """Each row's values at its pace times each node's time. The nodes are a geometric series, but for 0."""
     result, last = np.empty(values.shape), values.shape[1] - 1
     for path in range(len(values)):
         shift = math.log(pace[path]) / math.log(grid.NODE_RATIO)
@@ -64,7 +64,7 @@ def hastened(values: Floats, pace: Floats) -> Floats:
 
 @kernel
 def crossings(shares: Floats, pace: Floats, pattern: Floats, ahead: Floats) -> Floats:
-    """When each path is first at its limit: its daily peak passes it, and then the hour of that peak comes."""
+    """When each path is first at its limit: its daily peak passes it, and then that peak's hour comes."""
     times = np.full(len(shares), np.inf)
     for path in range(len(shares)):
         for node in range(1, len(ahead)):

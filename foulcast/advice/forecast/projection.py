@@ -15,11 +15,13 @@ from foulcast.advice.forecast.runs import Run
 from foulcast.advice.forecast.trend_line import trend_time
 from foulcast.advice.outputs import HORIZON, Range
 from foulcast.config.train import Train
+from foulcast.models import charfi
 from foulcast.models.robles import VISCOSITY
 from foulcast.readings import Floats
 from foulcast.results import DAY
 
 BEYOND = 1.5 * HORIZON  # stands for any time past the horizon
+_A_SAY = 0.2  # the weight from which Charfi's view of the cake is kept
 _USUAL_RUN = 100 * DAY  # the steady fouling rate before any data is the one that would give this
 
 
@@ -36,6 +38,8 @@ class Projection:
     elasticity: float = 0.0
     day_rise: float = 0.0  # of the log resistance in the next 24 h
     collapse_volume: float = nan  # m3/m2 since the run began, if Charfi's model has a say
+    cake_porosity: float = nan
+    trapped_smp: float = nan
 
     @property
     def leading_model(self) -> str:
@@ -68,8 +72,9 @@ def project(
     by_curve = evidence.weight.sum(axis=0)
     weights = np.bincount(curves.model, by_curve, len(members.MODELS))
     collapse_volume = nan
-    if weights[members.CHARFI] > 0.2:
+    if weights[members.CHARFI] > _A_SAY:
         collapse_volume = history.clocks.volume + outlook.throughput * members.collapse_in(curves, by_curve)
+    porosity = float(charfi.porosity(history.clocks.volume, collapse_volume))
     tomorrow = int(np.searchsorted(AHEAD, DAY))
     rise = math.log(paths.quantiles(futures.resistance[:, tomorrow] / futures.resistance[:, 0])[1])
     return Projection(
@@ -82,4 +87,6 @@ def project(
         elasticity=futures.elasticity,
         day_rise=float(rise * DAY / AHEAD[tomorrow]),
         collapse_volume=collapse_volume,
+        cake_porosity=porosity,
+        trapped_smp=charfi.trapped_smp(charfi.cake_mass(history.clocks.solids_load), porosity),
     )

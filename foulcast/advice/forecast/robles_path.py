@@ -63,7 +63,7 @@ class RoblesTrack:
         return growth + self.cake_correction * cake_rise
 
     def futures(self, parameters: Parameters, hour: Hour, outlook: "Outlook", tmp_limit: float) -> Floats:
-        """The rise of resistance at the daily peak, with MLTS and flux one sd low, as expected, and one high."""
+        """The rise of resistance at the daily peak, with MLTS and flux low, as expected, and high."""
         assert self.operation is not None
         numbers, operation = _numbers(parameters, hour), np.array(self.operation)
         ceiling = _CEILING * tmp_limit / (VISCOSITY * outlook.peak_flux)

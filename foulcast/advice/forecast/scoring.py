@@ -55,7 +55,7 @@ class Score:
                 self.claims[index] = Claim(*claim[:3], log_tmp)
 
     def reached(self, log_limit: float) -> None:
-        """The limit came. Claims that it would not have by their time have failed; the rest cannot be told."""
+        """The limit came. Claims that it would not have yet have failed; the rest cannot be told."""
         for claim in self.claims:
             if claim.high < log_limit:
                 self._count(False)

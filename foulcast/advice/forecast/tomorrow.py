@@ -15,9 +15,9 @@ from foulcast.estimators.outputs import Hour
 from foulcast.results import DAY
 
 _LEAD = 25 * HOUR  # from the end of this hour to the end of that one
-_SMOOTHINGS = (3, 5, 24)  # hours, whose medians are averaged with the last value
-_SMOOTHED_LEAD = 1.2  # days from the age of that average to the hour that is forecast
-_HANDICAPS = (1.1, 1.0, 1.3, 1.3)  # on each guess's errors: a lead on a few days' record is mostly luck
+_SMOOTHINGS = (3, 12, 24)  # hours, whose medians are averaged with the last value
+_SMOOTHED_LEAD = 1.25  # days from the age of that average to the hour that is forecast
+_HANDICAPS = (1.15, 1.0, 1.7, 1.7)  # on each guess's errors: a lead on a few days' record is mostly luck
 _LEEWAY = 2.5 * HOUR  # a lone reading this close to the hour stands for it
 _PATTERN_GAIN = 0.2  # a day
 _LARGEST_STEP = 0.05  # of the log permeability from hour to hour; more is no daily pattern
