@@ -3,7 +3,7 @@ from math import nan
 
 import pytest
 
-from foulcast.advice.digester_alerts import methane_low, stopped_following_feed, vfa_high
+from foulcast.advice.alerts.digester_rules import methane_low, stopped_following_feed, vfa_high
 from foulcast.config.digester import Digester
 from foulcast.estimators.outputs import DigesterState, Estimate, Quality
 
@@ -55,8 +55,9 @@ def test_a_doubling_of_very_little_vfa_matters_only_on_weak_feed():
     ("ratio", "sd", "raised", "severity"),
     [
         (0.87, 0.08, False, None),
-        (0.8, 0.08, False, "warning"),
-        (0.8, nan, False, "warning"),
+        (0.8, 0.08, False, None),
+        (0.78, 0.08, False, "warning"),
+        (0.78, nan, False, "warning"),
         (0.5, 0.08, False, "critical"),
         (0.9, 0.08, True, "warning"),
         (0.97, 0.08, True, None),

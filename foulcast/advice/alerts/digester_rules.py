@@ -18,7 +18,7 @@ HARMLESS_VFA_SHARE = 0.1  # though on weak feed this share of the COD is already
 CRITICAL_VFA = 2.0  # times the threshold
 VFA_CLEARS_AT = 0.8  # times the threshold
 VFA_CERTAINTY = 0.6  # times the threshold, which the estimate less its sd must pass: a guess raises nothing
-CRITICAL_SHORTFALL = 3.0  # of methane: 43 % less on a quiet digester
+CRITICAL_SHORTFALL = 2.4  # of methane: 43 % less on a quiet digester
 METHANE_CLEARS_AT = 0.3  # times the shortfall of a warning
 
 
