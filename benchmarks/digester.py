@@ -10,7 +10,7 @@ from filterpy.kalman import KalmanFilter
 
 from benchmarks import _other_digester
 from benchmarks.figures import MEASURED_DATA, Figure
-from foulcast.advice.digester_alerts import methane_low, vfa_high
+from foulcast.advice.alerts.digester_rules import methane_low, vfa_high
 from foulcast.config.load import load_plant, parse_plant
 from foulcast.config.plant import Plant
 from foulcast.estimators.digester import DigesterEstimator

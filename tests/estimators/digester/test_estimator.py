@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from foulcast import state
-from foulcast.advice.digester_alerts import methane_low
+from foulcast.advice.alerts.digester_rules import methane_low
 from foulcast.config.load import parse_plant
 from foulcast.estimators.digester import DigesterEstimator, DigesterMemory
 from foulcast.estimators.digester.publish import NAMES
