@@ -84,7 +84,7 @@ class Hour:
     cleanings: int = 0  # seen so far
     averaged: bool = False  # cycles are not resolved, so the split of cake and R_I leans on the model
     # Means over steady filtration
-    tmp: float = nan  # less the offset
+    tmp: float = nan  # less the offset; unlike the others it includes the pump's ramps, as the limit does
     tmp_offset: float = nan
     flux: float = nan
     flux_20: float = nan

@@ -192,7 +192,7 @@ def _means(totals: SimpleNamespace, last: SimpleNamespace) -> dict[str, Any]:
         "readings": totals.readings,
         "rejected": totals.rejected,
         "filtering_readings": filtering,
-        "tmp": tmp,
+        "tmp": totals.all_tmp / totals.all_tmp_count if filtering and totals.all_tmp_count else tmp,
         "flux": _mean(totals.flux, filtering),
         "flux_20": flux_20,
         "permeability": _median(totals.permeability.tolist()) if filtering else nan,

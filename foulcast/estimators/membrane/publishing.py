@@ -154,8 +154,13 @@ def publish(parts: Parts, pace: Record, step: Step, sample: Record) -> None:
         sample.net_flux = moment.flux if phase in (FILTRATION, BACKWASH) else 0.0
     # In a sparse log an outlier may be the only sign of a jump for days, so it is not withheld
     counted = moment.accepted or (moment.trusted and step.elapsed >= signals.SPARSE)
-    if phase == FILTRATION and counted and moment.plausible and moment.flux > parts.pump.resting_below:
-        sample.permeability = sample.flux * moment.flux_20 / moment.flux / moment.pressure
+    flowing = moment.flux > parts.pump.resting_below
+    if phase == FILTRATION and counted and (moment.plausible or not flowing):
+        if moment.fresh:  # a carried TMP may belong to the phase before
+            parts.totals.all_tmp += max(moment.pressure, 0.0)
+            parts.totals.all_tmp_count += 1
+        if flowing:
+            sample.permeability = sample.flux * moment.flux_20 / moment.flux / moment.pressure
     if phase != FILTRATION or parts.tracker.averaged:
         pace.start, pace.ratio = nan, 1.0
     else:

@@ -20,10 +20,12 @@ def new_totals() -> Records:
         filtering=0,
         filtering_time=0.0,
         longest_stop=0.0,
-        tmp=0.0,
+        tmp=0.0,  # in steady filtration, as are the three below
         flux=0.0,
         flux_20=0.0,
         cake_resistance=0.0,
+        all_tmp=0.0,  # in all filtration, the pump's ramps included
+        all_tmp_count=0,
         permeate=0.0,  # m
         permeate_time=0.0,
         cake_mass=0.0,

@@ -30,7 +30,7 @@ def test_a_cleaning_is_found_promptly_with_what_it_recovered(bench, phase, evide
     assert cleaning.recovery == pytest.approx(0.75, abs=0.06)
     spread = result.hours[-1].fixed_resistance_sd  # wide with no cycles, where the cake is only modelled
     assert cleaning.permanent_resistance == pytest.approx(0.5e12, abs=2 * spread)
-    assert spread < (0.03e12 if cycling else 0.2e12)
+    assert spread < (0.03e12 if cycling else 0.3e12)  # an eighth for the cake, and 1 kPa of unseen offset
     assert result.kinds == ["cleaning"]
     assert f"{100 * cleaning.recovery:.0f} %" in result.events[0].detail
     first = next(hour for hour in result.hours if hour.cleanings)

@@ -109,6 +109,14 @@ def test_the_limit_and_permeability_use_tmp_less_the_offset(bench):
     )
 
 
+def test_the_hours_tmp_includes_the_pumps_ramp_and_its_resistance_does_not(bench):
+    train = bench()
+    train.flux[train.seconds % 300 < 10] /= 2
+    hour = train.run().hours[-1]
+    assert hour.tmp == pytest.approx(10.25e3 - 5e3 / 25, rel=0.005)
+    assert hour.resistance == pytest.approx(2.05e12, rel=0.005)
+
+
 def test_the_pace_shows_a_cake_that_builds_unusually_fast(bench):
     train = bench()
     train.cake[train.during(7.5)] *= 3
