@@ -157,7 +157,7 @@ def _statements(raw_lines: list[str], lines: list[str]) -> Iterator[_Statement]:
             data = tomllib.loads(text)
         except tomllib.TOMLDecodeError:
             continue
-        key = None
+        key: tuple[str, ...] | None = None
         if text.lstrip().startswith("["):
             table, key = _names(data), ()
             train += table == ("train",)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from foulcast.compiled import kernel
 from foulcast.estimators.calibration.windows import SPAN, Rows, Window
@@ -93,6 +94,8 @@ class Run(NamedTuple):
     cake: Floats  # the cake's part in each, in the same units
     fixed_resistance: Floats  # by window
     cake_mass: Floats  # by window: the mean over all the time
+    exposure: Floats  # kg s/m2 of cake, between each window and the next, where the two are linked
+    growth: Floats  # of R_M + R_I over the same
 
 
 def run_model(parameters: Parameters, unknowns: Unknowns, rows: Rows) -> tuple[Floats, Floats]:
@@ -103,10 +106,11 @@ def run_model(parameters: Parameters, unknowns: Unknowns, rows: Rows) -> tuple[F
 
 
 class Stretch:
-    """Windows laid end to end."""
+    """Windows laid end to end. `linked` says whether the train ran on from each to the next."""
 
-    def __init__(self, windows: Sequence[Window]) -> None:
-        self.windows = windows
+    def __init__(self, windows: Sequence[Window], linked: NDArray[np.bool_]) -> None:
+        self.windows, self.linked = windows, linked
+        self.between = np.diff([window.time for window in windows])[linked]
         self.rows = rows = np.concatenate([window.rows for window in windows])
         self._owner = np.repeat(np.arange(len(windows)), [len(window.rows) for window in windows])
         self._is_scored = rows["weight"] > 0
@@ -127,7 +131,9 @@ class Stretch:
         cake_mass = np.bincount(self._owner, masses * self._duration) / np.bincount(
             self._owner, self._duration
         )
-        return Run(self.detrended(rest), cake, self._along(self._level, rest), cake_mass)
+        fixed = self._along(self._level, rest)
+        exposure = 0.5 * (cake_mass[1:] + cake_mass[:-1])[self.linked] * self.between
+        return Run(self.detrended(rest), cake, fixed, cake_mass, exposure, np.diff(fixed)[self.linked])
 
     def detrended(self, values: Floats) -> Floats:
         """What no straight line of R_M + R_I in each window explains."""

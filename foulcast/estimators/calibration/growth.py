@@ -35,11 +35,9 @@ def unbroken(windows: Sequence[Window], cleanings: Sequence[float]) -> NDArray[n
     return result
 
 
-def fit_growth(windows: Sequence[Window], run: Run, linked: NDArray[np.bool_]) -> Growth:
+def fit_growth(run: Run) -> Growth:
     """A ratio of sums, in which the error of each window's resistance cancels but at the ends of a run."""
-    elapsed = np.diff([window.time for window in windows])
-    exposure = (0.5 * (run.cake_mass[1:] + run.cake_mass[:-1]) * elapsed)[linked]
-    growth = np.diff(run.fixed_resistance)[linked]
+    exposure, growth = run.exposure, run.growth
     if len(growth) < BLOCKS or not exposure.sum() > 0:
         return Growth(math.nan, math.nan)
     rate = growth.sum() / exposure.sum()

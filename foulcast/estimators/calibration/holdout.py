@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from foulcast.estimators.calibration.cycles import Stretch, Unknowns, run_model
 from foulcast.estimators.calibration.shape import BLOCKS, block_of
@@ -22,15 +21,13 @@ def cycle_errors(stretch: Stretch, parameters: Parameters, unknowns: Unknowns) -
     scored = stretch.scored
     level = np.bincount(stretch.window, np.abs(scored["pressure"])) / np.bincount(stretch.window)
     errors = np.abs(stretch.run(parameters, unknowns).residuals) / scored["weight"] / level[stretch.window]
-    block = block_of(len(stretch.windows)).astype(int)[stretch.window]
+    block = block_of(len(stretch.windows))[stretch.window]
     counts = np.bincount(block, minlength=BLOCKS)
     means: Floats = np.bincount(block, errors, BLOCKS)[counts > 0] / counts[counts > 0]
     return means
 
 
-def ahead_error(
-    stretch: Stretch, linked: NDArray[np.bool_], horizon: float, parameters: Parameters, unknowns: Unknowns
-) -> float:
+def ahead_error(stretch: Stretch, horizon: float, parameters: Parameters, unknowns: Unknowns) -> float:
     """The mean relative error of the windows' mean TMP, when the model runs on from one window's level.
 
     It is told the flux, cycle, MLTS, sparging and temperature that followed, and no TMP.
@@ -42,7 +39,7 @@ def ahead_error(
         fixed, cake_mass = run.fixed_resistance[origin], run.cake_mass[origin]
         for index in range(origin + 1, len(windows)):
             window = windows[index]
-            if not linked[index - 1] or window.time - windows[origin].time > horizon:
+            if not stretch.linked[index - 1] or window.time - windows[origin].time > horizon:
                 break
             fixed += hardening * cake_mass * (window.time - windows[index - 1].time)
             error, cake_mass = _predict(window, min(fixed, _MOST_FIXED), parameters, unknowns)

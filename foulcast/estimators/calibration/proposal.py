@@ -51,8 +51,8 @@ def propose(keeper: WindowKeeper, train: Train, held: Collection[str]) -> Propos
     if len(windows) < _LEAST_WINDOWS:
         return Proposal(keep_all(_why_too_few(keeper, len(windows))))
     split = round(len(windows) * (1.0 - _HELD_OUT))
-    early, late = Stretch(windows[:split]), Stretch(windows[split:])
     linked = unbroken(windows, keeper.cleanings)
+    early, late = Stretch(windows[:split], linked[: split - 1]), Stretch(windows[split:], linked[split:])
 
     kept = _beyond_reach(early, old) | {name: Reason.HELD for name in CANDIDATES if name in held}
     free = fit_shape(early, old, [name for name in PRIOR_SD if name not in kept])
@@ -64,14 +64,14 @@ def propose(keeper: WindowKeeper, train: Train, held: Collection[str]) -> Propos
             kept[name] = Reason.CONSTANT if steady else Reason.UNDETERMINED
     if kept.get("specific_resistance") is Reason.UNDETERMINED:  # then any cake mass would do
         return Proposal(Calibration({}, dict.fromkeys(CANDIDATES, Reason.CAKE_UNKNOWN) | kept))
-    shape = fit_shape(early, old, [name for name in free.names if name not in kept])
+    shape = fit_shape(early, old, [name for name in free.names if name not in kept], free)
     fitted = {name: _interval(name, free, shape, sparging_known) for name in shape.names}
-    consolidation = kept.get("consolidation") or _consolidation(early, linked[: split - 1], free, shape)
+    consolidation = kept.get("consolidation") or _consolidation(early, free, shape)
 
     horizon = min(_HORIZON, windows[-1].time - windows[split].time)
 
     def ahead(parameters: Parameters) -> float:
-        return holdout.ahead_error(late, linked[split:], horizon, parameters, shape.unknowns)
+        return holdout.ahead_error(late, horizon, parameters, shape.unknowns)
 
     new = old._replace(**{name: each.value for name, each in fitted.items()})
     if isinstance(consolidation, Reason):
@@ -126,11 +126,11 @@ def _interval(name: str, free: Shape, shape: Shape, sparging_known: bool) -> Fit
     return _rounded(value, min(value, centre) / width, max(value, centre) * width)
 
 
-def _consolidation(early: Stretch, linked: np.ndarray, free: Shape, shape: Shape) -> Fitted | Reason:
-    if np.diff([window.time for window in early.windows])[linked].sum() < _LEAST_GROWTH_TIME:
+def _consolidation(early: Stretch, free: Shape, shape: Shape) -> Fitted | Reason:
+    if early.between.sum() < _LEAST_GROWTH_TIME:
         return Reason.SHORT_FOR_GROWTH
     run = early.run(shape.parameters, shape.unknowns)
-    growth = fit_growth(early.windows, run, linked)
+    growth = fit_growth(run)
     least = _LEAST_GROWTH * run.fixed_resistance.mean() / run.cake_mass.mean()
     if not growth.rate > max(_COVERAGE * growth.sd, least):
         return Reason.NO_GROWTH

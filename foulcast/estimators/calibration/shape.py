@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from foulcast.estimators.calibration.cycles import Run, Stretch, Unknowns
@@ -32,7 +33,9 @@ _MISFIT_FREEDOM = 10.0  # model error repeats in every cycle, so it is worth abo
 _BINS = 10  # of time into a filtration
 _OUTLIER = 3.0  # noises, beyond which a reading counts for less
 _GRID = (0.0, -0.6, 0.6, -1.2, 1.2)  # prior sd
-_MOST_STEPS = 25
+_LEAST_STEP = 0.001  # share of R_M + R_I between windows; the viscosity law is no better
+_ROUNDS = 3
+_MOST_STEPS = 10  # in a round
 _DIFFERENCE = 1e-3  # prior sd, for derivatives
 
 
@@ -55,111 +58,132 @@ class Shape:
         return math.sqrt(self.covariance[-1, -1])
 
 
-def block_of(windows: int) -> Floats:
+def block_of(windows: int) -> NDArray[np.int_]:
     return np.arange(windows) * BLOCKS // windows
 
 
-def fit_shape(stretch: Stretch, start: Parameters, names: Sequence[str]) -> Shape:
-    """The most probable values. The weight of the readings falls with the misfit, so it takes two rounds."""
-    problem = _Problem(stretch, start, names)
-    point = problem.first_guess()
-    for _ in range(2):
-        weight = problem.weight(problem.run(point))
+def fit_shape(stretch: Stretch, old: Parameters, names: Sequence[str], near: Shape | None = None) -> Shape:
+    """The most probable values. The weights fall with the misfit, so it takes several rounds."""
+    problem = _Problem(stretch, old, names)
+    point = problem.pack(near.parameters, near.unknowns) if near else problem.first_guess()
+    for _ in range(_ROUNDS):
+        problem.reweigh(point)
         point = least_squares(
             problem.residuals,
             point,
             problem.jacobian,
             bounds=(-problem.bounds, problem.bounds),
-            args=(weight,),
-            ftol=1e-9,
-            xtol=1e-3,
+            ftol=1e-6,
+            xtol=1e-2,
             max_nfev=_MOST_STEPS,
         ).x
-    misfit, swing = problem.misfit(problem.run(point))
-    return Shape(names, *problem.unpack(point), problem.covariance(point), misfit / swing)
+    misfit = problem.reweigh(point)
+    return Shape(names, *problem.unpack(point), problem.covariance(point), misfit)
 
 
 class _Problem:
-    """A point is the parameters' logarithms and the unknowns, each in units of its prior sd."""
+    """A point is the parameters' logarithms and the unknowns, each in units of its prior sd.
 
-    def __init__(self, stretch: Stretch, start: Parameters, names: Sequence[str]) -> None:
-        self._stretch, self._start, self._names = stretch, start, names
+    Two things must hold. Within a window, TMP follows the model's cake. From one window to the next,
+    R_M + R_I only grows with that cake, so whatever follows the flux or MLTS is cake too.
+    """
+
+    def __init__(self, stretch: Stretch, old: Parameters, names: Sequence[str]) -> None:
+        self._stretch, self._old, self._names = stretch, old, names
         mlts_sd = max(float(np.median([window.mlts_sd for window in stretch.windows])), _LEAST_MLTS_SD)
         unknowns = Unknowns(_TIMING_SD, _TIMING_SD, _TIMING_SD, _OFFSET_SD, mlts_sd)
-        self.spread = np.array([*(PRIOR_SD[name] for name in names), *unknowns])
-        self.bounds = np.full(len(self.spread), _MOST_SD)
-        self.bounds[len(names) : len(names) + 3] = 0.49 / _TIMING_SD
+        self._spread = np.array([*(PRIOR_SD[name] for name in names), *unknowns])
+        self.bounds = np.full(len(self._spread), _MOST_SD)
+        self.bounds[len(names) : len(names) + 3] = 0.49 / _TIMING_SD  # a switch stays within its step
         into = np.nan_to_num(stretch.scored["into_filtration"], nan=-1.0)
         edges = np.quantile(into[into > 0], np.arange(1, _BINS) / _BINS)
-        self._bin = np.where(into > 0, 1 + np.searchsorted(edges, into), 0)
-        self._block = block_of(len(stretch.windows)).astype(int)[stretch.window]
+        block = block_of(len(stretch.windows))
+        self._cell = block[stretch.window] * (_BINS + 1) + (into > 0) * (1 + np.searchsorted(edges, into))
+        self._block = np.concatenate([block[stretch.window], block[1:][stretch.linked]])
+        levels: Floats = np.array([window.rows["fixed"].mean() for window in stretch.windows])
+        self._level = levels[1:][stretch.linked]
+        self._weight = self._step_weight = 1.0
+        self._step_size = _LEAST_STEP
+
+    def pack(self, parameters: Parameters, unknowns: Unknowns) -> Floats:
+        ratios = [getattr(parameters, name) / getattr(self._old, name) for name in self._names]
+        point: Floats = np.array([*np.log(ratios), *unknowns]) / self._spread
+        return point.clip(-self.bounds, self.bounds)
 
     def unpack(self, point: Floats) -> tuple[Parameters, Unknowns]:
-        values = (point * self.spread).tolist()
+        values = (point * self._spread).tolist()
         changed = {
-            name: getattr(self._start, name) * math.exp(value)
+            name: getattr(self._old, name) * math.exp(value)
             for name, value in zip(self._names, values, strict=False)
         }
-        return self._start._replace(**changed), Unknowns(*values[len(self._names) :])
-
-    def run(self, point: Floats) -> Run:
-        return self._stretch.run(*self.unpack(point))
+        return self._old._replace(**changed), Unknowns(*values[len(self._names) :])
 
     def first_guess(self) -> Floats:
         """The best of a coarse grid: near the critical flux, the loss has more than one valley."""
         axes = [_GRID if name in ("scouring", "specific_resistance") else (0.0,) for name in self._names]
         points = [np.array([*each, *Unknowns()]) for each in itertools.product(*axes)]
-        return min(points, key=lambda point: float(np.sum(_softened(self.run(point).residuals) ** 2)))
+        return min(points, key=lambda point: float(np.sum(_softened(self._run(point).residuals) ** 2)))
 
-    def misfit(self, run: Run) -> tuple[float, float]:
-        """The rms of the residuals' pattern over the cycle, less chance, and of the readings' own pattern."""
-        residuals = _softened(run.residuals)
-        seen = _softened(run.residuals + self._stretch.detrended(run.cake), 10 * _OUTLIER)
-        return self._pattern(residuals), max(self._pattern(seen), 1e-6)
+    def reweigh(self, point: Floats) -> float:
+        """Weigh the data by the errors at this point, and give the misfit."""
+        run = self._run(point)
+        residuals, steps = _softened(run.residuals), self._steps(run)
+        misfit = self._pattern(residuals)
+        swing = self._pattern(_softened(run.residuals + self._stretch.detrended(run.cake), 10 * _OUTLIER))
+        model_error = (misfit**2 + (_LEAST_MISFIT * swing) ** 2) * len(residuals) / _MISFIT_FREEDOM
+        self._weight = 1.0 / math.sqrt(float(np.mean(residuals**2)) + model_error + 1e-12)
+        if len(steps):
+            self._step_size = math.hypot(1.48 * float(np.median(np.abs(steps))), _LEAST_STEP)
+            self._step_weight = 1.0 / math.sqrt(1.0 + len(steps) / _MISFIT_FREEDOM)
+        return misfit / swing if swing else math.inf
 
-    def _pattern(self, values: Floats) -> float:
-        cell = self._block * (_BINS + 1) + self._bin
-        counts = np.bincount(cell)
-        means = np.bincount(cell, values) / np.maximum(counts, 1)
-        chance = np.count_nonzero(counts) * float(np.var(values - means[cell]))
-        return math.sqrt(max(float(counts @ means**2) - chance, 0.0) / len(values))
+    def residuals(self, point: Floats) -> Floats:
+        return np.concatenate([self._weighted(self._run(point)), point])
 
-    def weight(self, run: Run) -> float:
-        misfit, swing = self.misfit(run)
-        model_error = misfit**2 + (_LEAST_MISFIT * swing) ** 2
-        noise = float(np.mean(_softened(run.residuals) ** 2))
-        return 1.0 / math.sqrt(noise + model_error * len(run.residuals) / _MISFIT_FREEDOM + 1e-12)
-
-    def residuals(self, point: Floats, weight: float) -> Floats:
-        return np.concatenate([weight * _softened(self.run(point).residuals), point])
-
-    def jacobian(self, point: Floats, weight: float) -> Floats:
-        return np.vstack([weight * self._derivatives(point)[0], np.eye(len(point))])
-
-    def _derivatives(self, point: Floats) -> tuple[Floats, Floats]:
-        """Of the residuals, and of the logarithm of the mean cake mass."""
-        here = self.run(point)
-        residuals = _softened(here.residuals)
-        by_point, cake_by_point = np.empty((len(point), len(residuals))), np.empty(len(point))
-        for index, step in enumerate(_DIFFERENCE * np.eye(len(point))):
-            there = self.run(point + step)
-            by_point[index] = (_softened(there.residuals) - residuals) / _DIFFERENCE
-            cake_by_point[index] = math.log(there.cake_mass.mean() / here.cake_mass.mean()) / _DIFFERENCE
-        return by_point.T, cake_by_point
+    def jacobian(self, point: Floats) -> Floats:
+        return np.vstack([self._derivatives(point)[0], np.eye(len(point))])
 
     def covariance(self, point: Floats) -> Floats:
         """The posterior's, plus the scatter between blocks of time (a cluster sandwich)."""
-        run = self.run(point)
-        weight = self.weight(run)
         jacobian, cake_by_point = self._derivatives(point)
-        posterior = np.linalg.inv(weight**2 * jacobian.T @ jacobian + np.eye(len(point)))
-        residuals = _softened(run.residuals)
+        posterior = np.linalg.inv(jacobian.T @ jacobian + np.eye(len(point)))
+        residuals = self._weighted(self._run(point))
         scores = np.array([np.bincount(self._block, column * residuals) for column in jacobian.T])
-        pulls = weight**2 * posterior @ (scores - scores.mean(axis=1, keepdims=True))
+        pulls = posterior @ (scores - scores.mean(axis=1, keepdims=True))
         covariance = posterior + pulls @ pulls.T * BLOCKS / (BLOCKS - 1)
-        to_logarithms = np.vstack([np.diag(self.spread)[: len(self._names)], cake_by_point])
+        to_logarithms = np.vstack([np.diag(self._spread)[: len(self._names)], cake_by_point])
         result: Floats = to_logarithms @ covariance @ to_logarithms.T
         return result
+
+    def _run(self, point: Floats) -> Run:
+        return self._stretch.run(*self.unpack(point))
+
+    def _steps(self, run: Run) -> Floats:
+        """The changes of R_M + R_I between windows that consolidation does not explain, as shares."""
+        steps: Floats = run.growth - run.exposure * run.growth.sum() / max(run.exposure.sum(), 1e-12)
+        return steps / self._level
+
+    def _weighted(self, run: Run) -> Floats:
+        steps = _softened(self._steps(run) / self._step_size)
+        return np.concatenate([self._weight * _softened(run.residuals), self._step_weight * steps])
+
+    def _pattern(self, values: Floats) -> float:
+        """The rms of what repeats from cycle to cycle within each block, beyond chance."""
+        counts = np.bincount(self._cell)
+        means = np.bincount(self._cell, values) / np.maximum(counts, 1)
+        chance = np.count_nonzero(counts) * float(np.var(values - means[self._cell]))
+        return math.sqrt(max(float(counts @ means**2) - chance, 0.0) / len(values))
+
+    def _derivatives(self, point: Floats) -> tuple[Floats, Floats]:
+        """Of the weighted residuals, and of the logarithm of the mean cake mass."""
+        here = self._run(point)
+        residuals = self._weighted(here)
+        by_point, cake_by_point = np.empty((len(point), len(residuals))), np.empty(len(point))
+        for index, step in enumerate(_DIFFERENCE * np.eye(len(point))):
+            there = self._run(point + step)
+            by_point[index] = (self._weighted(there) - residuals) / _DIFFERENCE
+            cake_by_point[index] = math.log(there.cake_mass.mean() / here.cake_mass.mean()) / _DIFFERENCE
+        return by_point.T, cake_by_point
 
 
 def _softened(residuals: Floats, scale: float = _OUTLIER) -> Floats:
