@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_CONFIG: Any = numba.config  # its settings are made at run time
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(
     r"^from foulcast\.((?:models|estimators|advice|simulator)[\w.]*) import (\([^)]*|.*)", re.M
@@ -20,13 +22,19 @@ _IMPORT = re.compile(
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first use. Division by zero gives infinity or NaN, as in numpy."""
     root = _cache_root()
-    previous = numba.config.CACHE_DIR
+    previous = _CONFIG.CACHE_DIR
     if root is not None:
-        numba.config.CACHE_DIR = str(root / _fingerprint(Path(function.__code__.co_filename)))
+        _CONFIG.CACHE_DIR = str(root / _fingerprint(Path(function.__code__.co_filename)))
     try:
         return cast(_Function, numba.njit(cache=root is not None, error_model="numpy", nogil=True)(function))
     finally:
-        numba.config.CACHE_DIR = previous
+        _CONFIG.CACHE_DIR = previous
+
+
+def kernel_part(function: _Function) -> _Function:
+    """Compile `function` into the kernels that call it, which is quicker. It may not create arrays."""
+    register_jitable(error_model="numpy", no_cfunc_wrapper=True, no_rewrites=True, _nrt=False)(function)
+    return function
 
 
 @functools.cache

@@ -1,7 +1,6 @@
 """The `foulcast` command: finds the subcommand, and turns errors into messages and exit statuses."""
 
 import importlib
-import importlib.util
 import os
 import sys
 from importlib.metadata import version
@@ -45,8 +44,6 @@ def build_app(wanted: str | None = None) -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_about)
     for name in [wanted] if wanted in COMMANDS else COMMANDS:
-        if importlib.util.find_spec(f"foulcast.cli.{name.replace('-', '_')}") is None:
-            continue
         command = importlib.import_module(f"foulcast.cli.{name.replace('-', '_')}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)

@@ -4,7 +4,7 @@ Everything is in SI and per square metre of membrane. The functions take numbers
 """
 
 from math import expm1
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 
@@ -34,7 +34,8 @@ def porosity(smp_load: _Value, collapse_load: _Value | float = COLLAPSE_LOAD) ->
 
     `collapse_load` is eps_0 / (k_eps sigma). The clamp at zero does the work of equation 12.
     """
-    return cast(_Value, FRESH_POROSITY * np.maximum(1 - smp_load / collapse_load, 0.0))
+    left: _Value = FRESH_POROSITY * np.maximum(1 - smp_load / collapse_load, 0.0)
+    return left
 
 
 def specific_resistance(cake_porosity: _Value) -> _Value:

@@ -4,7 +4,7 @@ The paper's printed coefficients do not reproduce its own results, so only its s
 are taken, and the amplitudes are fitted. Everything is in SI. The functions take numbers or arrays.
 """
 
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 
@@ -22,7 +22,8 @@ def pore_resistance(age: _Value, open_pores: _Value | float, narrowing: float = 
 
     `narrowing` is the share of both the porosity f and the radius r_p that SMP has taken (equations 5 and 7).
     """
-    return cast(_Value, open_pores * np.exp(PORE_GROWTH * age) / (1 - narrowing) ** 3)
+    resistance: _Value = open_pores * np.exp(PORE_GROWTH * age) / (1 - narrowing) ** 3
+    return resistance
 
 
 def cake_resistance(age: _Value, solids_load: _Value | float, per_load: _Value | float) -> _Value:
@@ -30,7 +31,8 @@ def cake_resistance(age: _Value, solids_load: _Value | float, per_load: _Value |
 
     `per_load` is alpha_c (1 - k), in m/kg.
     """
-    return cast(_Value, per_load * solids_load * np.exp(CAKE_GROWTH * age))
+    resistance: _Value = per_load * solids_load * np.exp(CAKE_GROWTH * age)
+    return resistance
 
 
 def tmp(flux: float, viscosity: float, membrane: float, pores: float, cake: float) -> float:

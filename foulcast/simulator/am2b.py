@@ -2,9 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from foulcast.compiled import kernel
+from foulcast.compiled import kernel, kernel_part
 from foulcast.simulator.chance import Floats
-from foulcast.simulator.compiling import kernel_part
 
 STEPS_PER_HOUR = 12  # VFA in a sewage digester settles within half an hour
 _STEP_DAYS = 1.0 / 24 / STEPS_PER_HOUR

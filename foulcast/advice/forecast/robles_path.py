@@ -107,7 +107,7 @@ def _numbers(parameters: Parameters, hour: Hour) -> Floats:
 
 @register_jitable(error_model="numpy")
 def _unpack(numbers: Floats) -> tuple[Parameters, float, float]:
-    published = Parameters(*to_fixed_tuple(numbers[5:], _PARAMETERS))
+    published = Parameters(*to_fixed_tuple(numbers[5:], _PARAMETERS))  # type: ignore[call-arg]
     return scaled(published, numbers[2], numbers[3], numbers[4]), numbers[0], numbers[1]
 
 

@@ -7,7 +7,7 @@ It never touches the states, and where the model fits, its weights stay at zero.
 
 import numpy as np
 
-from foulcast.estimators.membrane.inner import inner
+from foulcast.compiled import kernel_part
 from foulcast.estimators.membrane.records import Record, Records, records
 
 _LAGS = 8  # a cycle of readings a minute apart; faster ones resolve it without help
@@ -20,7 +20,7 @@ def new_echo() -> Records:
     return records(errors=np.zeros(_LAGS), weights=np.zeros(_LAGS))
 
 
-@inner
+@kernel_part
 def correction(echo: Record) -> float:
     """The expected error of the next reading, as a share of TMP."""
     total = 0.0
@@ -29,7 +29,7 @@ def correction(echo: Record) -> float:
     return min(max(total, -_MOST_CORRECTION), _MOST_CORRECTION)
 
 
-@inner
+@kernel_part
 def note(echo: Record, error: float, filtering: bool) -> None:
     """Take a reading's relative error, which outside filtration is zero."""
     power = _LEAST_POWER

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foulcast.estimators.membrane.inner import inner
+from foulcast.compiled import kernel_part
 from foulcast.estimators.membrane.records import Record, Records, records
 from foulcast.models import robles
 from foulcast.models.robles import VISCOSITY, Parameters
@@ -91,7 +91,7 @@ def new_belief(tuning: Tuning | None = None) -> Records:
     )
 
 
-@inner
+@kernel_part
 def advance_mean(
     belief: Record, parameters: Parameters, tuning: Tuning, drive: Drive, duration: float
 ) -> Transition:
@@ -128,7 +128,7 @@ def advance_mean(
     )
 
 
-@inner
+@kernel_part
 def advance_covariance(belief: Record, tuning: Tuning, step: Transition) -> None:
     """P = F P F' + Q, using that only two rows of F have entries off the diagonal."""
     covariance = belief.covariance
@@ -163,12 +163,12 @@ def advance_covariance(belief: Record, tuning: Tuning, step: Transition) -> None
     covariance[CREEP, CREEP] += forgotten * tuning.creep_sd**2
 
 
-@inner
+@kernel_part
 def predict(belief: Record, parameters: Parameters, tuning: Tuning, drive: Drive, duration: float) -> None:
     advance_covariance(belief, tuning, advance_mean(belief, parameters, tuning, drive, duration))
 
 
-@inner
+@kernel_part
 def expect_filtration(belief: Record, parameters: Parameters, flux_20: float) -> Expectation:
     """The reading in filtration. It also brings the cake's compression up to date."""
     mean = belief.mean
@@ -194,7 +194,7 @@ def expect_filtration(belief: Record, parameters: Parameters, flux_20: float) ->
     )
 
 
-@inner
+@kernel_part
 def expect_without_cake(belief: Record, flux_20: float) -> Expectation:
     """The reading at rest, or in a backwash (negative flux), which lifts the cake off."""
     pressure = flux_20 * VISCOSITY
@@ -203,7 +203,7 @@ def expect_without_cake(belief: Record, flux_20: float) -> Expectation:
     )
 
 
-@inner
+@kernel_part
 def project(belief: Record, expected: Expectation) -> float:
     """H P H': the variance of the expected reading. `update` must follow before the covariance changes."""
     covariance, work = belief.covariance, belief.work
@@ -223,7 +223,7 @@ def project(belief: Record, expected: Expectation) -> float:
     )
 
 
-@inner
+@kernel_part
 def update(belief: Record, innovation: float, variance: float, noise: float) -> None:
     """Use a reading. `variance` is what `project` gave, and `noise` the reading's own."""
     mean, covariance, work = belief.mean, belief.covariance, belief.work
@@ -238,7 +238,7 @@ def update(belief: Record, innovation: float, variance: float, noise: float) -> 
         mean[state] = min(max(mean[state], -MOST_MULTIPLIER), MOST_MULTIPLIER)
 
 
-@inner
+@kernel_part
 def restart(belief: Record, state: int, value: float, sd: float) -> None:
     """Forget one state, and what it had to do with the others."""
     belief.mean[state] = value
@@ -247,7 +247,7 @@ def restart(belief: Record, state: int, value: float, sd: float) -> None:
     belief.covariance[state, state] = sd * sd
 
 
-@inner
+@kernel_part
 def is_sound(belief: Record) -> bool:
     total = belief.wander + belief.compressed + belief.crept
     for state in range(STATES):

@@ -2,7 +2,7 @@
 
 from math import nan
 
-from foulcast.estimators.membrane.inner import inner
+from foulcast.compiled import kernel_part
 from foulcast.estimators.membrane.records import Record, Records, records
 from foulcast.estimators.membrane.signals import SPARSE
 
@@ -30,7 +30,7 @@ def new_pump() -> Records:
     )
 
 
-@inner
+@kernel_part
 def smooth(pump: Record, flux: float, elapsed: float, trusted: bool) -> bool:
     """Take a flux read in filtration; say whether it is steady. A `trusted` one is a new level at once."""
     limit = min(_STEP_SCATTERS * pump.scatter + _LEAST_STEP, _MOST_STEP)
@@ -54,14 +54,14 @@ def smooth(pump: Record, flux: float, elapsed: float, trusted: bool) -> bool:
     return True
 
 
-@inner
+@kernel_part
 def believed(pump: Record) -> float:
     """The level, plus the share of the last deviation that TMP has been seen to follow, and so is real."""
     real = min(max(pump.deviation_response / pump.deviation_square, 0.0), 1.0)
     return float(pump.level * (1.0 + real * pump.deviation))
 
 
-@inner
+@kernel_part
 def note_response(pump: Record, error: float) -> None:
     """Learn from the relative error of a TMP that was predicted from the `believed` flux."""
     if pump.deviation != 0.0:

@@ -2,10 +2,9 @@
 
 import math
 
-from foulcast.compiled import kernel
+from foulcast.compiled import kernel, kernel_part
 from foulcast.estimators.membrane import ekf, phases, publishing, sensing, signals, stepping, tracking
 from foulcast.estimators.membrane.ekf import DAY, Tuning
-from foulcast.estimators.membrane.inner import inner
 from foulcast.estimators.membrane.parts import HOUR, Model, Parts, Step
 from foulcast.estimators.membrane.phases import CLEANING, FILTRATION
 from foulcast.estimators.membrane.records import Record, Records
@@ -22,7 +21,7 @@ _HAND_READ_GAP = 5 * DAY  # longer than Easter
 _LONGEST_STEP = 365 * DAY  # stands for the time before the first reading
 
 
-@inner
+@kernel_part
 def _step_to(parts: Parts, time: float) -> Step:
     elapsed = min(time - parts.moment.sample_at, _LONGEST_STEP)
     pace = parts.tmp.interval
@@ -34,7 +33,7 @@ def _step_to(parts: Parts, time: float) -> Step:
     return Step(time, elapsed, 0.0 if gap or elapsed > HOUR else elapsed, pace, gap)
 
 
-@inner
+@kernel_part
 def _keep_time(moment: Record, step: Step) -> int:
     """Say whether an hour ends, and whether there was a gap other than a hand-read log's night off."""
     news = HOUR_ENDED if math.floor(step.time / HOUR) > moment.sample_at / HOUR else 0
@@ -50,7 +49,7 @@ def _keep_time(moment: Record, step: Step) -> int:
     return news
 
 
-@inner
+@kernel_part
 def _enter(parts: Parts, tuning: Tuning, step: Step, phase: int) -> int:
     """Move the cycle's clock on, and say whether a cleaning began or ended."""
     previous = parts.sequence.phase

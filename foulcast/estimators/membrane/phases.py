@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foulcast.estimators.membrane.inner import inner
+from foulcast.compiled import kernel_part
 from foulcast.estimators.membrane.records import Record, Records, records
 from foulcast.estimators.membrane.signals import (
     BACKWASH_FLAG,
@@ -67,7 +67,7 @@ def new_sequence() -> Records:
     )
 
 
-@inner
+@kernel_part
 def tagged_phase(monitors: Records, seen: int) -> tuple[int, bool]:
     """What the tags say, and whether one states it. With no flag set, `seen` picks among the other phases."""
     if monitors[MODE].usable and monitors[MODE].value != UNKNOWN:
@@ -83,7 +83,7 @@ def tagged_phase(monitors: Records, seen: int) -> tuple[int, bool]:
     return UNKNOWN, False
 
 
-@inner
+@kernel_part
 def reconcile(sequence: Record, tagged: int, seen: int, certain: bool, elapsed: float) -> int:
     """The tags' phase, unless TMP and flux together (`certain`) have contradicted them for a while."""
     pausing = tagged in (OFF, RELAXATION)
@@ -98,7 +98,7 @@ def reconcile(sequence: Record, tagged: int, seen: int, certain: bool, elapsed: 
     return seen if contradicted and sequence.contradicted_for > OVERRULE_AFTER else tagged
 
 
-@inner
+@kernel_part
 def _spend(sequence: Record, duration: float) -> None:
     sequence.phase_for += duration
     if sequence.phase == FILTRATION:
@@ -114,12 +114,12 @@ def _spend(sequence: Record, duration: float) -> None:
         sequence.relaxation += duration
 
 
-@inner
+@kernel_part
 def _blend(usual: float, value: float, weight: float) -> float:
     return value if math.isnan(usual) else usual + weight * (value - usual)
 
 
-@inner
+@kernel_part
 def _close_cycle(sequence: Record) -> None:
     if sequence.whole and sequence.stopped_for < LONGEST_PAUSE and sequence.filtration < LONGEST_FILTRATION:
         slot = sequence.cycles % _CYCLES_KEPT
@@ -137,7 +137,7 @@ def _close_cycle(sequence: Record) -> None:
     sequence.filtration = sequence.relaxation = sequence.backwash = sequence.stopped_for = 0.0
 
 
-@inner
+@kernel_part
 def follow(sequence: Record, phase: int, half: float, gap: bool) -> None:
     """Spend `half` a step in the phase so far, and as long in `phase`. Across a gap, no cycle is timed."""
     if gap:

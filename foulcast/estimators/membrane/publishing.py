@@ -5,9 +5,9 @@ from math import nan
 
 import numpy as np
 
+from foulcast.compiled import kernel_part
 from foulcast.estimators.membrane import signals, totals
 from foulcast.estimators.membrane.ekf import CAKE, CREEP, FIXED, STIFFNESS
-from foulcast.estimators.membrane.inner import inner
 from foulcast.estimators.membrane.parts import HOUR, LEARNING_TIME, RESOLVING_PACE, Parts, Step
 from foulcast.estimators.membrane.phases import BACKWASH, CLEANING, FILTRATION, OFF
 from foulcast.estimators.membrane.records import Record, Records, records
@@ -54,7 +54,7 @@ def new_pace() -> Records:
     return records(ratio=1.0, start=nan, start_after=0.0, excess=0.0, usual=np.full(_PACE_BINS, nan))
 
 
-@inner
+@kernel_part
 def _averaged(parts: Parts, sample: Record) -> float:
     """With no cycles to go by, part of what has built up in this run may be cake. Gives the model's sd."""
     tracker, level = parts.tracker, parts.belief.mean[FIXED]
@@ -66,7 +66,7 @@ def _averaged(parts: Parts, sample: Record) -> float:
     return float((_AVERAGED_SD + _AVERAGED_CAKE_SD * tracker.cake_share) * fixed + split)
 
 
-@inner
+@kernel_part
 def _resolved(parts: Parts, step: Step, sample: Record) -> float:
     belief, tracker, mean = parts.belief, parts.tracker, parts.belief.mean
     specific = math.exp(mean[STIFFNESS]) * max(belief.compressed, parts.settings.fresh_cake)
@@ -82,7 +82,7 @@ def _resolved(parts: Parts, step: Step, sample: Record) -> float:
     return float(tracker.model_sd)
 
 
-@inner
+@kernel_part
 def _states(parts: Parts, step: Step, sample: Record) -> None:
     tracker, stated = parts.tracker, parts.settings.membrane_resistance
     if not tracker.started:
@@ -106,7 +106,7 @@ def _states(parts: Parts, step: Step, sample: Record) -> None:
     )
 
 
-@inner
+@kernel_part
 def _quality(parts: Parts, step: Step, good_at: float) -> int:
     tracker = parts.tracker
     if step.time - max(good_at, parts.moment.first_at) > parts.settings.stale_after:
@@ -118,7 +118,7 @@ def _quality(parts: Parts, step: Step, good_at: float) -> int:
     return LEARNING if tracker.learned_for < LEARNING_TIME else OK
 
 
-@inner
+@kernel_part
 def _note_pace(
     pace: Record, resistance: float, measured: float, filtering_for: float, elapsed: float
 ) -> None:
@@ -138,7 +138,7 @@ def _note_pace(
     pace.usual[slot] += min(_PACE_BINS * elapsed / _PACE_MEMORY, 1.0) * (rise / span - pace.usual[slot])
 
 
-@inner
+@kernel_part
 def publish(parts: Parts, pace: Record, step: Step, sample: Record) -> None:
     """Fill in a sample, and add it to the hour."""
     moment, phase = parts.moment, parts.sequence.phase

@@ -2,10 +2,10 @@
 
 import math
 
+from foulcast.compiled import kernel_part
 from foulcast.estimators.membrane import flux as pumping
 from foulcast.estimators.membrane import phases, signals
 from foulcast.estimators.membrane.ekf import DAY, FIXED, OFFSET
-from foulcast.estimators.membrane.inner import inner
 from foulcast.estimators.membrane.parts import Parts, Step
 from foulcast.estimators.membrane.phases import BACKWASH, FILTRATION, LONGEST_PAUSE, OFF, RELAXATION, UNKNOWN
 from foulcast.estimators.membrane.records import Records
@@ -21,7 +21,7 @@ _LONGEST_BACKWASH = 300.0  # s
 _SET_POINT_REPEATS = 0.9  # share of readings
 
 
-@inner
+@kernel_part
 def check_signals(
     parts: Parts, monitors: Records, rules: Records, values: Floats, row: int, step: Step
 ) -> bool:
@@ -58,7 +58,7 @@ def check_signals(
     return changed
 
 
-@inner
+@kernel_part
 def note_conditions(parts: Parts, monitors: Records, time: float) -> None:
     """Temperature, MLTS and sparging: measured, or else the best guess."""
     moment, settings = parts.moment, parts.settings
@@ -81,7 +81,7 @@ def note_conditions(parts: Parts, monitors: Records, time: float) -> None:
         moment.sparging = settings.assumed_sparging
 
 
-@inner
+@kernel_part
 def _least_pressure(parts: Parts, flux: float) -> float:
     """The TMP, less the offset, below which a train at this flux cannot be filtering."""
     if not (parts.tracker.started and flux > 0.0):
@@ -89,7 +89,7 @@ def _least_pressure(parts: Parts, flux: float) -> float:
     return float(_NO_PRESSURE * flux * robles.VISCOSITY * min(parts.belief.mean[FIXED], parts.tracker.lowest))
 
 
-@inner
+@kernel_part
 def find_phase(parts: Parts, monitors: Records, step: Step) -> tuple[int, bool]:
     """The phase, and whether the tags would let a TMP of zero turn a filtration into a pause."""
     moment, sequence = parts.moment, parts.sequence
@@ -110,7 +110,7 @@ def find_phase(parts: Parts, monitors: Records, step: Step) -> tuple[int, bool]:
     return phase, not stated
 
 
-@inner
+@kernel_part
 def pressureless_phase(parts: Parts, elapsed: float) -> int:
     """Flow with no TMP is a backwash on a meter that knows no direction, or a pause beside a set point."""
     moment = parts.moment
@@ -128,7 +128,7 @@ def pressureless_phase(parts: Parts, elapsed: float) -> int:
     return FILTRATION
 
 
-@inner
+@kernel_part
 def note_flux(parts: Parts, phase: int, elapsed: float) -> None:
     """The flux as the filter uses it, and whether it is steady filtration."""
     moment, pump, settings = parts.moment, parts.pump, parts.settings

@@ -2,7 +2,7 @@
 
 from math import inf, nan
 
-from foulcast.estimators.membrane.inner import inner
+from foulcast.compiled import kernel_part
 from foulcast.estimators.membrane.records import Record, Records, records
 
 TMP, FLUX, TEMPERATURE, MLTS, SPARGING, MODE, FILTRATION_FLAG = 0, 1, 2, 3, 4, 5, 6
@@ -79,7 +79,7 @@ def new_rules() -> Records:
     )
 
 
-@inner
+@kernel_part
 def _note_timing(monitor: Record, time: float, pace: float) -> None:
     elapsed = time - monitor.read_at
     if monitor.count == 1:
@@ -96,19 +96,19 @@ def _note_timing(monitor: Record, time: float, pace: float) -> None:
         monitor.longest_silence = 2.0 * monitor.longest_silence if outage else monitor.silent_for
 
 
-@inner
+@kernel_part
 def _keeps_pace(monitor: Record, pace: float) -> bool:
     """Whether the tag is read on a clock, as often as the train is."""
     return bool(monitor.interval <= 1.5 * pace and pace < SPARSE and monitor.irregular < IRREGULAR)
 
 
-@inner
+@kernel_part
 def on_change(monitor: Record) -> bool:
     """Whether the tag seems to be logged only when it changes."""
     return bool(monitor.count < FEW_READINGS or (monitor.repeats < 0.2 and monitor.irregular >= IRREGULAR))
 
 
-@inner
+@kernel_part
 def _is_stuck(monitor: Record, signal: int, repeated: bool, active: bool) -> bool:
     if not repeated:
         if monitor.fault != STUCK:
@@ -136,7 +136,7 @@ def _is_stuck(monitor: Record, signal: int, repeated: bool, active: bool) -> boo
     return bool(certain and monitor.still_for >= LEAST_STUCK)
 
 
-@inner
+@kernel_part
 def _smooth(monitor: Record, rule: Record, value: float) -> None:
     distance = abs(value - monitor.smooth)
     if not monitor.usable or not distance < inf or monitor.last_interval >= SPARSE:
@@ -154,7 +154,7 @@ def _smooth(monitor: Record, rule: Record, value: float) -> None:
         monitor.smooth, monitor.spike_count = value, 0
 
 
-@inner
+@kernel_part
 def read(
     monitor: Record, rule: Record, signal: int, time: float, value: float, active: bool, pace: float
 ) -> None:
@@ -182,7 +182,7 @@ def read(
     monitor.fault, monitor.fresh, monitor.usable, monitor.good_at = GOOD, True, True, time
 
 
-@inner
+@kernel_part
 def _patience(monitor: Record, rule: Record, signal: int, resting: bool, pace: float) -> float:
     """How long a tag that does not keep the train's pace may be silent."""
     if monitor.count == 0:
@@ -198,7 +198,7 @@ def _patience(monitor: Record, rule: Record, signal: int, resting: bool, pace: f
     return float(max(untried * rule.hold, 4.0 * monitor.longest_silence, MISSED_READINGS * pace))
 
 
-@inner
+@kernel_part
 def miss(
     monitor: Record,
     rule: Record,
@@ -229,7 +229,7 @@ def miss(
         monitor.good_at = time
 
 
-@inner
+@kernel_part
 def review(monitor: Record, covered: float) -> bool:
     """Open or close an episode, and say whether that happened."""
     if monitor.fault != GOOD:

@@ -3,10 +3,10 @@
 import math
 from math import nan
 
+from foulcast.compiled import kernel_part
 from foulcast.estimators.membrane import echo, ekf, phases, sensing, totals, tracking
 from foulcast.estimators.membrane import flux as pumping
 from foulcast.estimators.membrane.ekf import CAKE, FIXED, OFFSET, Drive, Expectation, Tuning
-from foulcast.estimators.membrane.inner import inner
 from foulcast.estimators.membrane.parts import RESOLVING_PACE, Model, Parts, Step
 from foulcast.estimators.membrane.phases import BACKWASH, CLEANING, FILTRATION, LONGEST_PAUSE, RELAXATION
 from foulcast.models.robles import VISCOSITY
@@ -22,7 +22,7 @@ _AT_REST = 0.25  # share of the resting threshold, below which the flow adds not
 _FAITHFUL = 0.1  # how near one, or zero, a learned response must be to count as such
 
 
-@inner
+@kernel_part
 def _run_model(parts: Parts, model: Model, phase: int, flux_20: float, duration: float) -> None:
     forward = flux_20 if phase == FILTRATION and flux_20 > 0.5 * parts.pump.resting_below else 0.0
     backwash = abs(flux_20) if phase == BACKWASH else 0.0
@@ -34,7 +34,7 @@ def _run_model(parts: Parts, model: Model, phase: int, flux_20: float, duration:
         ekf.predict(parts.belief, model.parameters, model.tuning, drive, duration / steps)
 
 
-@inner
+@kernel_part
 def _move_on(parts: Parts, model: Model, step: Step, phase: int) -> None:
     moment, tracker, belief, previous = parts.moment, parts.tracker, parts.belief, parts.sequence.phase
     averaged = not (
@@ -56,7 +56,7 @@ def _move_on(parts: Parts, model: Model, step: Step, phase: int) -> None:
         belief.covariance[CAKE, CAKE] += (deposition * min(step.elapsed, RESOLVING_PACE)) ** 2 / 12.0
 
 
-@inner
+@kernel_part
 def _missed_a_pause(parts: Parts, step: Step, expected: Expectation) -> bool:
     """Where a pause fits between two readings, a dip in the flux or a fall in TMP shows that one did."""
     tracker, moment = parts.tracker, parts.moment
@@ -69,7 +69,7 @@ def _missed_a_pause(parts: Parts, step: Step, expected: Expectation) -> bool:
     return bool(fall > _PAUSE_FALL * cake and fall > _PAUSE_NOISES * tracker.noise_share * moment.pressure)
 
 
-@inner
+@kernel_part
 def predict(parts: Parts, model: Model, step: Step, phase: int, open_to_tmp: bool) -> tuple[int, Expectation]:
     """Move the filter on and predict the reading. Only then may TMP change a phase that no tag states."""
     moment, tracker, belief = parts.moment, parts.tracker, parts.belief
@@ -105,7 +105,7 @@ def predict(parts: Parts, model: Model, step: Step, phase: int, open_to_tmp: boo
     return phase, expected
 
 
-@inner
+@kernel_part
 def _use_rest(parts: Parts, step: Step) -> bool:
     tracker, tmp = parts.tracker, parts.tmp.value
     if parts.sequence.stopped_for > max(
@@ -118,7 +118,7 @@ def _use_rest(parts: Parts, step: Step) -> bool:
     return tracking.use_rest(parts.belief, tracker, step.time, tmp)
 
 
-@inner
+@kernel_part
 def _use_outside_filtration(parts: Parts, expected: Expectation, step: Step) -> bool:
     moment, sequence, tracker, tmp = parts.moment, parts.sequence, parts.tracker, parts.tmp.value
     phase, flowing = sequence.phase, abs(moment.flux) > parts.pump.resting_below
@@ -141,12 +141,12 @@ def _use_outside_filtration(parts: Parts, expected: Expectation, step: Step) -> 
     return True
 
 
-@inner
+@kernel_part
 def _cut(error: float) -> float:
     return min(max(error, -_MOST_ERROR), _MOST_ERROR)
 
 
-@inner
+@kernel_part
 def update(parts: Parts, tuning: Tuning, step: Step, expected: Expectation) -> None:
     """Use this instant's TMP, if it has one and both signals are to be trusted."""
     moment, tracker, tmp = parts.moment, parts.tracker, parts.tmp.value

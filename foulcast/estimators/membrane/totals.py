@@ -4,7 +4,7 @@ from math import nan
 
 import numpy as np
 
-from foulcast.estimators.membrane.inner import inner
+from foulcast.compiled import kernel_part
 from foulcast.estimators.membrane.records import Record, Records, records
 from foulcast.models.robles import VISCOSITY
 
@@ -42,7 +42,7 @@ def new_totals() -> Records:
     )
 
 
-@inner
+@kernel_part
 def add_sample(totals: Record, sample: Record, moment: Record, covered: float, stopped_for: float) -> None:
     totals.samples += 1
     totals.duration += covered
@@ -58,7 +58,7 @@ def add_sample(totals: Record, sample: Record, moment: Record, covered: float, s
         totals.permeability[int(sample.time // 60.0) % _MINUTES] = sample.permeability
 
 
-@inner
+@kernel_part
 def add_filtration(totals: Record, sample: Record, moment: Record, covered: float) -> None:
     totals.filtering += 1
     totals.filtering_time += covered
@@ -69,7 +69,7 @@ def add_filtration(totals: Record, sample: Record, moment: Record, covered: floa
         totals.cake_resistance += min(sample.cake_resistance, moment.pressure / (moment.flux_20 * VISCOSITY))
 
 
-@inner
+@kernel_part
 def add_error(totals: Record, error: float) -> None:
     totals.error_products += error * totals.last_error
     totals.error_count += 1

@@ -5,9 +5,9 @@ from math import inf, nan
 
 import numpy as np
 
+from foulcast.compiled import kernel_part
 from foulcast.estimators.membrane import ekf
 from foulcast.estimators.membrane.ekf import CAKE, CONSOLIDATION, DAY, FIXED, OFFSET, Expectation, Tuning
-from foulcast.estimators.membrane.inner import inner
 from foulcast.estimators.membrane.records import Record, Records, records
 from foulcast.models.robles import VISCOSITY
 
@@ -67,14 +67,14 @@ def new_tracker() -> Records:
     )
 
 
-@inner
+@kernel_part
 def drift(belief: Record, tuning: Tuning, duration: float) -> None:
     """The averaged mode's prediction: the resistance and the offset are random walks."""
     belief.covariance[FIXED, FIXED] += belief.mean[FIXED] ** 2 * min(belief.wander**2 * duration / DAY, 1.0)
     belief.covariance[OFFSET, OFFSET] += tuning.offset_wander**2 * duration / DAY
 
 
-@inner
+@kernel_part
 def bridge(belief: Record, tracker: Record, hardening: float, duration: float) -> None:
     """Cross a gap, in which the train may have run as before, or stood. `hardening` is alpha_I q_IF."""
     growth = hardening * math.exp(belief.mean[CONSOLIDATION]) * tracker.mean_cake * duration
@@ -85,7 +85,7 @@ def bridge(belief: Record, tracker: Record, hardening: float, duration: float) -
     ekf.restart(belief, CAKE, tracker.mean_cake, 0.5 * tracker.mean_cake)
 
 
-@inner
+@kernel_part
 def set_mode(belief: Record, tracker: Record, averaged: bool) -> None:
     tracker.averaged = averaged
     fixed = belief.mean[FIXED]
@@ -102,7 +102,7 @@ def set_mode(belief: Record, tracker: Record, averaged: bool) -> None:
         belief.wander = min(belief.wander, _GAP_WANDER)
 
 
-@inner
+@kernel_part
 def _count_outlier(tracker: Record, which: int, innovation: float, time: float) -> tuple[float, float]:
     """How many in a row lie on this side, and the time that they span."""
     side = math.copysign(1.0, innovation)
@@ -112,7 +112,7 @@ def _count_outlier(tracker: Record, which: int, innovation: float, time: float) 
     return abs(tracker.outliers[which]), time - tracker.outliers_since[which]
 
 
-@inner
+@kernel_part
 def _weigh(belief: Record, innovation: float, variance: float, noise: float) -> bool:
     distance = abs(innovation) / math.sqrt(variance + noise)
     if distance > _GATE_SD:
@@ -121,13 +121,13 @@ def _weigh(belief: Record, innovation: float, variance: float, noise: float) -> 
     return True
 
 
-@inner
+@kernel_part
 def _rescaled(noise: float, surprise: float, count: int) -> float:
     """A noise level, moved towards the one at which the squared, normalised innovations average one."""
     return noise * math.sqrt(1.0 + (min(surprise, 9.0) - 1.0) / min(count + 5.0, _NOISE_MEMORY))
 
 
-@inner
+@kernel_part
 def use_rest(belief: Record, tracker: Record, time: float, tmp: float) -> bool:
     """With no flow, the sensor reads its offset."""
     innovation = tmp - belief.mean[OFFSET]
@@ -152,13 +152,13 @@ def use_rest(belief: Record, tracker: Record, time: float, tmp: float) -> bool:
     return True
 
 
-@inner
+@kernel_part
 def _noise(tracker: Record, pressure: float) -> float:
     sensor = tracker.rest_noise if tracker.offset_known else 0.0
     return float((tracker.noise_share * pressure) ** 2 + 0.25 * sensor**2 + _REST_NOISE[0] ** 2)
 
 
-@inner
+@kernel_part
 def _whiten(belief: Record, tracker: Record, tuning: Tuning, error: float) -> None:
     """Errors that keep their sign mean that the resistance moves faster than the filter lets it."""
     agreement = min(max(error * tracker.last_error, -1.0), 1.0)
@@ -168,7 +168,7 @@ def _whiten(belief: Record, tracker: Record, tuning: Tuning, error: float) -> No
     tracker.last_error = error
 
 
-@inner
+@kernel_part
 def end_cycle(belief: Record, tracker: Record, tuning: Tuning) -> None:
     """Whole cycles that are clearly off to one side mean that R_M + R_I moves faster than the filter lets it.
 
@@ -183,7 +183,7 @@ def end_cycle(belief: Record, tracker: Record, tuning: Tuning) -> None:
     tracker.cycle_error, tracker.cycle_count = 0.0, 0
 
 
-@inner
+@kernel_part
 def _settle(belief: Record, tracker: Record, expected: Expectation, tmp: float, flux_20: float) -> None:
     """Take R_M + R_I from this one reading."""
     pressure = tmp - belief.mean[OFFSET]
@@ -198,7 +198,7 @@ def _settle(belief: Record, tracker: Record, expected: Expectation, tmp: float, 
     tracker.outliers[1] = tracker.doubt = 0.0
 
 
-@inner
+@kernel_part
 def use_filtration(
     belief: Record,
     tracker: Record,
@@ -243,7 +243,7 @@ def use_filtration(
     return False
 
 
-@inner
+@kernel_part
 def use_backwash(belief: Record, tracker: Record, expected: Expectation, tmp: float) -> bool:
     """A backwash shows R_M + R_I with no cake, where the sensor reads it at all."""
     variance = ekf.project(belief, expected)
@@ -252,7 +252,7 @@ def use_backwash(belief: Record, tracker: Record, expected: Expectation, tmp: fl
     )
 
 
-@inner
+@kernel_part
 def note_response(belief: Record, tracker: Record, phase: int, expected: Expectation, tmp: float) -> None:
     """Learn what the sensor makes of a flow outside filtration: many read zero in a backwash."""
     response = (tmp - belief.mean[OFFSET]) / (expected.tmp - belief.mean[OFFSET])
