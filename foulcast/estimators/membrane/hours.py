@@ -24,6 +24,7 @@ _ANCHORED_FOR = 86400.0  # s
 _DENSE_PACE = 400.0  # s; an hour then holds enough readings for the filter to have settled
 _LEAST_ERRORS = 10  # behind a misfit
 _MISSABLE = 1.2  # a pause shorter than this many steps can fall between two readings, with the pump's ramps
+_UNSEEN_RAMP = 4.0  # s of full TMP that a start may lose between two readings: a pump's ramp of 8 s
 _EMPTY = new_totals()
 
 
@@ -63,6 +64,7 @@ class HourEnder:
         means = _means(totals, last)
         solids = self._step_solids(totals, last.time, means["temperature"], means["net_flux"])
         cycle = phases.Cycle() if tracker.averaged else phases.running_cycle(state.sequence[0], pace)
+        means["tmp"] *= 1 - _lost_to_ramps(totals, cycle.filtration_time, pace)
         self._look_for_cleaning(totals, last, tracker, pace)
         hour = Hour(
             time=last.time,
@@ -192,7 +194,7 @@ def _means(totals: SimpleNamespace, last: SimpleNamespace) -> dict[str, Any]:
         "readings": totals.readings,
         "rejected": totals.rejected,
         "filtering_readings": filtering,
-        "tmp": totals.all_tmp / totals.all_tmp_count if filtering and totals.all_tmp_count else tmp,
+        "tmp": tmp,
         "flux": _mean(totals.flux, filtering),
         "flux_20": flux_20,
         "permeability": _median(totals.permeability.tolist()) if filtering else nan,
@@ -204,6 +206,18 @@ def _means(totals: SimpleNamespace, last: SimpleNamespace) -> dict[str, Any]:
         "cake_mass": totals.cake_mass / totals.samples if last.cake_mass >= 0 else nan,
         "misfit": math.sqrt(max(totals.error_products, 0) / errors) if errors >= _LEAST_ERRORS else nan,
     }
+
+
+def _lost_to_ramps(totals: SimpleNamespace, filtration_time: float, pace: float) -> float:
+    """The share by which the pump's starts lower the hour's mean TMP.
+
+    Readings that keep step with the cycle may catch every start at its lowest, and would stretch it over a
+    whole interval. So one interval's worth of the loss is taken for no more than a usual ramp.
+    """
+    if not (filtration_time > 0 and totals.tmp > 0 and totals.all_tmp_count):
+        return 0.0
+    seen = filtration_time * (1 - totals.all_tmp / totals.all_tmp_count * totals.filtering / totals.tmp)
+    return float(min(max(seen, 0.0), max(seen - pace, 0.0) + _UNSEEN_RAMP) / filtration_time)
 
 
 def _fields(record: Records) -> SimpleNamespace:

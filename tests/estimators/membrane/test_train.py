@@ -117,6 +117,12 @@ def test_the_hours_tmp_includes_the_pumps_ramp_and_its_resistance_does_not(bench
     assert hour.resistance == pytest.approx(2.05e12, rel=0.005)
 
 
+def test_a_ramp_that_every_cycles_first_reading_catches_is_not_stretched_over_its_interval(bench):
+    train = bench(step=20.0)
+    train.flux[train.seconds % 300 < 6] = 0.0  # in truth at most 10 s of 250 s are lost, and not 20 s
+    assert train.run().hours[-1].tmp == pytest.approx(10.25e3 * (1 - 5 / 250), rel=0.015)
+
+
 def test_the_pace_shows_a_cake_that_builds_unusually_fast(bench):
     train = bench()
     train.cake[train.during(7.5)] *= 3
