@@ -1,5 +1,6 @@
 """The cleaning forecast against the simulator's due times and the Mines plant, beside trend lines."""
 
+import itertools
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -19,11 +20,12 @@ from foulcast.readings import Floats, Readings
 from foulcast.simulator import DAY, Chunk, Simulation, TrainSpec, draw_train, sparse_log
 from foulcast.state import dump
 
-FIRST_SEED = 100  # the forecast was developed on seeds below 10
+FIRST_SEED = 100  # the forecast was developed on seeds below 30
 DAYS = {"same": 130, "other": 130, "jump": 70}  # two or three runs
 STEP = {"same": 20.0, "other": 20.0, "jump": 60.0}  # s; continuous filtration has no cycle to resolve
 ERROR_TARGETS = {"same": {14: 3, 7: 2}, "other": {14: 3, 7: 2}, "jump": {7: 3, 3: 1}}  # d, by days left
 NAMES = {"same": "Same-model", "other": "Other-model", "jump": "TMP-jump"}
+FLUX_HABITS = {"flux kept": {"flux_changes": ()}, "flux reset unannounced": {}}
 LINE_WINDOWS = (2, 4, 7, 14, 28)  # d
 
 
@@ -169,12 +171,12 @@ def flux_change(seeds: range) -> Iterator[Figure]:
 
 
 def hand_read(seeds: range) -> Iterator[Figure]:
-    for kind in DAYS:
-        found = moments([logged(*sparse_log(kind, seed, 120)) for seed in seeds], 4, within=1)
+    for kind, (habit, settings) in itertools.product(DAYS, FLUX_HABITS.items()):
+        found = moments([logged(*sparse_log(kind, seed, 120, **settings)) for seed in seeds], 4, within=1)
         said = np.array([record.days[index, 1] for record, index in found])
         lines = np.array([record.forecasts[index].trend_time_to_clean / DAY for record, index in found])
         good, by_line = (int(((days >= 1) & (days <= 12)).sum()) for days in (said, lines))
-        name = f"Hand-read logs, {NAMES[kind]}: says 1 to 12 days with 4 left"
+        name = f"Hand-read logs, {NAMES[kind]}, {habit}: says 1 to 12 days with 4 left"
         yield Figure(name, f"{good} of {len(found)}", "all", f"published line {by_line}", good == len(found))
 
 
@@ -216,7 +218,7 @@ def mines() -> Iterator[Figure]:
 
 
 def run(quick: bool) -> Iterator[Figure]:
-    seeds = range(FIRST_SEED, FIRST_SEED + (2 if quick else 6))
+    seeds = range(FIRST_SEED, FIRST_SEED + (2 if quick else 12))
     yield from mines()
     by_kind = {}
     for kind in DAYS:

@@ -19,6 +19,7 @@ _DAILY_WARMING = 0.25  # K; assumed of a day's change until the data show better
 _DAILY_THICKENING = 0.015  # the same, of the log MLTS
 _SETTING_DRIFT = 0.004  # of the log flux, while nobody changes it
 _GAUGE_SD = 0.008  # of the log TMP: an hour's mean depends this much on which readings count
+_OFFSET_SD = 1e3  # Pa, of a TMP offset that no pause has shown: ten centimetres of water
 _RAMP_GAIN = 1 / 24  # an hour
 _SETTING_TIME = 4 * DAY  # in which such a drift is forgotten
 _MOST_LASTING = 0.9  # the share of the daily peak's variance that carries over from day to day
@@ -98,7 +99,8 @@ class Outlook:
     mlts_sd: Floats  # of its logarithm
 
 
-def outlook(conditions: Conditions, hour: Hour) -> Outlook:
+def outlook(conditions: Conditions, hour: Hour, tmp_limit: float) -> Outlook:
+    gauge_sd = _GAUGE_SD if isfinite(hour.tmp_offset) else math.hypot(_GAUGE_SD, _OFFSET_SD / tmp_limit)
     level, peak, pattern = daily_flux(conditions.log_flux)
     days = np.flatnonzero(np.isfinite(peak))
     days = days[since_last_change(peak[days]) :]
@@ -119,7 +121,7 @@ def outlook(conditions: Conditions, hour: Hour) -> Outlook:
     )
     fading = np.exp(-AHEAD / _SETTING_TIME)
     drift_sd = np.sqrt(
-        (_SETTING_DRIFT**2 + lasting * variance) * (1 - _MOST_LASTING * fading * fading) + _GAUGE_SD**2
+        (_SETTING_DRIFT**2 + lasting * variance) * (1 - _MOST_LASTING * fading * fading) + gauge_sd**2
     )
     return Outlook(
         throughput=sorted(throughput)[len(days) // 2],

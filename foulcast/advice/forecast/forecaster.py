@@ -11,7 +11,7 @@ from foulcast.advice.forecast.conditions import Conditions, outlook
 from foulcast.advice.forecast.fan import draw_fan
 from foulcast.advice.forecast.grid import AHEAD, HOUR
 from foulcast.advice.forecast.history import Clocks, History
-from foulcast.advice.forecast.jump import running_away
+from foulcast.advice.forecast.jump import levelled_off, running_away
 from foulcast.advice.forecast.projection import BEYOND, Projection, project
 from foulcast.advice.forecast.robles_path import RoblesTrack, usable
 from foulcast.advice.forecast.runs import Run
@@ -37,6 +37,8 @@ _LONGEST_SMOOTHING = 0.75 * DAY
 _NEWS = 0.35  # a change of the log days by this much is followed at once
 _ALARMING, _DOUBT = 0.3, 3.9 * HOUR  # a fit that cuts the days to this share is tried again after this long
 _SLIVER = 0.05  # an hour with a smaller share of its readings in filtration shows little but the pump's ramp
+_FRAGMENT = 0.25  # of an hour's usual readings; fewer, beside a gap, show only part of a cycle
+_USUAL_GAIN = 0.2  # an hour
 _SETTLED = 3 * DAY  # a maximum interval this near comes before anything that is still being learned
 _RESTARTING = 0.1  # the weight of the first hour after a stop, in which the cake builds up again
 _SURPRISE = 0.03  # an hour's log TMP this far above the range of the day's peak calls for a fit
@@ -60,6 +62,7 @@ class ForecastState:
     offset_known: bool = False
     upsets: Upsets = field(default_factory=Upsets)
     was_filtering: bool = True
+    usual_readings: float = 1.0  # of an hour
     reached: str | None = None
     reached_at: float = nan
     projection: Projection | None = None
@@ -84,14 +87,14 @@ class Forecaster:
         """Take the next hour. `smp` is in kg/m3, or NaN."""
         state = self.state
         elapsed = min(max(hour.time - state.time, 0.0), _LONGEST_GAP) if isfinite(state.time) else 0.0
-        is_new = not hour.time <= state.time
+        whole = self._is_whole(hour)
         filtering = all(0 < each < inf for each in (hour.resistance, hour.tmp, hour.flux, hour.flux_20))
         filtering = filtering and hour.filtering_readings >= _SLIVER * hour.readings
         if isfinite(hour.run_start) and hour.run_start != state.run_start:
             if isfinite(state.run_start):
                 self._begin_run(hour.run_start)
             state.run_start = hour.run_start
-        if is_new:
+        if whole and not hour.time <= state.time:
             state.time = hour.time
             if filtering:
                 self._take_smp(smp)
@@ -102,7 +105,7 @@ class Forecaster:
                 state.conditions.add(hour, 0.0)
                 state.reached_at += elapsed
             state.was_filtering = filtering
-        return self._publish(hour)
+        return self._publish(hour, whole)
 
     def fan(self) -> Fan:
         """The newest forecast of the day's peak TMP, if the train is not cleaned. Empty while learning."""
@@ -113,6 +116,15 @@ class Forecaster:
         return draw_fan(
             state.time, state.projection.tmp_quantiles, state.since_fit, to_tmp, self._train.tmp_limit
         )
+
+    def _is_whole(self, hour: Hour) -> bool:
+        """Whether the hour's means can be compared with others: no cleaning or gap has cut it short."""
+        state, usual = self.state, self.state.usual_readings
+        state.usual_readings *= (max(hour.readings, 1) / usual) ** _USUAL_GAIN
+        cleaned = isfinite(state.run_start) and hour.run_start > max(
+            state.run_start, hour.time - hour.duration
+        )
+        return max(hour.readings, 1) >= _FRAGMENT * usual and not cleaned
 
     def _begin_run(self, time: float) -> None:
         state, last = self.state, self.state.projection
@@ -200,7 +212,7 @@ class Forecaster:
 
     def _fit(self, hour: Hour) -> None:
         state, history, train = self.state, self.state.history, self._train
-        expected = outlook(state.conditions, hour)
+        expected = outlook(state.conditions, hour, train.tmp_limit)
         robles = (
             state.robles.futures(self._parameters, hour, expected, train.tmp_limit) if usable(hour) else None
         )
@@ -209,7 +221,7 @@ class Forecaster:
         prior = members.model_weights(hour, state.runs, history.clocks.age)
         new = project(train, history, expected, state.runs, prior, robles, state.smp, state.score.width)
         alarming = state.projection is not None and new.to_limit.p50 < _ALARMING * state.to_limit.p50 - DAY
-        if alarming and hour.duration > 0 and not isfinite(state.doubted_at):
+        if alarming and hour.duration > 0 and (not isfinite(state.doubted_at) or levelled_off(history)):
             state.doubted_at = hour.time
             return
         state.doubted_at = nan
@@ -220,9 +232,9 @@ class Forecaster:
         state.jump = running_away(history, new.day_rise, new.to_limit.p50, state.jump)
         state.score.claim(hour.time, new.tmp_quantiles)
 
-    def _publish(self, hour: Hour) -> Forecast:
+    def _publish(self, hour: Hour, whole: bool) -> Forecast:
         state, projection, interval = self.state, self.state.projection, self._train.max_interval
-        reached = self._reached(hour)
+        reached = self._reached(hour) if whole else None
         times, first = Range(), None
         if state.reached:
             times, first = Range(0.0, 0.0, 0.0), state.reached
@@ -237,13 +249,14 @@ class Forecaster:
                 "interval" if to_interval < times.p50 else first,
             )
         quality = Quality.DEGRADED if hour.quality is Quality.LEARNING else hour.quality
+        fall = projection.day_rise if projection else 0.0
         return Forecast(
             time=hour.time,
             quality=quality if first or quality is Quality.STALE else Quality.LEARNING,
             time_to_clean=Range(min(times.p10, HORIZON), min(times.p50, HORIZON), min(times.p90, HORIZON)),
-            permeability_24h=state.tomorrow.update(
-                hour, projection.day_rise if projection else 0.0, state.jump
-            ),
+            permeability_24h=state.tomorrow.update(hour, fall, state.jump)
+            if whole
+            else state.tomorrow.newest,
             leading_model=projection.leading_model if projection else None,
             first_limit=first if times.p50 < HORIZON else None,
             trend_time_to_clean=projection.trend_time if projection else nan,

@@ -134,7 +134,7 @@ class History:
         if lasting <= _STEP * self.scatter:
             return
         slopes = [abs(levels[at + 1] - levels[at]) / (times[at + 1] - times[at]) for at in range(4)]
-        if slopes[1] > _STEP_OVER_TREND * max(slopes[0], slopes[3]):
+        if slopes[1] > max(slopes[0], _STEP_OVER_TREND * slopes[3]):  # a step levels off, a jump never
             # A step within an hour shows partly in that hour's mean, and partly in the next one's.
             first, second = (np.diff(self.points["resistance"][-4:-1]) ** 2).tolist()
             self.points["steps"][-3:] += (first, first + second, first + second)

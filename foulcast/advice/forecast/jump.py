@@ -15,6 +15,16 @@ _RISEN = 0.12  # of the log resistance lately, beyond its scatter
 _FASTER = 4.0  # times the mean rate of the run before
 _SOON = 7 * DAY  # to the limit
 _CALM = 0.01  # the sum of squared changes in operation lately; more explains a rise
+_LAST_HOURS = DAY / 24 * np.array([12.0, 10.0, 8.0, 6.0, 4.0, 2.0, 0.0])  # before now
+_SLOWED = 0.5  # of the steepest rise in those hours
+
+
+def levelled_off(history: History) -> bool:
+    """The last hours' rise has slowed, which that of a collapsing cake never does."""
+    points = history.points
+    levels = np.log(points["resistance"]) - history.elasticity * points["log_flux"]
+    rises = np.diff(np.interp(history.clocks.age - _LAST_HOURS, points["age"], levels))
+    return bool(rises[-1] < _SLOWED * rises.max() - history.scatter)
 
 
 def running_away(history: History, day_rise: float, time_left: float, already: bool) -> bool:

@@ -109,6 +109,7 @@ def drift(daily: Floats, usual_change: float, days_ahead: Floats) -> tuple[Float
             returns -= (daily[day - 1] - mean) * change
     momentum = min(max(repeats / moves, 0.0), _MOST_MOMENTUM)
     pull = min(max(returns / (distances + _PULL_DOUBT * typical), _LEAST_PULL), _MOST_PULL)
+    pull *= 1 - momentum  # which repeats it day after day
     surprise = typical * (1 - momentum * momentum)
     expected, sd = np.zeros(len(days_ahead)), np.zeros(len(days_ahead))
     distance = daily[-1] - mean

@@ -7,6 +7,7 @@ by how small its own errors have lately been.
 import math
 from bisect import bisect_right
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 from foulcast.advice.forecast.grid import HOUR
@@ -16,7 +17,7 @@ from foulcast.results import DAY
 
 _LEAD = 25 * HOUR  # from the end of this hour to the end of that one
 _SMOOTHINGS = (3, 12, 24)  # hours, whose medians are averaged with the last value
-_SMOOTHED_LEAD = 1.25  # days from the age of that average to the hour that is forecast
+_SMOOTHED_LEAD = 1.1  # days from the age of that average to the hour that is forecast
 _HANDICAPS = (1.15, 1.0, 1.7, 1.7)  # on each guess's errors: a lead on a few days' record is mostly luck
 _LEEWAY = 2.5 * HOUR  # a lone reading this close to the hour stands for it
 _PATTERN_GAIN = 0.2  # a day
@@ -66,7 +67,7 @@ class Tomorrow:
             self.steps[slot % 24] += _PATTERN_GAIN * (step - self.steps[slot % 24])
         old = max(bisect_right(self.times, hour.time - DAY), len(self.times) - 23)
         self.times, self.levels = [*self.times[old:], hour.time], [*self.levels[old:], level]
-        smoothed = (level + sum(_median(self.levels[-count:]) for count in _SMOOTHINGS)) / 4
+        smoothed = _smoothed(self.levels)
         guesses = (
             level,
             smoothed,
@@ -104,6 +105,13 @@ class Tomorrow:
                 error + worth * _ERROR_GAIN * (min(abs(level - each), 2 * guess.width) + 1e-5 - error)
                 for error, each in zip(self.errors, guess[3:], strict=True)
             ]
+
+
+def _smoothed(levels: list[float]) -> float:
+    """The last level, drawn to those before by at most their scatter: a larger move is real, and lasts."""
+    pull = sum(_median(levels[-count:]) - levels[-1] for count in _SMOOTHINGS) / (len(_SMOOTHINGS) + 1)
+    scatter = _median([abs(after - before) for before, after in pairwise(levels)] or [0.0])
+    return levels[-1] + min(max(pull, -scatter), scatter)
 
 
 def _median(values: list[float]) -> float:

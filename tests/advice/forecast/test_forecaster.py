@@ -250,3 +250,38 @@ def test_no_readings_give_days_that_are_disordered_or_out_of_range(make_train, r
         low, middle, high = forecast.time_to_clean
         assert forecast.quality is Quality.LEARNING or 0 <= low <= middle <= high <= HORIZON
         assert np.isfinite([fan.p10, fan.p50, fan.p90]).all()
+
+
+@pytest.mark.parametrize("factor", [1.12, 1.8])
+def test_a_lone_reading_after_a_gap_is_not_taken_for_an_hours_mean(make_train, make_hours, factor):
+    forecaster = Forecaster(make_train())
+    follow(forecaster, make_hours(steady, 20, **CYCLE))
+    (hour,) = make_hours(lambda day: factor * steady(day), [20.3], lone=True, **CYCLE)
+    forecast = forecaster.update(hour, math.nan)
+    assert forecast.limit_reached is None
+    assert days(forecast)[1] == pytest.approx(20, abs=2)
+
+
+@pytest.mark.parametrize("hours_taken", [1, 3, 5, 8])
+def test_a_rise_that_levels_off_within_hours_is_no_collapse(make_train, make_hours, hours_taken):
+    def upset(day):
+        return 7 + 0.05 * day + 2 + 2 * math.tanh(4 * 24 * (day - 12) / hours_taken - 2)
+
+    forecasts = follow(Forecaster(make_train()), make_hours(upset, 14, noise=0.01, **CYCLE))
+    assert min(days(forecast)[1] for forecast in forecasts[11 * 24 :]) > 3
+    assert not any(forecast.jump for forecast in forecasts)
+
+
+def test_a_log_that_turns_sparse_is_still_followed(make_train, make_hours):
+    forecaster = Forecaster(make_train())
+    follow(forecaster, make_hours(steady, 20, **CYCLE))
+    later = follow(forecaster, make_hours(steady, np.arange(20.5, 33.1, 0.5), lone=True))
+    assert days(later[-1])[1] == pytest.approx(7, abs=1.5)
+
+
+def test_the_hour_in_which_a_cleaning_begins_does_not_make_the_next_one_due(make_train, make_hours):
+    forecaster, hours = Forecaster(make_train()), make_hours(steady, 41, **CYCLE)
+    assert follow(forecaster, hours[:-1])[-1].limit_reached == "tmp"
+    forecast = forecaster.update(dataclasses.replace(hours[-1], run_start=hours[-1].time - 600), math.nan)
+    assert forecast.limit_reached is None
+    assert not days(forecast)[1] < 20

@@ -37,7 +37,7 @@ def test_the_robles_path_equals_scipys_solution(make_hours):
     conditions, track, parameters = Conditions(), RoblesTrack(), robles.Parameters()
     conditions.add(hour, hour.flux)
     track.step(parameters, hour, hour.flux, 0.0)
-    path = track.futures(parameters, hour, outlook(conditions, hour), 1e6)[1]
+    path = track.futures(parameters, hour, outlook(conditions, hour, 35e3), 1e6)[1]
 
     def average(irreversible):
         operation = robles.Operation(hour.flux, 15.0, 3.2e-3, 250.0, 50.0)
