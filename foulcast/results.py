@@ -294,7 +294,7 @@ ALERTS = Table(
 HEALTH = Table(
     "health",
     "1 min",
-    "The daemon's own state, by its own clock. Only `run` and `demo` write it",
+    "The daemon's own state, by its own clock, and at once when an alert opens or clears. `replay` has none",
     (),
     (
         Column("lag_s", "s", "Age of the newest reading"),

@@ -68,7 +68,7 @@ class Ticker:
         self._reconnects_before = self._recorder.progress.reconnects
         self._started = self._heard_at = clock.steady()
         self._heard = self._first_heard = self._recorder.engine.time
-        self._health_at = -inf
+        self._health_at, self._health_alerts = -inf, 0
         self._backlogs: dict[str, Backlog] = {}
         self.vitals = Vitals(
             Latest(status=as_stale(self._recorder.engine.status(0.0))), alive_at=self._started
@@ -278,9 +278,10 @@ class Ticker:
     def _health(self) -> Results:
         self._backlogs = self._outlets.backlogs()
         now, engine = self._clock.wall(), self._recorder.engine
-        if now // HEALTH_INTERVAL == self._health_at // HEALTH_INTERVAL:
+        alerts = len(engine.open_alerts())
+        if now // HEALTH_INTERVAL == self._health_at // HEALTH_INTERVAL and alerts == self._health_alerts:
             return {}
-        self._health_at = now
+        self._health_at, self._health_alerts = now, alerts
         row = {
             "time": now,
             "lag_s": now - engine.time,
@@ -289,7 +290,7 @@ class Ticker:
             "dropped": sum(each.dropped for each in self._backlogs.values()),
             "reconnects": self._recorder.progress.reconnects,
             "rejected_readings": self._rejected(),
-            "open_alerts": len(engine.open_alerts()),
+            "open_alerts": alerts,
         }
         return {HEALTH.name: HEALTH.frame({name: [value] for name, value in row.items()})}
 
