@@ -14,7 +14,7 @@ from foulcast.estimators.train import TrainEstimator
 from foulcast.readings import Readings
 
 _BATCH = 100_000  # readings; bounds the memory of the filter's samples
-_FILTER_TOLERANCE = 0.01  # share by which its error may rise: nearly all of that error is the sensor's noise
+_FILTER_TOLERANCE = 0.05  # share by which its error may rise: nearly all of that error is the sensor's noise
 
 
 def calibrate(

@@ -31,6 +31,8 @@ _MOST_MISFIT = 0.3  # share of the cake's swing
 _LEAST_GROWTH = 0.001 / _DAY  # share of R_M + R_I; a viscosity slightly off gives as much
 _LEAST_GAIN = 0.002  # share of the error within cycles, most of which is the sensor's noise
 _LEAST_AHEAD_GAIN = 0.1  # share of the error ahead
+_PLANTS_OWN = ("scouring", "specific_resistance")  # these differ at every plant; the rest must show it
+_COMPRESSION_SD = 0.15  # of the logarithm: compression happens within the pump's ramp, which is not modelled
 _ASSUMED_SPARGING_SD = 0.35  # of the logarithm: plants sparge within a factor of two of the assumed rate
 
 
@@ -62,6 +64,10 @@ def propose(keeper: WindowKeeper, train: Train, held: Collection[str]) -> Propos
         if not free.sd(name) < min(_MOST_SD, _LEAST_LEARNED * PRIOR_SD[name]):
             steady = name in ("inhibition", "compression_pressure") and _constant(early)
             kept[name] = Reason.CONSTANT if steady else Reason.UNDETERMINED
+        elif name not in _PLANTS_OWN:
+            interval = _interval(name, free, free, sparging_known)
+            if interval.low <= getattr(old, name) <= interval.high:
+                kept[name] = Reason.AGREES
     if kept.get("specific_resistance") is Reason.UNDETERMINED:  # then any cake mass would do
         return Proposal(Calibration({}, dict.fromkeys(CANDIDATES, Reason.CAKE_UNKNOWN) | kept))
     shape = fit_shape(early, old, [name for name in free.names if name not in kept], free)
@@ -121,7 +127,8 @@ def _rounded(value: float, low: float, high: float) -> Fitted:
 def _interval(name: str, free: Shape, shape: Shape, sparging_known: bool) -> Fitted:
     """The interval is from the fit with every parameter free, so holding some does not narrow it."""
     assumed = _ASSUMED_SPARGING_SD if name == "scouring" and not sparging_known else 0.0
-    width = math.exp(_COVERAGE * math.hypot(free.sd(name), assumed))
+    unseen = _COMPRESSION_SD if name == "compression_pressure" else 0.0
+    width = math.exp(_COVERAGE * math.hypot(free.sd(name), assumed, unseen))
     value, centre = getattr(shape.parameters, name), getattr(free.parameters, name)
     return _rounded(value, min(value, centre) / width, max(value, centre) * width)
 
