@@ -130,6 +130,14 @@ def _figure(value: float | None, digits: int = 3) -> str:
     return f"{value:,.{min(max(decimals, 0), 5)}f}"
 
 
+def _estimate(value: float, sd: float | None) -> str:
+    """Both to the same decimal place, which the standard deviation sets."""
+    if not sd:
+        return _figure(value)
+    decimals = min(max(-math.floor(math.log10(sd / 2)), 0), 5)
+    return f"{value:,.{decimals}f} ± {sd:,.{decimals}f}"
+
+
 @functools.cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -142,6 +150,7 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "epoch": _epoch,
         "figure": _figure,
+        "estimate": _estimate,
         "duration": wording.duration,
         "moment": lambda time, zone: wording.moment(_epoch(time), zone),
         "day": lambda time, zone: wording.day(_epoch(time), zone),
