@@ -9,9 +9,10 @@ from foulcast.results import TABLES, Results
 
 def complete(results: Results) -> Results:
     """Every table, in the order of time, those with no rows included."""
+    tables = {name: results.get(name, table.empty()) for name, table in TABLES.items()}
     return {
-        name: results[name].sort("time", maintain_order=True) if name in results else table.empty()
-        for name, table in TABLES.items()
+        name: rows if rows["time"].is_sorted() else rows.sort("time", maintain_order=True)
+        for name, rows in tables.items()
     }
 
 
