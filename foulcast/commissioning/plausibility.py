@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from foulcast.commissioning.findings import Finding, Verdict
 from foulcast.config import units
@@ -43,11 +44,12 @@ SPANS = {
     "mlts": Span("g/L", 1, (0.1, 150), (1, 60)),
     "methane_fraction": Span("%", 0.01, (5, 100), (40, 90)),
     "feed_cod": Span("g/L", 1, (0.03, 400)),
-    "vfa": Span("g/L", 1, (0, 50)),
-    "cod": Span("g/L", 1, (0, 200)),
+    "vfa": Span("g/L", 1, (0, 50), (1e-4, 50)),
+    "cod": Span("g/L", 1, (0, 200), (1e-3, 200)),
 }
 OVER_LIMIT = 3.0  # times `tmp_limit`; no plant runs there
 UNDER_SUCTION = 0.15  # share of `tmp_limit` that a sensor's offset would not explain
+STRONGEST_BACKWASH = 300e3  # Pa
 LONG_ENOUGH = 1800.0  # s of readings, in which a running train must have filtered
 _PRESSURE_UNITS = ("bar", "mbar", "kPa", "psi", "Pa")
 
@@ -138,6 +140,13 @@ def _filtration(train: Train, readings: Readings) -> Iterator[Finding]:
         codes = signals.phase.filtration if signals.phase else (1,)
         state = _carried(readings.column(flag.channel))
         flagged = None if np.isnan(state).all() else np.isin(state, codes)
+    if flag and flagged is not None and _contradicted(train, tmp[rows], flow[rows], flagged[rows]):
+        text = (
+            f"{flag.tag} says that the train is not filtering while flux and TMP say that it is. "
+            "Unless that was a backwash, check which value means filtration."
+        )
+        yield Finding(Verdict.WARNING, f"{train.name} {'phase' if signals.phase else 'filtration'}", text)
+        flagged = None
     if flagged is not None and (rows & flagged).any():
         rows &= flagged
     rows &= np.abs(flow) >= np.median(np.abs(flow[rows]))
@@ -154,7 +163,10 @@ def _filtration(train: Train, readings: Readings) -> Iterator[Finding]:
     )
     if paused or flux == 0:
         doubt = "It is not filtering now, so its units cannot be judged. Check again while it filters."
-        yield Finding(Verdict.OK, f"{train.name} tmp", tmp_text)
+        if abs(pressure) > max(OVER_LIMIT * train.tmp_limit, STRONGEST_BACKWASH):
+            yield _judge_tmp(train, abs(pressure), tmp_text)
+        else:
+            yield Finding(Verdict.OK, f"{train.name} tmp", tmp_text)
         yield Finding(Verdict.WARNING, f"{train.name} flux", f"{flux_text}. {doubt}")
         return
     findings = [_judge_tmp(train, pressure, tmp_text), _judge_flux(train, flux, flux_text)]
@@ -164,6 +176,14 @@ def _filtration(train: Train, readings: Readings) -> Iterator[Finding]:
         if verdict is not Verdict.OK:
             text += ". Membranes give 10 to 2,000: check the area, and the units of TMP and flux."
         yield Finding(verdict, f"{train.name} permeability", text)
+
+
+def _contradicted(train: Train, tmp: Floats, flow: Floats, flagged: NDArray[np.bool_]) -> bool:
+    """Whether the readings mostly look like filtration when the tag says no, and not when it says yes."""
+    flowing = flow * train.per_area(train.signals.flux) > FLUX.possible[0] * LMH
+    filtering = flowing & (tmp > TMP.possible[0] * TMP.si)
+    shares = [filtering[rows].mean() if rows.any() else 0.0 for rows in (flagged, ~flagged)]
+    return bool(shares[0] < 0.5 < shares[1])
 
 
 def _judge_tmp(train: Train, tmp: float, text: str) -> Finding:

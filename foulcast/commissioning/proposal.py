@@ -29,6 +29,7 @@ class Proposal:
 
 def propose(tags: list[Offered]) -> Proposal:
     """A train for each likely TMP tag, and a digester if a tag looks like biogas."""
+    tags = [tag for tag in tags if "foulcast" not in _place(tag)]  # its own results are no inputs
     choices = {
         name: [Choice(tag, fit) for tag in tags if (fit := roles.fit(tag, name))] for name in roles.ROLES
     }

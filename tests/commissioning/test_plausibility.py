@@ -68,6 +68,16 @@ def test_a_history_is_judged_by_its_filtration():
     assert findings(tmp, flux)[-1].text == "120 LMH/bar"
 
 
+@pytest.mark.parametrize(
+    ("tmp", "flux", "mode"),
+    [([0.15], [18], [2]), ([0.15, 0.15, 0], [18, 18, 0], [2, 2, 1]), ([0.15], [18], [20])],
+)
+def test_wrong_mode_codes_are_named_and_hide_no_wrong_unit(tmp, flux, mode):
+    phase = ("[train.signals]", '[train.signals]\nphase = { tag = "M", filtration = [1], relaxation = [2] }')
+    assert "which value means filtration" in findings(tmp, flux, phase, M=mode)[0].text
+    assert Verdict.WRONG in [each.verdict for each in findings(np.array(tmp) * 1e3, flux, phase, M=mode)]
+
+
 def test_a_mode_code_that_no_phase_lists_is_pointed_out():
     phase = ("[train.signals]", '[train.signals]\nphase = { tag = "M", filtration = [1] }')
     assert "M reads 7, which is not listed" in findings([0.15, 0], [18, 0], phase, M=[1, 7])[-1].text
