@@ -21,6 +21,12 @@ class What(enum.StrEnum):
     LAB = "lab"
 
 
+_SHOWS = {
+    What.CLEANING: "It shows once the train has filtered again, at the next full hour.",
+    What.LAB: "It shows from the first quarter of an hour that ends after the sample.",
+}
+
+
 def command(
     plant_file: Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")],
     what: Annotated[What, typer.Argument(metavar="cleaning|lab", help="What to record.")],
@@ -46,7 +52,7 @@ def command(
     from foulcast.config.load import load_plant
     from foulcast.daemon.logbook import record
 
-    plant, now = load_plant(plant_file), time.time()
+    plant, now = load_plant(plant_file, secrets=False), time.time()
     if undo and at is None:
         raise InputError("--undo needs --at, with the time that was logged.")
     moment = now // 60 * 60 if at is None else _time(at, plant)
@@ -65,7 +71,7 @@ def command(
     for channel, (_, words) in entries.items():
         print(f"{outcomes[channel in changed]}: {words} on {when}.")
     if changed:
-        print("The daemon corrects the results from its next tick, or its next start.")
+        print(f"The daemon takes it up at its next tick or start. {'' if undo else _SHOWS[what]}".strip())
 
 
 def _option(name: str) -> str:

@@ -25,7 +25,7 @@ def command(
     from foulcast.daemon.notes import LATEST, Latest, tick_overdue_after
     from foulcast.daemon.store import Store, store_path
 
-    plant, latest = load_plant(plant_file), Latest()
+    plant, latest = load_plant(plant_file, secrets=False), Latest()
     if store_path(plant).exists():
         with Store(store_path(plant), read_only=True) as store, store.reading():
             latest = store.note(LATEST, Latest)

@@ -18,6 +18,8 @@ _Section = TypeVar("_Section", bound=Section)
 _Location = tuple[str | int, ...]
 _VARIABLE = re.compile(r"\$\{([A-Za-z_]\w*)\}")
 _BLANKS = str.maketrans(dict.fromkeys("\u00a0\u202f\u2009", " ") | dict.fromkeys("\u200b\ufeff\x1a"))
+_LOGIN_KEYS = ("username", "password", "token")
+_NOTIFY_KEYS = ("notify", "notify_critical")
 _TYPE_FIXES = {
     "missing": "is missing. Add it",
     "string_type": "must be text. Put it in double quotes",
@@ -31,9 +33,22 @@ _TYPE_FIXES = {
 }
 
 
-def load_plant(path: str | os.PathLike[str]) -> Plant:
-    """Read and validate a plant file. Raises `InputError`."""
-    return parse_plant(read_plant_text(Path(path)), Path(path))
+def load_plant(path: str | os.PathLike[str], *, secrets: bool = True) -> Plant:
+    """Read and validate a plant file. Raises `InputError`.
+
+    With no `secrets` it serves only to find and read the store, and needs none in the environment.
+    """
+    written = parse_toml(read_plant_text(Path(path)), Path(path))
+    return validate(Plant, written if secrets else _without_secrets(written), Path(path))
+
+
+def _without_secrets(written: dict[str, Any]) -> dict[str, Any]:
+    kept = {name: section for name, section in written.items() if name != "sink"}
+    if isinstance(source := kept.get("source"), dict):
+        kept["source"] = source | {key: "unused" for key in _LOGIN_KEYS if key in source}
+    if isinstance(alerts := kept.get("alerts"), dict):
+        kept["alerts"] = {key: value for key, value in alerts.items() if key not in _NOTIFY_KEYS}
+    return kept
 
 
 def read_plant_text(path: Path) -> str:

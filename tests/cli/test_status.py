@@ -23,6 +23,14 @@ def shown(rig, capsys, *options):
     return capsys.readouterr().out
 
 
+def test_status_needs_no_password_in_the_environment(rig, capsys):
+    rig.tick()
+    secrets = '[[sink]]\nkind = "influx"\nurl = "http://127.0.0.1:1"\ndatabase = "x"\ntoken = "${FC_UNSET}"\n'
+    rig.path.write_text(f"{rig.path.read_text()}\n{secrets}")
+    assert "Cleaning" in shown(rig, capsys)
+    assert foulcast("run", rig.path, "--once") == 2
+
+
 def test_status_shows_the_answer_and_says_plainly_when_it_is_stale(rig, capsys):
     assert foulcast("status", rig.path) == 1
     assert "no results" in capsys.readouterr().err
