@@ -20,6 +20,7 @@ def new_pump() -> Records:
     return records(
         level=nan,  # m/s, in filtration
         level_count=0,
+        tagged_level=nan,  # the same, when a tag last said so
         scatter=0.02,  # mean distance of a reading from the level, as a share
         candidate=nan,  # a flux away from the level, which may become the next
         candidate_for=0.0,

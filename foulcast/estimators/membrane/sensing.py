@@ -18,6 +18,7 @@ _TEMPERATURE_WANDER = 1.0  # K per square root of a day, from the last good read
 _NO_PRESSURE = 0.2  # share of the clean membrane's TMP, below which nothing is being filtered
 _LEAST_PRESSURE = 300.0  # Pa; the same, before the membrane is known
 _LONGEST_BACKWASH = 300.0  # s
+_TRICKLE = 0.6  # of the usual flux; less may be a siphon or a leak, and overrules no tag
 _SET_POINT_REPEATS = 0.9  # share of readings
 
 
@@ -106,6 +107,10 @@ def find_phase(parts: Parts, monitors: Records, step: Step) -> tuple[int, bool]:
         seen = RELAXATION if sequence.stopped_for + 0.5 * step.elapsed < LONGEST_PAUSE else OFF
     certain = parts.flux.usable and (pressure > least if seen == FILTRATION else pressure < least)
     tagged, stated = phases.tagged_phase(monitors, seen)
+    if tagged == seen == FILTRATION:
+        parts.pump.tagged_level = parts.pump.level
+    elif seen == FILTRATION and parts.flux.value < _TRICKLE * parts.pump.tagged_level:
+        certain = False
     phase = seen if tagged == UNKNOWN else phases.reconcile(sequence, tagged, seen, certain, step.elapsed)
     return phase, not stated
 

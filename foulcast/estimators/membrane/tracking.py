@@ -17,6 +17,7 @@ _GATE_SD = 5.0  # and one further than this for nothing, unless more follow
 _STEP_READINGS = 4  # outliers on one side that make a real step
 _STEP_TIME = 45.0  # s that they must span
 _SLOW_STEP_TIME = 1800.0  # s; two outliers this far apart are enough
+_DEEP_STEP, _DEEP_STEP_TIME = 0.5, 900.0  # a fall to this share of the lowest resistance must last longer
 _OFFSET_STEP_TIME = 900.0  # s; an offset has moved only if several pauses say so
 _NOISE_MEMORY = 300.0  # readings
 _NOISE_SHARE = (0.001, 0.3)  # of TMP
@@ -51,7 +52,7 @@ def new_tracker() -> Records:
         noise_count=0,
         rest_noise=200.0,  # Pa
         rest_count=0,
-        first_offset=nan,
+        first_offset=nan,  # the first reading that spoke for a new offset
         outliers=np.zeros(2),  # in a row and on one side, signed: at rest, and in filtration
         outliers_since=np.zeros(2),
         doubt=0.0,  # 1/m; the step that the last reading would mean, were it not an outlier
@@ -140,6 +141,10 @@ def use_rest(belief: Record, tracker: Record, time: float, tmp: float) -> bool:
         if _weigh(belief, innovation, variance, noise):
             tracker.outliers[0] = 0.0
             return True
+        if not abs(tmp - tracker.first_offset) < 0.5 * abs(
+            innovation
+        ):  # a new offset reads the same each time
+            tracker.first_offset, tracker.outliers[0] = tmp, 0.0
         count, span = _count_outlier(tracker, 0, innovation, time)
         if count < _STEP_READINGS or span < _OFFSET_STEP_TIME:
             return False
@@ -236,7 +241,10 @@ def use_filtration(
         tracker.run_floor = min(tracker.run_floor, belief.mean[FIXED])
         return True
     count, span = _count_outlier(tracker, 1, innovation, time)
-    if span >= _SLOW_STEP_TIME or (count >= _STEP_READINGS and span >= _STEP_TIME):
+    deep = (tmp - belief.mean[OFFSET]) / expected.by_fixed < _DEEP_STEP * tracker.lowest < inf
+    if span >= _SLOW_STEP_TIME or (
+        count >= _STEP_READINGS and span >= (_DEEP_STEP_TIME if deep else _STEP_TIME)
+    ):
         _settle(belief, tracker, expected, tmp, flux_20)
         return True
     tracker.doubt = min(abs(innovation) / expected.by_fixed, ekf.MOST_RESISTANCE)

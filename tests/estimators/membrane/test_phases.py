@@ -66,6 +66,15 @@ def test_a_frozen_mode_tag_is_overruled_by_flow_and_tmp(bench, frozen):
     assert result.fixed[-1] == pytest.approx(2e12, rel=0.02)
 
 
+def test_a_trickle_in_standby_does_not_overrule_the_tag(bench):
+    train = bench()
+    columns, standby = train.columns(), train.during(5, 7)
+    columns["phase"][standby], columns["flux"][standby], columns["tmp"][standby] = 0, 4.0, 9.0
+    result = train.run(columns)
+    assert (result.samples.phase[standby] == 0).all()
+    assert np.nanmax(result.fixed[train.during(5)]) < 2.1e12
+
+
 @pytest.mark.parametrize("tagged", [True, False])
 @pytest.mark.parametrize("constant", [True, False])
 def test_a_set_point_flux_that_ignores_pauses_serves(bench, tagged, constant):

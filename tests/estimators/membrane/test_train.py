@@ -123,6 +123,13 @@ def test_a_ramp_that_every_cycles_first_reading_catches_is_not_stretched_over_it
     assert train.run().hours[-1].tmp == pytest.approx(10.25e3 * (1 - 5 / 250), rel=0.015)
 
 
+@pytest.mark.parametrize(("minutes", "followed"), [(8, False), (60, True)])
+def test_a_fall_far_below_the_clean_membrane_must_last_to_be_followed(bench, minutes, followed):
+    train = bench()
+    train.fixed[train.during(7, 7 + minutes / 60)] = 0.6e12
+    assert (np.nanmin(train.run().fixed[train.during(7)]) < 1e12) == followed
+
+
 def test_the_pace_shows_a_cake_that_builds_unusually_fast(bench):
     train = bench()
     train.cake[train.during(7.5)] *= 3
