@@ -95,6 +95,7 @@ def closed_loop(spec: TrainSpec, every: float | None) -> tuple[float, Watched]:
     unadvised, watched = Simulation(spec), Watched(spec)
     while len(unadvised.train.due) < RUNS:
         unadvised.skip(20 * DAY)
+    watched.advance(HOUR / 4)  # so that advice is followed soon after it is given
     due = watched.simulation.train.due
     while (before := len(due)) < RUNS and watched.simulation.elapsed < RUNS * 365 * DAY:
         watched.advance(every or DAY)

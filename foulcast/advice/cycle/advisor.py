@@ -25,6 +25,8 @@ _FORECAST_SHIFT = 1.25  # the factor by which the forecast must move for advice 
 _FORECAST_SLACK = 3 * DAY  # s added to both sides, since the last days of a run differ by large factors
 _SCOURING_SD = 0.4  # of the multiplier's logarithm, beside the filter's own: it learned it on one cycle only
 _SCOURING_REACH = 1.3  # of that logarithm; a filter that goes further is making up for something else
+_CYCLE_SHOWS = 3 * 3600.0  # s in service, by which any pauses have been seen
+_NO_CYCLE_YET = "No cycle is advised yet: the running one is still being measured."
 _NO_CYCLE = (
     "No cycle is advised, because none is seen: the train filters without pause, or the readings are too far "
     "apart to show the pauses."
@@ -134,7 +136,7 @@ class CycleAdvisor:
         """Why no step is to be looked for, if so."""
         running, evidence = self.state.running, self.state.evidence
         if (cycle := running.cycle) is None:
-            return _NO_CYCLE
+            return _NO_CYCLE if self.state.recent.in_service >= _CYCLE_SHOWS else _NO_CYCLE_YET
         if Bounds.of(self.train, cycle).nearest(cycle) != cycle:
             return (
                 f"The running cycle, {cycle.filtration:g} s of filtration and {cycle.relaxation:g} s of "

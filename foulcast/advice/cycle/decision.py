@@ -42,7 +42,7 @@ def decide(outlook: Outlook, bounds: Bounds, best: Cycle, origin: Cycle | None) 
         return Decision(_why_hold(outlook, steps, bool(promising)))
     if _is_clear(step.gain):
         return _change(outlook, step, "Take a step")
-    return _change(outlook, step, "Run a trial, which is measured and taken back if it harms")
+    return _change(outlook, step, "Run a trial")
 
 
 def _is_clear(gain: Estimate) -> bool:
@@ -68,15 +68,15 @@ def _change(outlook: Outlook, step: Step, opening: str) -> Decision:
     gain = step.gain if _is_clear(step.gain) else step.likeliest_gain
     relaxation = f" and {cycle.relaxation:g} s of relaxation" if cycle.relaxation else ""
     reason = (
-        f"{opening}: {cycle.filtration:g} s of filtration{relaxation} at "
-        f"{today.flux_for(today.net_flux, *cycle) / LMH:.1f} LMH keeps net production and should add "
-        f"{_days_with_sd(gain)} to a run"
+        f"{opening}: {cycle.filtration:g} s of filtration{relaxation} at a mean of "
+        f"{today.flux_for(today.net_flux, *cycle) / LMH:.1f} LMH (now {today.flux / LMH:.1f}) keeps net "
+        f"production and should add {_days_with_sd(gain)} between cleanings"
     )
     if gain is step.likeliest_gain:
         cause = "the cake" if MECHANISMS["by_cake"] @ likeliest(outlook.chances) > 0.5 else "throughput"
-        reason += f" if fouling here goes with {cause}, which is likely but not yet shown"
+        reason += f", if fouling goes with {cause} as is likely"
         if (loss := step.unlucky_loss * step.run) >= _WORTH_SAYING:
-            reason += f" (if not, it may lose {loss / DAY:.1f})"
+            reason += f" (else it may lose {loss / DAY:.1f})"
     if step.present_gain <= -_WORTH_SAYING:
         reason += f", though it brings the coming cleaning forward by {-step.present_gain / DAY:.1f} days"
     return Decision(f"{reason}.", cycle, gain)
@@ -90,7 +90,7 @@ def _why_hold(outlook: Outlook, steps: list[Step], unsafe: bool) -> str:
     if not steps:
         return "Keep the running cycle: the model finds no better one within the bounds on times and flux."
     gain = _days_with_sd(steps[0].gain)
-    return f"Keep the running cycle: the gain of a step, {gain} a run, is within the uncertainty."
+    return f"Keep the running cycle: the gain of a step, {gain} between cleanings, is within the uncertainty."
 
 
 def _days_with_sd(gain: Estimate) -> str:

@@ -134,6 +134,7 @@ class Forecaster:
             state.whole_run,
             last.collapse_volume if last else nan,
             last.weights if last else {},
+            state.to_limit.p50 if last else nan,
         )
         if ended:
             state.runs = [*state.runs, ended][-runs.KEPT :]

@@ -34,9 +34,14 @@ class Run:
 
 
 def summarise(
-    points: Points, elasticity: float, whole: bool, collapse_volume: float, weights: dict[str, float]
+    points: Points,
+    elasticity: float,
+    whole: bool,
+    collapse_volume: float,
+    weights: dict[str, float],
+    left: float,
 ) -> Run | None:
-    """None if the run was too short to learn from."""
+    """None if the run was too short to learn from. `left` is the time to its limit, as last forecast."""
     points = _up_to_the_top(points)
     if len(points) < _FEWEST or points["age"][-1] < _SHORTEST or not points["volume"][-1] > 0:
         return None
@@ -53,6 +58,8 @@ def summarise(
     resistance = np.exp(np.interp(volume, centres, rising.x[firsts]))
     before = np.interp((1 - _TAIL) * volume[-1], volume, resistance)
     rise = max((resistance[-1] - before) / _TAIL, (resistance[-1] - resistance[0]) / 2)  # over one more run
+    if left > points["age"][-1]:  # it was cleaned far from its limit, so a steep end was a passing upset
+        rise = min(rise, resistance[-1] - resistance[0])
     volume = np.append(volume, (1 + _BEYOND) * volume[-1])
     resistance = np.append(resistance, resistance[-1] + _BEYOND * rise)
     throughput = float(points["volume"][-1] / points["age"][-1])

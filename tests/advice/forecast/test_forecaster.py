@@ -272,6 +272,13 @@ def test_a_rise_that_levels_off_within_hours_is_no_collapse(make_train, make_hou
     assert not any(forecast.jump for forecast in forecasts)
 
 
+def test_an_upset_before_an_early_cleaning_is_not_expected_of_the_next_run(make_train, make_hours):
+    forecaster = Forecaster(make_train())
+    follow(forecaster, make_hours(lambda day: 7 + 0.02 * day + 1.5 * (day > 11.7), 12, **CYCLE))
+    after = follow(forecaster, make_hours(lambda day: 7 + 0.02 * day, 0.5, run_start=12.0, **CYCLE))
+    assert days(after[-1])[1] > 60
+
+
 def test_a_log_that_turns_sparse_is_still_followed(make_train, make_hours):
     forecaster = Forecaster(make_train())
     follow(forecaster, make_hours(steady, 20, **CYCLE))
