@@ -108,9 +108,8 @@ def predict(parts: Parts, model: Model, step: Step, phase: int, open_to_tmp: boo
 @kernel_part
 def _use_rest(parts: Parts, step: Step) -> bool:
     tracker, tmp = parts.tracker, parts.tmp.value
-    if parts.sequence.stopped_for > max(
-        LONGEST_PAUSE, step.elapsed
-    ):  # in standby, valves close and levels change
+    if parts.sequence.stopped_for > max(LONGEST_PAUSE, step.elapsed):
+        tracker.outliers[0] = 0.0  # in standby, valves close and levels change: that is no new offset
         return True
     filtering = parts.belief.mean[FIXED] * VISCOSITY * tracker.last_flux
     if abs(tmp) > parts.settings.most_offset or parts.moment.pressure > _UNRELIEVED * filtering:

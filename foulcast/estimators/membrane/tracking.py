@@ -52,7 +52,7 @@ def new_tracker() -> Records:
         noise_count=0,
         rest_noise=200.0,  # Pa
         rest_count=0,
-        first_offset=nan,  # the first reading that spoke for a new offset
+        first_offset=nan,
         outliers=np.zeros(2),  # in a row and on one side, signed: at rest, and in filtration
         outliers_since=np.zeros(2),
         doubt=0.0,  # 1/m; the step that the last reading would mean, were it not an outlier
@@ -141,10 +141,6 @@ def use_rest(belief: Record, tracker: Record, time: float, tmp: float) -> bool:
         if _weigh(belief, innovation, variance, noise):
             tracker.outliers[0] = 0.0
             return True
-        if not abs(tmp - tracker.first_offset) < 0.5 * abs(
-            innovation
-        ):  # a new offset reads the same each time
-            tracker.first_offset, tracker.outliers[0] = tmp, 0.0
         count, span = _count_outlier(tracker, 0, innovation, time)
         if count < _STEP_READINGS or span < _OFFSET_STEP_TIME:
             return False
