@@ -81,6 +81,8 @@ class DigesterEstimator:
         if (feed_cod := quarter.logged.get("feed_cod", quarter.means["feed_cod"])) > 0:
             state.methane.strength.add(time, feed_cod)
         if point := tracker.point:
+            if point.flow_known != state.methane.by_feed:  # what was usual before has another unit
+                state.methane = MethaneWatch(by_feed=point.flow_known, strength=state.methane.strength)
             feed = step.running.dilution if point.flow_known else 1.0
             methane = step.running.methane if flowing else nan
             state.methane.add(time, methane, feed, 1 / point.dilution)

@@ -121,6 +121,7 @@ class MethaneWatch:
     rises, and a change of flow can only raise the ratio.
     """
 
+    by_feed: bool = True  # else the feed is not known, and is taken as steady
     methane: Smoothed = field(default_factory=Smoothed)
     feed: Smoothed = field(default_factory=Smoothed)
     lagged_feed: Mean = field(default_factory=Mean)

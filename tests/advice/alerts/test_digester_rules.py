@@ -1,9 +1,12 @@
 from dataclasses import replace
+from datetime import UTC
 from math import nan
 
 import pytest
 
+from foulcast.advice.alerts.digester import judge_digester
 from foulcast.advice.alerts.digester_rules import methane_low, stopped_following_feed, vfa_high
+from foulcast.advice.alerts.episodes import Episodes, EpisodeState
 from foulcast.config.digester import Digester
 from foulcast.estimators.outputs import DigesterState, Estimate, Quality
 
@@ -77,3 +80,14 @@ def test_a_lost_daily_swing_counts_only_where_it_was_clear():
     assert methane_low(lost, DIGESTER, False) == "warning"
     assert stopped_following_feed(lost)
     assert methane_low(replace(lost, daily_response_sd=0.5), DIGESTER, False) is None
+
+
+def test_a_value_that_hovers_about_the_critical_level_sounds_once():
+    alerts = Episodes(None, "the digester", UTC, EpisodeState())
+    for hour, ratio in enumerate([0.7, 0.55, 0.6, 0.55, 0.6, 0.55, 1.0]):
+        judge_digester(alerts, DIGESTER, replace(HEALTHY, time=3600.0 * hour, methane_ratio=ratio))
+    assert [(row.severity, row.state) for row in alerts.take_rows()] == [
+        ("warning", "raised"),
+        ("critical", "raised"),
+        ("critical", "cleared"),
+    ]

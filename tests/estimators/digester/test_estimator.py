@@ -358,3 +358,10 @@ def assert_same_when_split(plant, readings, permeate, cuts):
     assert repr(states) == repr(expected.states)
     assert sorted(map(repr, events)) == sorted(map(repr, expected.events + expected.faults))
     assert state.dump(parts.state) == state.dump(whole.state)
+
+
+def test_low_methane_is_seen_when_the_feed_is_known_only_from_the_permeate_and_late():
+    day, columns = steady(40, "gas", "warmth", "mlts")
+    columns["gas"][day > 34] *= 0.6
+    permeate = np.where(day < 0.2, nan, 22.5 * day)
+    assert "warning" in methane_alerts(run(day, columns, permeate)[1])
