@@ -25,7 +25,12 @@ from foulcast.readings import Readings, cleaning_channel
 __all__ = ["TrainEstimator", "TrainState"]
 
 _SAMPLE_FIELDS = tuple(field.name for field in dataclasses.fields(TrainSamples))
-_CAUSES = {signals.OUT_OF_RANGE: "out of range", signals.STUCK: "stuck", signals.SILENT: "not arriving"}
+_CAUSES = {
+    signals.OUT_OF_RANGE: "out of range",
+    signals.STUCK: "stuck",
+    signals.SILENT: "not arriving",
+    signals.DEAD: "near zero while permeate flows",
+}
 _CONSEQUENCES = {
     "tmp": "Nothing is learned until it is back",
     "flux": "Nothing is learned until it is back",

@@ -1,8 +1,9 @@
 """The membrane's extended Kalman filter: the Robles model, its Jacobians, and the covariance algebra.
 
-The states are cake mass, R_M + R_I, the TMP sensor's offset, and the logarithms of four multipliers on the
-Robles parameters. TMP shows only the product of cake mass and specific resistance, so each multiplier is
-pulled back to its prior (an Ornstein-Uhlenbeck process) and cannot slide along that ridge.
+The states are cake mass, R_M + R_I, the TMP sensor's offset, the logarithms of four multipliers on the
+Robles parameters, and the share of the cake's resistance that remains in a backwash. TMP shows only the
+product of cake mass and specific resistance, so each multiplier is pulled back to its prior (an
+Ornstein-Uhlenbeck process) and cannot slide along that ridge.
 """
 
 import math
@@ -15,8 +16,8 @@ from foulcast.estimators.membrane.records import Record, Records, records
 from foulcast.models import robles
 from foulcast.models.robles import VISCOSITY, Parameters
 
-CAKE, FIXED, OFFSET, SCOURING, CONSOLIDATION, STIFFNESS, CREEP = range(7)
-STATES = 7
+CAKE, FIXED, OFFSET, SCOURING, CONSOLIDATION, STIFFNESS, CREEP, CLINGING = range(8)
+STATES = 8
 DAY = 86400.0
 LEAST_RESISTANCE = 1e10  # 1/m: 36,000 LMH/bar, beyond any membrane
 MOST_RESISTANCE = 1e16  # 1/m
@@ -31,7 +32,8 @@ class Tuning(NamedTuple):
     consolidation_sd: float = 1.0  # wider, since it also stands in for fouling that Robles leaves out
     stiffness_sd: float = 0.6
     creep_sd: float = 0.25
-    memory: float = 30 * DAY  # s in which a multiplier forgets what it has learned
+    clinging_sd: float = 0.2  # of that share: the paper's equation keeps all, and a lifted cake leaves none
+    memory: float = 60 * DAY  # s in which a multiplier forgets what it has learned
     cake_wander: float = 0.0005  # share of the cake per square root of a second
     offset_wander: float = 50.0  # Pa per square root of a day
     least_wander: float = 0.005  # share of R_M + R_I per square root of a day
@@ -75,11 +77,12 @@ class Expectation(NamedTuple):
     by_stiffness: float
     by_creep: float
     by_offset: float
+    by_clinging: float
 
 
 def new_belief(tuning: Tuning | None = None) -> Records:
     tuning = tuning or Tuning()
-    spread = [0, 0, 0, tuning.scouring_sd, tuning.consolidation_sd, tuning.stiffness_sd, tuning.creep_sd]
+    spread = [0, 0, 0, *tuning[: STATES - SCOURING]]
     return records(
         mean=np.zeros(STATES),
         covariance=np.diag(np.square(spread)),
@@ -161,6 +164,7 @@ def advance_covariance(belief: Record, tuning: Tuning, step: Transition) -> None
     covariance[CONSOLIDATION, CONSOLIDATION] += forgotten * tuning.consolidation_sd**2
     covariance[STIFFNESS, STIFFNESS] += forgotten * tuning.stiffness_sd**2
     covariance[CREEP, CREEP] += forgotten * tuning.creep_sd**2
+    covariance[CLINGING, CLINGING] += forgotten * tuning.clinging_sd**2
 
 
 @kernel_part
@@ -191,16 +195,33 @@ def expect_filtration(belief: Record, parameters: Parameters, flux_20: float) ->
         feedback * elastic * mean[CAKE],
         crept * mean[CAKE],
         0.0 if flux_20 else 1.0,
+        0.0,
     )
 
 
 @kernel_part
 def expect_without_cake(belief: Record, flux_20: float) -> Expectation:
-    """The reading at rest, or in a backwash (negative flux), which lifts the cake off."""
+    """The reading at rest, or with the cake left out."""
     pressure = flux_20 * VISCOSITY
     return Expectation(
-        belief.mean[OFFSET] + pressure * belief.mean[FIXED], 0.0, pressure, 0.0, 0.0, 0.0 if flux_20 else 1.0
+        belief.mean[OFFSET] + pressure * belief.mean[FIXED],
+        0.0,
+        pressure,
+        0.0,
+        0.0,
+        0.0 if flux_20 else 1.0,
+        0.0,
     )
+
+
+@kernel_part
+def expect_backwash(belief: Record, parameters: Parameters, flux_20: float) -> Expectation:
+    """The reading at a negative flux, which lifts some or all of the loose cake off."""
+    mean, pressure = belief.mean, flux_20 * VISCOSITY
+    loose = pressure * math.exp(mean[STIFFNESS]) * parameters.specific_resistance
+    by_cake = mean[CLINGING] * loose
+    tmp = mean[OFFSET] + pressure * mean[FIXED] + by_cake * mean[CAKE]
+    return Expectation(tmp, by_cake, pressure, by_cake * mean[CAKE], 0.0, 0.0, loose * mean[CAKE])
 
 
 @kernel_part
@@ -214,13 +235,13 @@ def project(belief: Record, expected: Expectation) -> float:
             + expected.by_offset * covariance[OFFSET, state]
             + expected.by_stiffness * covariance[STIFFNESS, state]
             + expected.by_creep * covariance[CREEP, state]
+            + expected.by_clinging * covariance[CLINGING, state]
         )
     variance = (
         expected.by_cake * work[CAKE] + expected.by_fixed * work[FIXED] + expected.by_offset * work[OFFSET]
     )
-    return float(
-        max(variance + expected.by_stiffness * work[STIFFNESS] + expected.by_creep * work[CREEP], 0.0)
-    )
+    variance += expected.by_stiffness * work[STIFFNESS] + expected.by_creep * work[CREEP]
+    return float(max(variance + expected.by_clinging * work[CLINGING], 0.0))
 
 
 @kernel_part
@@ -236,6 +257,7 @@ def update(belief: Record, innovation: float, variance: float, noise: float) -> 
     mean[FIXED] = min(max(mean[FIXED], LEAST_RESISTANCE), MOST_RESISTANCE)
     for state in range(SCOURING, STATES):
         mean[state] = min(max(mean[state], -MOST_MULTIPLIER), MOST_MULTIPLIER)
+    mean[CLINGING] = min(max(mean[CLINGING], 0.0), 1.0)
 
 
 @kernel_part

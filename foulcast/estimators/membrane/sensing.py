@@ -19,6 +19,8 @@ _NO_PRESSURE = 0.2  # share of the clean membrane's TMP, below which nothing is 
 _LEAST_PRESSURE = 300.0  # Pa; the same, before the membrane is known
 _LONGEST_BACKWASH = 300.0  # s
 _TRICKLE = 0.6  # of the usual flux; less may be a siphon or a leak, and overrules no tag
+_DEAD_AFTER = 600.0  # s of flow with no TMP, before the sensor is taken to have failed
+_OPEN_PIPE = 6e10  # 1/m: 6,000 LMH/bar, which no membrane in sludge has
 _SET_POINT_REPEATS = 0.9  # share of readings
 
 
@@ -131,6 +133,21 @@ def pressureless_phase(parts: Parts, elapsed: float) -> int:
     if parts.belief.mean[OFFSET] > least:  # more likely the offset is wrong than the flow
         parts.belief.mean[OFFSET], parts.tracker.offset_known = 0.0, False
     return FILTRATION
+
+
+@kernel_part
+def watch_for_dead_tmp(parts: Parts, elapsed: float) -> None:
+    """In filtration: a TMP that drops to about zero, and stays there, is a failed sensor and no cleaning."""
+    moment, mean = parts.moment, parts.belief.mean
+    conductance = robles.VISCOSITY * moment.flux_20
+    nothing = max(mean[OFFSET] + _OPEN_PIPE * conductance, _LEAST_PRESSURE)
+    dropped = moment.pressure < 0.5 * conductance * mean[FIXED] and not parts.tracker.unsettled
+    dead = dropped and parts.tmp.value < nothing and parts.flux.repeats <= _SET_POINT_REPEATS
+    moment.dead_for = moment.dead_for + elapsed if dead and elapsed < signals.SPARSE else 0.0
+    if moment.dead_for > _DEAD_AFTER:
+        parts.tmp.dead_below, parts.tmp.alive_count = nothing, 0
+    if moment.dead_for:
+        moment.plausible = False
 
 
 @kernel_part

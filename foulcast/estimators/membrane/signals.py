@@ -11,7 +11,7 @@ NAMES = (
     *("tmp", "flux", "temperature", "mlts", "sparging", "phase"),
     *("filtration", "relaxation", "backwash", "cleaning", "off"),
 )
-GOOD, OUT_OF_RANGE, STUCK, SILENT = 0, 1, 2, 3
+GOOD, OUT_OF_RANGE, STUCK, SILENT, DEAD = 0, 1, 2, 3, 4
 
 SPARSE = 1800.0  # s between readings, beyond which one says little about the next
 LEAST_STUCK = 1800.0  # s
@@ -53,6 +53,8 @@ def new_monitors() -> Records:
         still_count=0,
         still_switches=0,
         longest_still=0.0,
+        dead_below=-inf,  # once a TMP has shown nothing of the flow: what it must read to count again
+        alive_count=0,
         bad_count=0,
         spike_count=0,
         well_for=0.0,
@@ -171,6 +173,12 @@ def read(
         if monitor.bad_count >= BAD_READINGS:
             monitor.fault = OUT_OF_RANGE
         monitor.usable = monitor.usable and signal > FLUX and monitor.fault == GOOD
+        return
+    monitor.alive_count = monitor.alive_count + 1 if value > monitor.dead_below else 0
+    if monitor.alive_count >= SPIKE_READINGS:
+        monitor.dead_below = -inf
+    if monitor.dead_below > -inf:
+        monitor.fault, monitor.usable = DEAD, False
         return
     stuck = signal < MODE and _is_stuck(monitor, signal, repeated, active)
     monitor.value, monitor.bad_count, monitor.was_active = value, 0, active

@@ -42,6 +42,7 @@ def new_moment() -> Records:
         plausible=False,  # they give a resistance that a membrane can have
         steady=False,  # and the train filters at a settled flux
         pressureless_for=0.0,  # s of flow with no TMP
+        dead_for=0.0,  # s of flow with TMP at about zero
         modelled=nan,  # the TMP that the model expected
         predicted=nan,  # the same, corrected by its recent errors
         accepted=False,  # the last TMP passed the gate

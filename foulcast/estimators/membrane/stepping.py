@@ -77,6 +77,8 @@ def predict(parts: Parts, model: Model, step: Step, phase: int, open_to_tmp: boo
     filtering = phase == FILTRATION and moment.flux > parts.pump.resting_below
     if filtering and not tracker.averaged:
         expected = ekf.expect_filtration(belief, model.parameters, moment.flux_20)
+    elif phase == BACKWASH and not tracker.averaged:
+        expected = ekf.expect_backwash(belief, model.parameters, moment.flux_20)
     else:
         expected = ekf.expect_without_cake(belief, moment.flux_20 * (1.0 + filtering * tracker.cake_share))
     moment.fresh = parts.tmp.fresh or (parts.flux.fresh and not parts.settings.tmp_measured)
@@ -86,6 +88,8 @@ def predict(parts: Parts, model: Model, step: Step, phase: int, open_to_tmp: boo
         pressure = share * (expected.tmp - belief.mean[OFFSET])
         moment.predicted = belief.mean[OFFSET] + pressure if tracker.started else nan
     moment.plausible = moment.pressure > ekf.LEAST_RESISTANCE * VISCOSITY * moment.flux_20
+    if filtering and tracker.started:
+        sensing.watch_for_dead_tmp(parts, step.elapsed)
     other = sensing.pressureless_phase(parts, step.elapsed) if filtering and tracker.started else phase
     if other != phase:
         moment.plausible = False

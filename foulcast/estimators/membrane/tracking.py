@@ -249,7 +249,7 @@ def use_filtration(
 
 @kernel_part
 def use_backwash(belief: Record, tracker: Record, expected: Expectation, tmp: float) -> bool:
-    """A backwash shows R_M + R_I with no cake, where the sensor reads it at all."""
+    """A backwash shows R_M + R_I with little cake, where the sensor reads it at all."""
     variance = ekf.project(belief, expected)
     return _weigh(
         belief, tmp - expected.tmp, variance, 4.0 * _noise(tracker, expected.tmp - belief.mean[OFFSET])

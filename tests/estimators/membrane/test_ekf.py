@@ -8,7 +8,7 @@ from foulcast.estimators.membrane.ekf import CAKE, CONSOLIDATION, CREEP, FIXED, 
 from foulcast.models.robles import Parameters
 
 PUBLISHED, TUNING = Parameters(), ekf.Tuning()
-SCALE = np.array([1e-2, 1e12, 1e2, 1, 1, 1, 1])
+SCALE = np.array([1e-2, 1e12, 1e2, 1, 1, 1, 1, 1])
 FILTERING = ekf.Drive(4e-6, 0.0, 15.0, 0.0032, 1e12)
 PAUSING = FILTERING._replace(flux_20=0.0)
 
@@ -27,21 +27,26 @@ def step(beliefs, drive, duration, tmp, noise):
     ekf.update(beliefs[0], tmp - expected.tmp, ekf.project(beliefs[0], expected), noise)
 
 
+@numba.njit
+def backwash(beliefs):
+    return ekf.expect_backwash(beliefs[0], PUBLISHED, -5e-6)
+
+
 def start():
     belief = ekf.new_belief()
-    belief["mean"] = [0.015, 2e12, 300, 0.2, -0.3, 0.4, 0.1]
+    belief["mean"] = [0.015, 2e12, 300, 0.2, -0.3, 0.4, 0.1, 0.3]
     belief["covariance"][0, :3, :3] = np.diag([0.005, 2e11, 100]) ** 2
     return belief
 
 
 def dense(transition, expected):
-    jacobian = np.diag([transition.cake_by_cake, 1, 1, *[transition.multiplier_kept] * 4])
+    jacobian = np.diag([transition.cake_by_cake, 1, 1, *[transition.multiplier_kept] * 5])
     jacobian[CAKE, SCOURING] = transition.cake_by_scouring
     jacobian[FIXED, [CAKE, CONSOLIDATION]] = transition.fixed_by_cake, transition.fixed_by_consolidation
-    forgotten = np.square(TUNING[:4]) * (1 - transition.multiplier_kept**2)
+    forgotten = np.square(TUNING[:5]) * (1 - transition.multiplier_kept**2)
     noise = np.diag([transition.cake_noise, transition.fixed_noise, transition.offset_noise, *forgotten])
     row = np.zeros((1, ekf.STATES))
-    row[0, [CAKE, FIXED, STIFFNESS, CREEP, OFFSET]] = expected[1:]
+    row[0, [CAKE, FIXED, STIFFNESS, CREEP, OFFSET, ekf.CLINGING]] = expected[1:]
     return jacobian, noise, row
 
 
@@ -90,3 +95,15 @@ def test_the_jacobians_match_finite_differences(drive):
     assert row[OFFSET] == (drive is PAUSING)
     row[OFFSET] = 1
     assert row * SCALE == pytest.approx(slopes(0.0)[-1], rel=0.03, abs=1e-3)
+
+
+def test_the_row_of_a_backwash_matches_finite_differences():
+    def expected(change):
+        belief = start()
+        belief["mean"] += change
+        return backwash(belief)
+
+    row = dense(model(start(), PAUSING, 0.0)[0], expected(0.0))[2][0]
+    row[OFFSET] = 1
+    slopes = [(expected(each).tmp - expected(-each).tmp) / 2e-5 for each in np.diag(1e-5 * SCALE)]
+    assert row * SCALE == pytest.approx(slopes, rel=1e-4, abs=1e-3)

@@ -119,3 +119,16 @@ def test_nights_and_weekends_of_a_hand_read_log_are_no_gaps(bench):
     assert result.kinds == ["gap"]  # the holiday
     assert [hour.time for hour in result.hours] == list(train.time[rounds])
     assert all(hour.filtering_readings == 1 and hour.averaged for hour in result.hours)
+
+
+@pytest.mark.parametrize("offset", [-2.0, 0.5])
+@pytest.mark.parametrize("cycling", [True, False])
+def test_a_tmp_that_drops_to_a_noisy_zero_is_a_fault_and_no_cleaning(bench, offset, cycling):
+    train = bench(hours=14, cycling=cycling)
+    train.offset = offset
+    columns, dead = train.columns(), train.during(6, 11)
+    columns["tmp"][dead] = 0.05 * np.random.default_rng(2).standard_normal(dead.sum())
+    result = train.run(columns)
+    assert result.kinds == ["sensor_fault", "sensor_fault"]
+    assert [round(result.hour_of(fault.time)) for fault in result.faults] == [6, 11]
+    assert np.nanmin(result.fixed[train.during(5)]) > 1.4e12
