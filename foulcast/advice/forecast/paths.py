@@ -15,8 +15,10 @@ from foulcast.advice.forecast.grid import AHEAD, PATHS
 from foulcast.advice.forecast.members import ROBLES, Curves
 from foulcast.advice.forecast.path_loops import HIGHEST, WALKS, crossings, hastened, resistances
 from foulcast.readings import Floats
+from foulcast.results import DAY
 
 _PACE_SD = 0.08  # log sd of how fast the future fouls, beyond what the past shows: the sludge changes
+_DRIFT_PASSES = DAY  # s of fouling, for which a drift of the cake can pass before its size has been seen
 _ELASTICITY = (-0.8, 3.0)  # bounds on d ln R / d ln J
 _JITTER = 1e-14 * np.eye(4)  # the rate's variance is zero at a run's first point
 _NORMAL = np.sort(grid.PACE_DRAW)  # a standard normal value for each rank
@@ -69,9 +71,18 @@ def quantiles(values: Floats) -> Floats:
 
 
 def draw(
-    evidence: Evidence, curves: Curves, robles: Floats | None, outlook: Outlook, scatter: float, width: float
+    evidence: Evidence,
+    curves: Curves,
+    robles: Floats | None,
+    outlook: Outlook,
+    scatter: float,
+    width: float,
+    watched: float,
 ) -> Paths:
-    """`robles` has that model's three scenarios. `width` multiplies every standard deviation."""
+    """`robles` has that model's three scenarios. `width` multiplies every standard deviation.
+
+    `watched` is how long the train's fouling has been seen for, in this run and those that are remembered.
+    """
     cumulative = np.cumsum(evidence.weight.T)
     curve, noise = np.divmod(np.searchsorted(cumulative, grid.STRATA * cumulative[-1]), len(NOISES))
     regression = evidence.regression[noise, curve]
@@ -104,7 +115,8 @@ def draw(
     state[:, RATE] = at_peak * (steady + state[:, RATE])
     noises = NOISES[noise] * spread[:, None]
     resistances(rise, state, noises, evidence.slope, evidence.unit, WALKS)
-    return Paths(rise, np.exp(width * _PACE_SD * grid.PACE_DRAW), elasticity, outlook, scatter, width)
+    pace_sd = math.hypot(width * _PACE_SD, _DRIFT_PASSES / max(watched, _DRIFT_PASSES))
+    return Paths(rise, np.exp(pace_sd * grid.PACE_DRAW), elasticity, outlook, scatter, width)
 
 
 def _factor(covariance: Floats) -> Floats:

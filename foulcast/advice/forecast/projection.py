@@ -61,7 +61,8 @@ def project(
     curves = members.propose(history, outlook, runs, prior, None if robles is None else robles[1], smp)
     usual_rate = max(resistance_limit, history.points["resistance"][-1]) * DAY / _USUAL_RUN
     evidence = weigh(history, curves, outlook.peak_flux, outlook.throughput, usual_rate)
-    futures = paths.draw(evidence, curves, robles, outlook, history.scatter, width)
+    watched = history.clocks.age + sum(run.duration for run in runs)
+    futures = paths.draw(evidence, curves, robles, outlook, history.scatter, width, watched)
     to_tmp = to_limit = np.minimum(futures.time_to_tmp(train.tmp_limit), BEYOND)
     first_limit = "tmp"
     if train.permeability_limit:

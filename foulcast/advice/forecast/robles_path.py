@@ -1,7 +1,7 @@
 """The Robles model run from the membrane filter's state: an hour on, and on to the horizon."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import isfinite, nan
 from typing import TYPE_CHECKING
 
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 _SMOOTHING = 4 * HOUR  # of MLTS, sparging and the cycle, whose hourly values are noisy
 _CAKE_MEMORY = 48 * HOUR  # over which the filter's cake resistance is compared with the model's
+# The filter's multipliers chase whatever it does not model, such as an unmeasured temperature
+_FIRST_MEMORY, _MULTIPLIER_MEMORY = 12 * HOUR, 240 * HOUR
 _MOST_CORRECTION = 5.0  # of the model's cake resistance, either way
 _SHARED = 0.5  # flux and MLTS do not err together, so a scenario takes only this share of the flux's sd
 _SHORTEST_STEP = 36 * HOUR  # R_I changes slowly, and nodes between are interpolated
@@ -34,6 +36,8 @@ class RoblesTrack:
     operation: Operation | None = None
     filtered_cake: float = 0.0  # running means, 1/m
     modelled_cake: float = 0.0
+    multipliers: list[float] = field(default_factory=lambda: [0.0] * 3)  # running means of the filter's
+    learned_for: float = _FIRST_MEMORY  # s
 
     @property
     def cake_correction(self) -> float:
@@ -44,6 +48,7 @@ class RoblesTrack:
         """The rise of resistance that the model expects over `elapsed`, at a flux of `day_flux`."""
         if not usable(hour):
             return 0.0
+        self._follow_multipliers(hour, elapsed)
         seen = _operation(hour, day_flux)
         before = self.operation or seen
         gain = -math.expm1(-elapsed / _SMOOTHING)
@@ -52,7 +57,7 @@ class RoblesTrack:
         )
         self.operation = Operation(day_flux, *list(blended)[1:])
         growth, cake_rise, cake = _step(
-            _numbers(parameters, hour),
+            _numbers(parameters, hour, self.multipliers),
             np.array([(day_flux, *before[1:]), self.operation]),
             elapsed,
         )
@@ -62,10 +67,18 @@ class RoblesTrack:
             self.modelled_cake += gain * (cake - self.modelled_cake)
         return growth + self.cake_correction * cake_rise
 
+    def _follow_multipliers(self, hour: Hour, elapsed: float) -> None:
+        self.learned_for = min(self.learned_for + elapsed, _MULTIPLIER_MEMORY)
+        gain = min(elapsed / self.learned_for, 1.0)
+        newest = (hour.scouring, hour.consolidation, hour.specific_resistance)
+        self.multipliers = [
+            old + gain * (new - old) for old, new in zip(self.multipliers, newest, strict=True)
+        ]
+
     def futures(self, parameters: Parameters, hour: Hour, outlook: "Outlook", tmp_limit: float) -> Floats:
         """The rise of resistance at the daily peak, with MLTS and flux low, as expected, and high."""
         assert self.operation is not None
-        numbers, operation = _numbers(parameters, hour), np.array(self.operation)
+        numbers, operation = _numbers(parameters, hour, self.multipliers), np.array(self.operation)
         ceiling = _CEILING * tmp_limit / (VISCOSITY * outlook.peak_flux)
         paths = np.empty((3, len(AHEAD)))
         for row, draw in enumerate((-1.0, 0.0, 1.0)):
@@ -98,10 +111,9 @@ def _operation(hour: Hour, flux: float) -> Operation:
     )
 
 
-def _numbers(parameters: Parameters, hour: Hour) -> Floats:
+def _numbers(parameters: Parameters, hour: Hour, learned: list[float]) -> Floats:
     """An array reaches a kernel several times quicker than named tuples do."""
     irreversible = max(hour.fixed_resistance - hour.membrane_resistance, 0.0)
-    learned = (hour.scouring, hour.consolidation, hour.specific_resistance)
     return np.array((hour.membrane_resistance, irreversible, *learned, *parameters))
 
 

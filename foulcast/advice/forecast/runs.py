@@ -32,6 +32,10 @@ class Run:
     collapse_volume: float = nan  # where Charfi's model last put the collapse of the cake
     weights: dict[str, float] = field(default_factory=dict)  # the models' last
 
+    @property
+    def duration(self) -> float:
+        return float(self.volume[-2]) / self.throughput
+
 
 def summarise(
     points: Points,
