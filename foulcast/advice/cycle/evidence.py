@@ -22,7 +22,7 @@ from foulcast.results import DAY
 _WANDERS = np.array([[0.015], [0.035], [0.08]])
 _CLEANING_WANDER = 0.15  # of the rate: a cleaned membrane is not quite the one it was
 _MODEL_ERROR = 0.2  # of a predicted change of the rate; covers the gaps between the mechanisms too
-_SPLIT_ERROR = 0.15  # of a change of cake resistance, that the filter may book as irreversible
+_SPLIT_ERROR = 0.5  # of the change of cake resistance that the model expects
 _FIRST_NOISE = 0.004  # of R_M + R_I, until the scatter has been seen
 _LEAST_NOISE = 0.0005
 _LASTING_NOISE = 0.7  # the part of the filter's error that stays, over the part that is gone the next day
@@ -84,7 +84,8 @@ def learn(evidence: Evidence, parameters: Parameters, day: Day) -> None:
         _restart(evidence, resistance, noise)
         _start_rate(evidence, (resistance - earlier.fixed_resistance) / elapsed, noise / elapsed)
     else:
-        cake_change = min(abs(cake_at(parameters, point)[1] - cake_at(parameters, earlier)[1]), resistance)
+        cake_change, rebooked = _cake_change(parameters, before, day)
+        evidence.resistances -= rebooked
         lasting = (_LASTING_NOISE * evidence.noise * resistance) ** 2 * elapsed / DAY
         evidence.resistance_variances += lasting + (_SPLIT_ERROR * cake_change) ** 2
         evidence.log_odds *= math.exp(-elapsed / _MEMORY)
@@ -93,6 +94,19 @@ def learn(evidence: Evidence, parameters: Parameters, day: Day) -> None:
         weights = evidence.weights
         evidence.rate = max(float((weights * evidence.rates).sum()), _LEAST_RATE)
         evidence.rate_sd = math.sqrt((weights * evidence.rate_variances).sum())
+
+
+def _cake_change(parameters: Parameters, before: Day, day: Day) -> tuple[float, float]:
+    """The size of the change in cake resistance that the model expects, and what the filter shows beyond it.
+
+    For days after a change of cycle the filter moves resistance between cake and R_M + R_I as it learns. That
+    would pass for a change in the fouling rate.
+    """
+    old, new = (cake_at(parameters, each.point)[1] for each in (before, day))
+    if not (before.cake_resistance > 0 and day.cake_resistance > 0 and 0 < old < math.inf and new < math.inf):
+        return min(abs(new - old), day.point.fixed_resistance), 0.0
+    expected = min(before.cake_resistance * (new / old - 1), day.point.fixed_resistance)
+    return abs(expected), day.cake_resistance - before.cake_resistance - expected
 
 
 def rate_at(evidence: Evidence, parameters: Parameters, point: OperatingPoint) -> float:

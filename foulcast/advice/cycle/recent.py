@@ -52,6 +52,7 @@ class Day:
     values: dict[str, float]  # by name, since it is stored
     in_service: float
     hours: int
+    cake_resistance: float = math.nan  # the filter's
 
     @property
     def point(self) -> OperatingPoint:
@@ -108,7 +109,7 @@ def end_day(recent: Recent, train: Train, parameters: Parameters) -> Day:
     for name in OPTION.names or ():
         low, high = recent.seen.get(name, (math.inf, -math.inf))
         recent.seen[name] = (min(low, mean[name]), max(high, mean[name]))
-    return Day(point._asdict(), mean["in_service"], len(hours))
+    return Day(point._asdict(), mean["in_service"], len(hours), mean["cake_resistance"])
 
 
 def operating_point(recent: Recent, train: Train, cycle: Cycle | None) -> OperatingPoint | None:

@@ -171,7 +171,7 @@ def test_no_cycle_needs_more_than_the_maximum_flux():
 def test_no_step_shortens_the_relaxation_until_the_readings_could_miss_it():
     def shortest(readings):
         toy = Toy(by_volume, filtration=150.0, mlts=6.0, relaxation=34.0, shown={"readings": readings})
-        return min(advice.relaxation_time for advice in toy.run(12, follow=True).advice)
+        return min(advice.relaxation_time for advice in toy.run(20, follow=True).advice)
 
     assert shortest(readings=3600) < shortest(readings=240) == 30
 
