@@ -15,9 +15,11 @@ from foulcast.commissioning.draft import CHECK
 from foulcast.commissioning.findings import Finding, Verdict
 from foulcast.config.load import read_plant_text
 from foulcast.config.plant import Plant
+from foulcast.config.signals import Signal
 from foulcast.connectors import notify
+from foulcast.connectors.files.units import contradicts, is_unit
 from foulcast.connectors.opening import open_sinks, open_source
-from foulcast.connectors.protocols import Archive, Source
+from foulcast.connectors.protocols import Archive, Source, StatesUnits
 from foulcast.daemon.store import check_store, store_path
 from foulcast.errors import InputError, RunError
 from foulcast.readings import Readings
@@ -107,6 +109,8 @@ def _try_source(plant: Plant, url: str, source: Source) -> Iterator[Finding]:
         elif name in ("tmp", "flux", "biogas_flow") and time.time() - (present.time or 0) > plant.stale_after:
             last = wording.moment(present.time or 0, plant.zone)
             yield Finding(Verdict.WARNING, subject, f"Its newest reading is from {last}, so it is stale.")
+    if isinstance(source, StatesUnits):
+        yield from _compare_units(plant, source)
     batches = [
         Readings.from_series(
             {
@@ -121,6 +125,19 @@ def _try_source(plant: Plant, url: str, source: Source) -> Iterator[Finding]:
         newest = float(batches[0].time[-1])
         batches.append(source.reread(batches[0].values, newest - LOOK_BACK, newest))
     yield from _judge(plant, Readings.merge(batches))
+
+
+def _compare_units(plant: Plant, source: StatesUnits) -> Iterator[Finding]:
+    """A flow taken for a flux can give a possible value. A server's label may be wrong too, so it warns."""
+    try:
+        stated = source.stated_units()
+    except RunError:  # a server need not let its tags be browsed
+        return
+    for owner, name, signal in plant.inputs():
+        unit = stated.get(signal.channel)
+        if unit and isinstance(signal, Signal) and is_unit(unit) and contradicts(unit, signal):
+            text = f'The server gives {signal.tag} in "{unit}", and the plant file says "{signal.unit}".'
+            yield Finding(Verdict.WARNING, f"{owner} {name}", text)
 
 
 def _try_store(plant: Plant) -> Finding:

@@ -75,6 +75,12 @@ class Source(Protocol):
 
 
 @runtime_checkable
+class StatesUnits(Protocol):
+    def stated_units(self) -> dict[str, str]:
+        """By channel, where the source gives one. Raises `RunError`."""
+
+
+@runtime_checkable
 class Archive(Protocol):
     """A source whose past can be read again."""
 

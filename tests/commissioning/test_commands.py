@@ -1,3 +1,4 @@
+import re
 import time
 import tomllib
 from pathlib import Path
@@ -73,6 +74,10 @@ def test_a_plc_with_a_login_is_browsed_drafted_and_checked(foulcast, start_plc, 
     assert "122 LMH/bar" in output
     assert "Still marked CHECK: timezone" in output
     assert "s=a2" in foulcast("browse", "plant.toml")[1]
+    assert "The server gives" not in output
+    text = Path("plant.toml").read_text(encoding="utf-8")
+    Path("plant.toml").write_text(re.sub('"m[3³]/h"', '"gfd"', text), encoding="utf-8")
+    assert 'in "m³/h", and the plant file says "gfd"' in foulcast("check", "plant.toml")[1]
 
 
 def test_the_opcua_example_passes_and_check_writes_nothing(foulcast, start_plc, influx):

@@ -41,6 +41,23 @@ def list_nodes(settings: OpcUaServer, limit: int) -> Listing:
         return link.call(survey, longer_by=3 * PATIENCE)
 
 
+async def stated_units(session: Session, nodes: dict[str, ua.NodeId]) -> dict[str, str]:
+    """The units of those nodes that state one, by the same keys."""
+    unit_nodes = {}
+    for keys in pieces(list(nodes), min(NODES_PER_REQUEST, session.limits["Browse"])):
+        families = await _children(session, [_Place(nodes[key], ()) for key in keys])
+        for key, children in zip(keys, families, strict=True):
+            for child in children:
+                if child.BrowseName.Name == "EngineeringUnits":
+                    unit_nodes[key] = ua.NodeId(child.NodeId.Identifier, child.NodeId.NamespaceIndex)
+    units = map(_unit_text, map(good_value, await session.read(list(unit_nodes.values()))))
+    return {key: unit for key, unit in zip(unit_nodes, units, strict=True) if unit}
+
+
+def _unit_text(unit: object) -> str | None:
+    return unit if isinstance(unit, str) else getattr(getattr(unit, "DisplayName", None), "Text", None)
+
+
 async def _walk(session: Session, limit: int) -> tuple[list[_Place], bool]:
     """Variables have children too: the members of a structure, and their unit."""
     deadline = time.monotonic() + PATIENCE
@@ -136,9 +153,7 @@ async def _describe(session: Session, variables: list[_Place]) -> list[FoundTag]
                 name=place.path[-1],
                 path="/".join(place.path),
                 description=getattr(good_value(description), "Text", None) or "",
-                unit=unit
-                if isinstance(unit, str)
-                else getattr(getattr(unit, "DisplayName", None), "Text", None),
+                unit=_unit_text(unit),
                 type=data.Value.VariantType.name + "[]" * isinstance(value, list) if data.Value else "",
                 writable=bool((good_value(level) or 0) & _CURRENT_WRITE),
             )

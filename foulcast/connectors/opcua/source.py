@@ -15,9 +15,10 @@ from asyncua.ua.uaerrors import UaStatusCodeError
 
 from foulcast.config import connections
 from foulcast.config.plant import Plant
+from foulcast.connectors.opcua.browse import stated_units
 from foulcast.connectors.opcua.history import Span, read_history, with_history
 from foulcast.connectors.opcua.link import TIMEOUTS_PER_CALL, Link
-from foulcast.connectors.opcua.polling import SKEW_TOLERANCE, Sampler
+from foulcast.connectors.opcua.polling import SKEW_TOLERANCE, Sampler, input_addresses
 from foulcast.connectors.opcua.session import Session, explain
 from foulcast.connectors.protocols import Fetch, Present
 from foulcast.errors import RunError
@@ -48,6 +49,7 @@ class OpcUaSource:
         self.link = Link(settings)
         self.missed_polls = 0
         self._poll, self._clock = settings.poll, clock
+        self._addresses = input_addresses(plant)
         self._sampler = Sampler(plant, self.link, clock)
         self._width = max(1, len(self._sampler.channels))
         self._polling: concurrent.futures.Future[None] | None = None
@@ -104,6 +106,18 @@ class OpcUaSource:
             channel: Present(problem=why[channel]) if channel in why else Present(float(value), now)
             for channel, value in zip(self._sampler.channels, sample.values, strict=True)
         }
+
+    def stated_units(self) -> dict[str, str]:
+        async def ask(session: Session) -> dict[str, str]:
+            namespaces = await session.namespaces()
+            nodes = {
+                channel: self.link.resolve(each, namespaces) for channel, each in self._addresses.items()
+            }
+            return await stated_units(
+                session, {key: node for key, node in nodes.items() if not isinstance(node, str)}
+            )
+
+        return self.link.call(ask)
 
     def close(self) -> None:
         self.link.close()
