@@ -41,6 +41,6 @@ def time_ticks(start: float, end: float, zone: tzinfo) -> list[tuple[float, str]
         first = (midnight.year * 12 + midnight.month - 1) // step * step + step
         months = [first + step * index for index in range(MOST_TIME_TICKS + 1)]
         moments = [datetime(month // 12, month % 12 + 1, 1, tzinfo=zone) for month in months]
-        labels = [f"{each:%b %Y}" for each in moments]
+        labels = [f"{each:%Y}" if each.month == 1 else f"{each:%b}" for each in moments]
     ticks = {each.timestamp(): label for each, label in zip(moments, labels, strict=True)}
     return [(time, label) for time, label in ticks.items() if start <= time <= end]

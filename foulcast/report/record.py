@@ -11,6 +11,7 @@ from foulcast.results import DAY, Results
 
 LEAD_DAYS = (14, 7, 3)
 OLDEST_FORECAST = 3 * DAY  # a weekend in a hand-read log; an older forecast says nothing of that day
+AT_THE_LIMIT = 0.98  # of the TMP limit, on the day before a cleaning: as near as an hour's mean can tell
 SAME_CLEANING = 3600.0  # s between an event and its row of `cleanings`
 
 
@@ -26,9 +27,8 @@ class Hindsight:
     def held(self) -> bool | None:
         if self.forecast is None or self.true_days is None or self.forecast["days_to_clean_p50"] is None:
             return None
-        return bool(
-            self.forecast["days_to_clean_p10"] <= self.true_days <= self.forecast["days_to_clean_p90"]
-        )
+        low, high = (round(self.forecast[f"days_to_clean_{each}"], 1) for each in ("p10", "p90"))
+        return bool(low <= round(self.true_days, 1) <= high)  # as they are shown
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,13 @@ class DataQuality:
 def past_cleanings(train: Results) -> list[PastCleaning]:
     forecasts, issued = train["forecast"], seconds(train["forecast"])
     reached = seconds(forecasts.filter(pl.col("days_to_clean_p90") <= 0))
+    nearly = seconds(train["hourly"].filter(pl.col("mean_tmp_kpa") >= AT_THE_LIMIT * pl.col("tmp_limit_kpa")))
     measured = seconds(train["cleanings"])
     cleanings, run_start = [], -np.inf
     for time in cleaning_times(train).tolist():
         in_run = reached[(reached > run_start + DAY) & (reached <= time + SAME_CLEANING)]
+        if not len(in_run):
+            in_run = nearly[(nearly > max(run_start + DAY, time - DAY)) & (nearly <= time + SAME_CLEANING)]
         due = float(in_run[0]) if len(in_run) else None
         hindsight = []
         for lead in LEAD_DAYS:

@@ -1,9 +1,10 @@
 from math import nan
 
 import numpy as np
+import pytest
 
 from foulcast.report import record, tables
-from foulcast.results import DAY, EVENTS, FORECAST
+from foulcast.results import DAY, EVENTS, FORECAST, HOURLY
 
 
 def history(due_day, cleaned_day, first_day=0):
@@ -31,6 +32,14 @@ def test_an_early_cleaning_is_not_scored():
     cleanings = record.past_cleanings(history(due_day=50, cleaned_day=30))
     assert [look.forecast["days_to_clean_p50"] for look in cleanings[0].hindsight] == [34.5, 27.5, 23.5]
     assert record.median_errors(cleanings) == []
+
+
+@pytest.mark.parametrize(("tmp", "due"), [(34.6e3, 29.5 * DAY), (33e3, None)])
+def test_a_cleaning_within_a_hair_of_the_limit_is_scored(tmp, due):
+    hour = {each.name: [nan if each.type is float else None] for each in HOURLY.columns}
+    hour |= {"time": [29.5 * DAY], "mean_tmp_kpa": [tmp], "tmp_limit_kpa": [35e3]}
+    results = history(due_day=31, cleaned_day=30) | {"hourly": HOURLY.frame(hour)}
+    assert record.past_cleanings(results)[0].due == due
 
 
 def test_there_is_no_forecast_from_before_the_readings():
