@@ -266,11 +266,11 @@ def test_the_store_keeps_minutes_for_the_stated_days_and_hours_beyond(start_rig)
     assert stored["hourly"]["time"].min().timestamp() <= START + HOUR
 
 
-def test_health_has_a_row_a_minute(start_rig):
+def test_health_has_a_row_a_minute_and_one_when_an_alert_opens(start_rig):
     text, readings = simulated(1)
     rig = start_rig(text + INFLUX, readings, now=START + HOUR)
     rig.database.down = True
     rig.run(170, every=10)
     health = rig.stored()["health"]
-    assert health["lag_s"].to_list() == [10.0, 0.0, 0.0]
+    assert health.select("lag_s", "open_alerts").rows() == [(10.0, 0), (0.0, 0), (10.0, 1), (0.0, 1)]
     assert health["outbox"].diff().drop_nulls().min() > 0
