@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.figures import MEASURED_DATA, Figure
-from foulcast.config.load import load_plant, parse_plant
+from benchmarks.figures import Figure
+from benchmarks.measured import MINES_SKIPPED, read_mines
+from foulcast.config.load import parse_plant
 from foulcast.config.plant import Plant
-from foulcast.connectors.files import History
 from foulcast.estimators.calibration import Calibration, calibrate, with_fitted
 from foulcast.estimators.train import TrainEstimator
 from foulcast.models.robles import Parameters
@@ -82,17 +82,13 @@ def against_truth(specs: list[TrainSpec], found: list[Calibration]) -> Iterator[
 
 
 def mines() -> Iterator[Figure]:
-    folder = MEASURED_DATA / "mines-mbr-2010"
-    if not folder.is_dir():
-        yield Figure("Mines", "skipped: the measured data are not in ../shared", data="measured")
+    if (measured := read_mines()) is None:
+        yield MINES_SKIPPED
         return
-    plant = load_plant(folder / "plant.toml")
-    with History(plant, [folder / "readings.csv"]) as history:
-        for name, found in calibrate(plant, history).items():
-            reasons = ", ".join(dict.fromkeys(reason.name.lower() for reason in found.kept.values()))
-            yield Figure(
-                f"Mines {name}: fitted", ", ".join(found.fitted) or f"none: {reasons}", data="measured"
-            )
+    plant, readings = measured
+    for name, found in calibrate(plant, [readings]).items():
+        reasons = ", ".join(dict.fromkeys(reason.name.lower() for reason in found.kept.values()))
+        yield Figure(f"Mines {name}: fitted", ", ".join(found.fitted) or f"none: {reasons}", data="measured")
 
 
 def run(quick: bool) -> Iterator[Figure]:

@@ -9,7 +9,8 @@ import polars as pl
 from filterpy.kalman import KalmanFilter
 
 from benchmarks import _other_digester
-from benchmarks.figures import MEASURED_DATA, Figure
+from benchmarks.figures import Figure
+from benchmarks.measured import MEASURED_DATA
 from foulcast.advice.alerts.digester_rules import methane_low, vfa_high
 from foulcast.config.load import load_plant, parse_plant
 from foulcast.config.plant import Plant

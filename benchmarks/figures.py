@@ -1,9 +1,6 @@
 """What every benchmark yields."""
 
 from dataclasses import dataclass
-from pathlib import Path
-
-MEASURED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 @dataclass(frozen=True)

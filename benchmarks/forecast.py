@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from benchmarks.figures import MEASURED_DATA, Figure
+from benchmarks.figures import Figure
+from benchmarks.measured import MINES_SKIPPED, read_mines
 from foulcast.advice.forecast import Forecaster
 from foulcast.advice.outputs import HORIZON, Forecast
-from foulcast.config.load import load_plant, parse_plant
+from foulcast.config.load import parse_plant
 from foulcast.config.plant import Plant
 from foulcast.config.train import Train
-from foulcast.connectors.files import History
 from foulcast.estimators.outputs import Hour
 from foulcast.estimators.train import TrainEstimator
 from foulcast.readings import Floats, Readings
@@ -181,15 +181,12 @@ def hand_read(seeds: range) -> Iterator[Figure]:
 
 
 def mines() -> Iterator[Figure]:
-    folder = MEASURED_DATA / "mines-mbr-2010"
-    if not folder.is_dir():
-        yield Figure("Mines", "skipped: the measured data are not in ../shared", data="measured")
+    if (measured := read_mines()) is None:
+        yield MINES_SKIPPED
         return
-    plant = load_plant(folder / "plant.toml")
-    with History(plant, [folder / "readings.csv"]) as history:
-        batches = list(history)
+    plant, readings = measured
     for train in plant.trains:
-        record = follow(plant, train, batches)
+        record = follow(plant, train, [readings])
         by_hour = {round(hour.time / 3600): hour.permeability for hour in record.hours}
         rows = np.array(
             [

@@ -8,16 +8,15 @@ import numpy as np
 import polars as pl
 from filterpy.kalman import ExtendedKalmanFilter
 
-from benchmarks.figures import MEASURED_DATA, Figure
-from foulcast.config.load import load_plant, parse_plant
-from foulcast.connectors.files import History
+from benchmarks.figures import Figure
+from benchmarks.measured import MINES_SKIPPED, read_mines
+from foulcast.config.load import parse_plant
 from foulcast.estimators.membrane import ekf
 from foulcast.estimators.membrane.records import Records
 from foulcast.estimators.membrane.scoring import prediction_error
 from foulcast.estimators.outputs import Phase
 from foulcast.estimators.train import TrainEstimator
 from foulcast.models.robles import VISCOSITY, Parameters
-from foulcast.readings import Readings
 from foulcast.simulator import DAY, Simulation, draw_train, sparse_log
 from foulcast.simulator.specs import KINDS, Kind
 
@@ -109,13 +108,10 @@ def _sparse_logs(plants: int) -> Iterator[Figure]:
 
 
 def _mines() -> Iterator[Figure]:
-    folder = MEASURED_DATA / "mines-mbr-2010"
-    if not folder.is_dir():
-        yield Figure("Mines: error of the predicted TMP", "skipped: no measured data", data="measured")
+    if (measured := read_mines()) is None:
+        yield MINES_SKIPPED
         return
-    plant = load_plant(folder / "plant.toml")
-    with History(plant, [folder / "readings.csv"]) as history:
-        readings = Readings.merge(history)
+    plant, readings = measured
     for number, train in enumerate(plant.trains, 1):
         samples = TrainEstimator(plant, train).process(readings).samples
         flag, flow, tmp = (readings.column(f"mbr_{number}_{tag}") for tag in ("mode_1", "perm_flow", "tmp"))

@@ -330,11 +330,11 @@ TRAIN_STATUS = {
 DIGESTER_STATUS = {column.name: column for column in DIGESTER.columns} | {"valid": VALID}
 
 
-def join(batches: Iterable[Results]) -> Results:
-    """Consecutive results as one, with only the tables that have rows."""
+def join(batches: Iterable[Results], rechunk: bool = True) -> Results:
+    """Consecutive results as one, with only the tables that have rows. `rechunk` copies them."""
     frames: dict[str, list[pl.DataFrame]] = {}
     for batch in batches:
         for name, frame in batch.items():
             if frame.height:
                 frames.setdefault(name, []).append(frame)
-    return {name: pl.concat(parts, rechunk=True) for name, parts in frames.items()}
+    return {name: pl.concat(parts, rechunk=rechunk) for name, parts in frames.items()}

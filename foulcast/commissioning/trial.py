@@ -17,7 +17,6 @@ from foulcast.config.load import read_plant_text
 from foulcast.config.plant import Plant
 from foulcast.config.signals import Signal
 from foulcast.connectors import notify
-from foulcast.connectors.files.units import contradicts, is_unit
 from foulcast.connectors.opening import open_sinks, open_source
 from foulcast.connectors.protocols import Archive, Source, StatesUnits
 from foulcast.daemon.store import check_store, store_path
@@ -129,6 +128,8 @@ def _try_source(plant: Plant, url: str, source: Source) -> Iterator[Finding]:
 
 def _compare_units(plant: Plant, source: StatesUnits) -> Iterator[Finding]:
     """A flow taken for a flux can give a possible value. A server's label may be wrong too, so it warns."""
+    from foulcast.connectors.files.units import contradicts, is_unit
+
     try:
         stated = source.stated_units()
     except RunError:  # a server need not let its tags be browsed

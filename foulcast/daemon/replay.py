@@ -35,17 +35,18 @@ def replay(
 ) -> Replayed:
     """`membrane` is streamed to its file. The other tables are small, and are kept for the report."""
     engine = Engine(plant, every=every)
-    parts: dict[str, list[pl.DataFrame]] = {}
-    detail = MEMBRANE.empty()
+    batches, detail = [], MEMBRANE.empty()
     with History(plant, paths, progress) as history, ResultFiles(out, paths) as files:
         for batch in _run(engine, history):
             if (rows := batch.pop(MEMBRANE.name, None)) is not None:
                 files.append(MEMBRANE.name, rows)
                 recent = pl.col("time") >= pl.col("time").max() - DETAIL_SPAN
                 detail = pl.concat([detail, rows]).filter(recent).rechunk()
-            for name, rows in batch.items():
-                parts.setdefault(name, []).append(rows)
-        tables = {name: _in_order(name, parts.pop(name)) for name in list(parts)}
+            batches.append(batch)
+        tables = results.join(batches, rechunk=False)
+        batches.clear()  # so that a sorted table replaces its parts in memory
+        for name in tables:
+            tables[name] = _in_order(name, tables[name])
         files.extend(tables)
         status, notes = engine.status(), history.summary.lines()
         tables[MEMBRANE.name] = detail
@@ -53,9 +54,8 @@ def replay(
     return Replayed(status, notes)
 
 
-def _in_order(table: str, parts: list[pl.DataFrame]) -> pl.DataFrame:
+def _in_order(table: str, rows: pl.DataFrame) -> pl.DataFrame:
     """By time, then by tags. Years of rows are copied only if they are out of order."""
-    rows = pl.concat(parts, rechunk=False)
     if (rows["time"].to_physical().diff() > 0).all():
         return rows
     return rows.sort("time", *results.TABLES[table].tags, maintain_order=True)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from foulcast.readings import Floats
 
 Codes = NDArray[np.int8]
+UNKNOWN_OFFSET_SD = 1e3  # Pa, of a TMP offset that no pause has shown: ten centimetres of water
 
 
 class Phase(enum.IntEnum):

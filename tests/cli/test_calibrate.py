@@ -1,8 +1,8 @@
 import pytest
 
-from foulcast.cli.main import main
 from foulcast.config.load import load_plant
 from foulcast.simulator import DAY, Simulation, TrainSpec
+from tests.daemon.process import foulcast
 
 SPEC = TrainSpec(flux_lmh=17.0, scouring=0.6, specific_resistance=2.2e13, flux_swing=0.12, noise=1.0)
 
@@ -18,9 +18,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def run(capsys, *arguments):
-    with pytest.raises(SystemExit) as exit_info:
-        main(["calibrate", *map(str, arguments)])
-    return exit_info.value.code, *capsys.readouterr()
+    return foulcast("calibrate", *arguments), *capsys.readouterr()
 
 
 def test_it_writes_the_fit_keeps_every_line_and_shows_the_gain(folder, capsys):

@@ -8,7 +8,7 @@ import numpy as np
 
 from foulcast.advice.forecast.grid import AHEAD, DAYS_AHEAD, HOUR
 from foulcast.advice.forecast.series import daily_flux, drift, known_mean, shift, since_last_change
-from foulcast.estimators.outputs import Hour
+from foulcast.estimators.outputs import UNKNOWN_OFFSET_SD, Hour
 from foulcast.models.robles import VISCOSITY, VISCOSITY_SLOPE
 from foulcast.readings import Floats
 from foulcast.results import DAY
@@ -19,7 +19,6 @@ _DAILY_WARMING = 0.25  # K; assumed of a day's change until the data show better
 _DAILY_THICKENING = 0.015  # the same, of the log MLTS
 _SETTING_DRIFT = 0.004  # of the log flux, while nobody changes it
 _GAUGE_SD = 0.008  # of the log TMP: an hour's mean depends this much on which readings count
-_OFFSET_SD = 1e3  # Pa, of a TMP offset that no pause has shown: ten centimetres of water
 _RAMP_GAIN = 1 / 24  # an hour
 _SETTING_TIME = 4 * DAY  # in which such a drift is forgotten
 _MOST_LASTING = 0.9  # the share of the daily peak's variance that carries over from day to day
@@ -100,7 +99,9 @@ class Outlook:
 
 
 def outlook(conditions: Conditions, hour: Hour, tmp_limit: float) -> Outlook:
-    gauge_sd = _GAUGE_SD if isfinite(hour.tmp_offset) else math.hypot(_GAUGE_SD, _OFFSET_SD / tmp_limit)
+    gauge_sd = (
+        _GAUGE_SD if isfinite(hour.tmp_offset) else math.hypot(_GAUGE_SD, UNKNOWN_OFFSET_SD / tmp_limit)
+    )
     level, peak, pattern = daily_flux(conditions.log_flux)
     days = np.flatnonzero(np.isfinite(peak))
     days = days[since_last_change(peak[days]) :]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from foulcast.advice.forecast.history import History
+from foulcast.readings import Floats
 from foulcast.results import DAY
 
 _LATELY = 2 * DAY
@@ -19,11 +20,14 @@ _LAST_HOURS = DAY / 24 * np.array([12.0, 10.0, 8.0, 6.0, 4.0, 2.0, 0.0])  # befo
 _SLOWED = 0.5  # of the steepest rise in those hours
 
 
+def _levels(history: History) -> Floats:
+    """The log resistance, as it would be at one flux."""
+    return np.asarray(np.log(history.points["resistance"]) - history.elasticity * history.points["log_flux"])
+
+
 def levelled_off(history: History) -> bool:
     """The last hours' rise has slowed, which that of a collapsing cake never does."""
-    points = history.points
-    levels = np.log(points["resistance"]) - history.elasticity * points["log_flux"]
-    rises = np.diff(np.interp(history.clocks.age - _LAST_HOURS, points["age"], levels))
+    rises = np.diff(np.interp(history.clocks.age - _LAST_HOURS, history.points["age"], _levels(history)))
     return bool(rises[-1] < _SLOWED * rises.max() - history.scatter)
 
 
@@ -35,7 +39,7 @@ def running_away(history: History, day_rise: float, time_left: float, already: b
     if time_left > _SOON or now < _SHORTEST_RUN:
         return False
     age, log_flux = points["age"], points["log_flux"]
-    levels = np.log(points["resistance"]) - history.elasticity * log_flux
+    levels = _levels(history)
     newest = float(levels[-2:].min() if age[-1] - age[-2] < DAY / 8 else levels[-1])
     before, midway = np.interp([now - _LATELY, now - _LATELY / 2], age, levels).tolist()
     lately = math.exp(newest - before) - 1

@@ -18,7 +18,7 @@ from foulcast.config.plant import Plant
 from foulcast.connectors.opcua.browse import stated_units
 from foulcast.connectors.opcua.history import Span, read_history, with_history
 from foulcast.connectors.opcua.link import TIMEOUTS_PER_CALL, Link
-from foulcast.connectors.opcua.polling import SKEW_TOLERANCE, Sampler, input_addresses
+from foulcast.connectors.opcua.polling import SKEW_TOLERANCE, Sampler
 from foulcast.connectors.opcua.session import Session, explain
 from foulcast.connectors.protocols import Fetch, Present
 from foulcast.errors import RunError
@@ -49,7 +49,6 @@ class OpcUaSource:
         self.link = Link(settings)
         self.missed_polls = 0
         self._poll, self._clock = settings.poll, clock
-        self._addresses = input_addresses(plant)
         self._sampler = Sampler(plant, self.link, clock)
         self._width = max(1, len(self._sampler.channels))
         self._polling: concurrent.futures.Future[None] | None = None
@@ -109,13 +108,10 @@ class OpcUaSource:
 
     def stated_units(self) -> dict[str, str]:
         async def ask(session: Session) -> dict[str, str]:
-            namespaces = await session.namespaces()
-            nodes = {
-                channel: self.link.resolve(each, namespaces) for channel, each in self._addresses.items()
-            }
-            return await stated_units(
-                session, {key: node for key, node in nodes.items() if not isinstance(node, str)}
-            )
+            sampler = self._sampler
+            await sampler.sample(session)  # which resolves its nodes
+            nodes = {sampler.channels[place]: node for place, node in sampler.nodes.items()}
+            return await stated_units(session, nodes)
 
         return self.link.call(ask)
 

@@ -11,7 +11,7 @@ from foulcast.estimators.membrane.ekf import CAKE, CREEP, FIXED, STIFFNESS
 from foulcast.estimators.membrane.parts import HOUR, LEARNING_TIME, RESOLVING_PACE, Parts, Step
 from foulcast.estimators.membrane.phases import BACKWASH, CLEANING, FILTRATION, OFF
 from foulcast.estimators.membrane.records import Record, Records, records
-from foulcast.estimators.outputs import Quality
+from foulcast.estimators.outputs import UNKNOWN_OFFSET_SD, Quality
 from foulcast.models.robles import VISCOSITY
 
 OK, LEARNING, DEGRADED, STALE = (int(quality) for quality in Quality)
@@ -19,7 +19,6 @@ OK, LEARNING, DEGRADED, STALE = (int(quality) for quality in Quality)
 _LEAST_SD = 0.003  # share of R_M + R_I: the viscosity law is no better
 _AVERAGED_SD = 0.05  # share of R_M + R_I, for cake that the model does not expect
 _AVERAGED_CAKE_SD = 0.5  # share of the cake that it does expect
-_UNKNOWN_OFFSET_SD = 1e3  # Pa: ten centimetres of water
 _RECENT = 900.0  # s, memory of the mean cake
 _PACE_BINS = 12  # of time into a filtration, each half as long again as the one before
 _FIRST_BIN = 20.0  # s
@@ -97,7 +96,7 @@ def _states(parts: Parts, step: Step, sample: Record) -> None:
     if tracker.averaged or abs(tracker.outliers[1]) > 1.0:
         variance += (0.6 * tracker.doubt) ** 2
     if not tracker.offset_known:
-        variance += min(_UNKNOWN_OFFSET_SD / (tracker.last_flux * VISCOSITY), 0.5 * fixed) ** 2
+        variance += min(UNKNOWN_OFFSET_SD / (tracker.last_flux * VISCOSITY), 0.5 * fixed) ** 2
     sample.fixed_resistance_sd = math.sqrt(variance)
     sample.membrane_resistance = stated if stated > 0.0 else min(fixed, tracker.lowest)
     sample.irreversible_resistance = max(fixed - sample.membrane_resistance, 0.0)

@@ -88,9 +88,10 @@ def predict(parts: Parts, model: Model, step: Step, phase: int, open_to_tmp: boo
         pressure = share * (expected.tmp - belief.mean[OFFSET])
         moment.predicted = belief.mean[OFFSET] + pressure if tracker.started else nan
     moment.plausible = moment.pressure > ekf.LEAST_RESISTANCE * VISCOSITY * moment.flux_20
+    other = phase
     if filtering and tracker.started:
         sensing.watch_for_dead_tmp(parts, step.elapsed)
-    other = sensing.pressureless_phase(parts, step.elapsed) if filtering and tracker.started else phase
+        other = sensing.pressureless_phase(parts, step.elapsed)
     if other != phase:
         moment.plausible = False
         if open_to_tmp:
