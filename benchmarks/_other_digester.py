@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from foulcast.compiled import kernel
-from foulcast.readings import Floats, Readings
+from foulcast.core.compiled import kernel
+from foulcast.core.readings import Floats, Readings
 
 DAY = 86400.0
 MINUTES = 1440

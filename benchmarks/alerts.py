@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.figures import Figure
-from foulcast import results
 from foulcast.config.load import parse_plant
-from foulcast.daemon.engine import Engine
+from foulcast.core import results
+from foulcast.engine import Engine
 from foulcast.report.tables import seconds
 from foulcast.simulator import DAY, KINDS, Kind, Simulation, draw_train
 

@@ -13,7 +13,7 @@ from influxdb_client.client.write.point import Point
 from benchmarks.figures import Figure
 from foulcast.connectors.influx import lines
 from foulcast.connectors.opening import open_sinks, open_source
-from foulcast.results import MEMBRANE
+from foulcast.core.results import MEMBRANE
 from tests.connectors.plants import UNITS, Reader, plant_with, train
 from tests.servers import install
 from tests.servers.influx import Influx

@@ -9,13 +9,14 @@ from collections.abc import Iterator
 
 from benchmarks.figures import Figure
 from foulcast.advice.cycle import CycleAdvisor
-from foulcast.advice.forecast import Forecaster
-from foulcast.advice.outputs import Advice, Forecast
+from foulcast.advice.outputs import Advice
 from foulcast.advice.what_if import Changes, compare
 from foulcast.config.load import parse_plant
+from foulcast.core.units import LMH
 from foulcast.estimators.outputs import Hour
 from foulcast.estimators.train import TrainEstimator
-from foulcast.results import LMH
+from foulcast.forecast import Forecaster
+from foulcast.forecast.outputs import Forecast
 from foulcast.simulator import DAY, HOUR, START, Kind, Simulation, TrainSpec, draw_train
 from foulcast.simulator.train import Train
 

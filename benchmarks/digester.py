@@ -14,9 +14,10 @@ from benchmarks.measured import MEASURED_DATA
 from foulcast.advice.alerts.digester_rules import methane_low, vfa_high
 from foulcast.config.load import load_plant, parse_plant
 from foulcast.config.plant import Plant
+from foulcast.core.readings import Floats, Readings
 from foulcast.estimators.digester import DigesterEstimator
-from foulcast.estimators.outputs import DigesterState, Quality
-from foulcast.readings import Floats, Readings
+from foulcast.estimators.digester.outputs import DigesterState
+from foulcast.estimators.outputs import Quality
 from foulcast.simulator import DAY, Poisoning, Simulation, draw_digester
 
 FIRST_SEED = 300  # the settings were chosen on seeds below 100

@@ -9,16 +9,16 @@ import numpy as np
 
 from benchmarks.figures import Figure
 from benchmarks.measured import MINES_SKIPPED, read_mines
-from foulcast.advice.forecast import Forecaster
-from foulcast.advice.outputs import HORIZON, Forecast
 from foulcast.config.load import parse_plant
 from foulcast.config.plant import Plant
 from foulcast.config.train import Train
+from foulcast.core.readings import Floats, Readings
+from foulcast.core.state import dump
 from foulcast.estimators.outputs import Hour
 from foulcast.estimators.train import TrainEstimator
-from foulcast.readings import Floats, Readings
+from foulcast.forecast import Forecaster
+from foulcast.forecast.outputs import HORIZON, Forecast
 from foulcast.simulator import DAY, Chunk, Simulation, TrainSpec, draw_train, sparse_log
-from foulcast.state import dump
 
 FIRST_SEED = 100  # the forecast was developed on seeds below 30
 DAYS = {"same": 130, "other": 130, "jump": 70}  # two or three runs

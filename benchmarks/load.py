@@ -21,10 +21,11 @@ from pathlib import Path
 from benchmarks.figures import Figure
 from foulcast.config.load import load_plant
 from foulcast.connectors.protocols import Fetch
+from foulcast.core.results import MEMBRANE, Results
+from foulcast.core.units import DAY
 from foulcast.daemon.clock import Clock
 from foulcast.daemon.outlets import Destinations
 from foulcast.daemon.service import Daemon, assembled
-from foulcast.results import DAY, MEMBRANE, Results
 from foulcast.simulator import Simulation, TrainSpec, draw_plant
 from foulcast.simulator.server import TAG_PREFIX, PlantServer
 

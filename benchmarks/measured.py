@@ -6,7 +6,7 @@ from benchmarks.figures import Figure
 from foulcast.config.load import load_plant
 from foulcast.config.plant import Plant
 from foulcast.connectors.files import History
-from foulcast.readings import Readings
+from foulcast.core.readings import Readings
 
 MEASURED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 MINES_SKIPPED = Figure("Mines", "skipped: the measured data are not in ../shared", data="measured")

@@ -1,15 +1,15 @@
-"""Writes results.md from the declarations in `foulcast.results`: `python -m docs.results_page`."""
+"""Writes results.md from the declarations in `foulcast.core.results`: `python -m docs.results_page`."""
 
 from pathlib import Path
 
-from foulcast.results import TABLES
+from foulcast.core.results import TABLES
 
 PAGE = Path(__file__).with_name("results.md")
 _TYPES = {float: "number", int: "integer", str: "text", bool: "boolean"}
 _INTRODUCTION = """\
 # Results
 
-<!-- Written by `python -m docs.results_page` from foulcast/results.py. -->
+<!-- Written by `python -m docs.results_page` from foulcast/core/results. -->
 
 The same tables go to every output. [Reading the results](reading-results.md) says what to make of them.
 

@@ -5,7 +5,7 @@ The names in `__all__` are its whole public Python interface. Every submodule is
 
 from typing import TYPE_CHECKING, Any
 
-from foulcast.errors import FoulcastError, InputError, RunError
+from foulcast.core.errors import FoulcastError, InputError, RunError
 
 if TYPE_CHECKING:
     from foulcast.api import replay

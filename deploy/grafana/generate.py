@@ -5,7 +5,7 @@ from pathlib import Path
 
 from deploy.grafana import pages
 from deploy.grafana.panels import DATA_SOURCE, PLANT, TRAIN, Json, Query, series
-from foulcast.results import EVENTS
+from foulcast.core.results import EVENTS
 
 FOLDER = Path(__file__).parent / "dashboards"
 GRID_WIDTH = 24

@@ -21,8 +21,9 @@ from deploy.grafana.panels import (
     with_range,
     with_sd,
 )
-from foulcast import results
-from foulcast.results import (
+from foulcast.core import results
+from foulcast.core.assumptions import HORIZON_DAYS
+from foulcast.core.results import (
     ADVICE,
     ALERTS,
     CLEANINGS,
@@ -92,7 +93,7 @@ def _next_cleanings() -> Json:
     red, orange = SOON_DAYS
     horizon = {
         "type": "value",
-        "options": {str(results.HORIZON_DAYS): {"text": f"over {results.HORIZON_DAYS} d"}},
+        "options": {str(HORIZON_DAYS): {"text": f"over {HORIZON_DAYS} d"}},
     }
     days = _DAYS | {"mappings": [horizon, if_null("unknown", "text")]}
     columns = [

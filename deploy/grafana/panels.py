@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from foulcast.results import Column, Table
+from foulcast.core.results import Column, Table
 
 Json = dict[str, Any]
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from foulcast.advice.cycle import CycleAdvisor
 from foulcast.advice.cycle.operating_point import CONTINUOUS, OperatingPoint
 from foulcast.advice.cycle.outlook import Outlook
-from foulcast.advice.outputs import Forecast, Range
 from foulcast.config.plant import Plant
 from foulcast.config.train import Train
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
+from foulcast.core.units import DAY, LMH
 from foulcast.estimators.outputs import Hour, Quality
 from foulcast.estimators.solids import present_srt, under_srt
-from foulcast.results import DAY, LMH
+from foulcast.forecast.outputs import Forecast, Range
 
 _FAR = 1.25  # times the highest value seen, or the lowest over it: beyond, an answer is an extrapolation
 _RESOLVING_INTERVAL = 30.0  # s between readings; with more, pauses may go unseen

@@ -102,7 +102,7 @@ def _describe(train: "Train", calibration: "Calibration", zone: "tzinfo") -> Ite
 
 
 def _describe_trial(trial: "Trial", adopted: bool, zone: "tzinfo") -> Iterator[str]:
-    from foulcast.wording import day, duration
+    from foulcast.core.wording import day, duration
 
     start, split, end = (day(time, zone) for time in (trial.start, trial.split, trial.end))
     yield f"  Fitted on {start} to {split}, and checked on the held-out rest, to {end}:"

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 CERTIFICATE_FILE = "foulcast.der"
 KEY_FILE = "foulcast.key"

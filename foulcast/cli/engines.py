@@ -5,9 +5,9 @@ from pathlib import Path
 from foulcast.cli.progress import progress_bar
 from foulcast.config.plant import Plant
 from foulcast.connectors.files import History
-from foulcast.daemon.engine import Engine
-from foulcast.daemon.store import stored_snapshot
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
+from foulcast.engine import Engine
+from foulcast.store import stored_snapshot
 
 
 def engine_for(plant: Plant, files: list[Path] | None) -> Engine:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 if TYPE_CHECKING:
     from foulcast.config.plant import Plant
@@ -48,8 +48,8 @@ def command(
     ] = False,
 ) -> None:
     """Record a chemical cleaning or a lab result. The results since its time are corrected."""
-    from foulcast import wording
     from foulcast.config.load import load_plant
+    from foulcast.core import wording
     from foulcast.daemon.logbook import record
 
     plant, now = load_plant(plant_file, secrets=False), time.time()
@@ -98,7 +98,7 @@ def _time(text: str, plant: "Plant") -> float:
 
 def _cleaning(plant: "Plant", train: str | None) -> dict[str, tuple[float, str]]:
     from foulcast.config.fields import suggest
-    from foulcast.readings import cleaning_channel
+    from foulcast.core.readings import cleaning_channel
 
     names = [each.name for each in plant.trains]
     if not names:
@@ -112,7 +112,7 @@ def _cleaning(plant: "Plant", train: str | None) -> dict[str, tuple[float, str]]
 
 def _lab(plant: "Plant", texts: dict[str, str]) -> dict[str, tuple[float, str]]:
     from foulcast.config import units
-    from foulcast.readings import lab_channel
+    from foulcast.core.readings import lab_channel
 
     if plant.digester is None:
         raise InputError("lab values are the digester's, and the plant file has no [digester].")

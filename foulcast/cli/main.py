@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from foulcast.errors import InputError, RunError
+from foulcast.core.errors import InputError, RunError
 
 COMMANDS = (
     "demo",

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 
 def command(

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from foulcast.config import units
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 from foulcast.models import benaliouche
 from foulcast.models.benaliouche import SludgeModel, Uptake
 

@@ -14,7 +14,7 @@ def command(
 ) -> None:
     """Read the plant's signals, estimate its state, and publish results and alerts until stopped."""
     from foulcast.config.load import load_plant
-    from foulcast.errors import InputError
+    from foulcast.core.errors import InputError
 
     plant = load_plant(plant_file)
     if plant.source is None:

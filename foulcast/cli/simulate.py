@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 _STEP_S = (1.0, 86400.0)
 _MOST_DAYS = 36500

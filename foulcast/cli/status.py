@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from foulcast.errors import RunError
+from foulcast.core.errors import RunError
 
 if TYPE_CHECKING:
     from foulcast.daemon.notes import Latest
@@ -23,7 +23,7 @@ def command(
     """Show each train's state, next cleaning and advice, and the open alerts."""
     from foulcast.config.load import load_plant
     from foulcast.daemon.notes import LATEST, Latest, tick_overdue_after
-    from foulcast.daemon.store import Store, store_path
+    from foulcast.store import Store, store_path
 
     plant, latest = load_plant(plant_file, secrets=False), Latest()
     if store_path(plant).exists():
@@ -46,7 +46,7 @@ def command(
 def _lines(
     document: dict[str, Any], latest: "Latest", now: float, zone: tzinfo, stopped: bool
 ) -> Iterator[str]:
-    from foulcast import wording
+    from foulcast.core import wording
 
     def ago(moment: float) -> str:
         age = (
@@ -88,7 +88,7 @@ def _values(part: dict[str, Any], *forms: tuple[str, str]) -> str:
 
 
 def _train(name: str, train: dict[str, Any]) -> Iterator[str]:
-    from foulcast import wording
+    from foulcast.core import wording
 
     days = (train.get(f"days_to_clean_{each}") for each in ("p10", "p50", "p90"))
     sentence = train.get("summary") or wording.cleaning_sentence(name, *days)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 if TYPE_CHECKING:
     from foulcast.advice.what_if import Case, Changes, Comparison
@@ -134,7 +134,7 @@ def _compare(
 
 
 def _values(case: "Case") -> dict[str, float | None]:
-    from foulcast.results import DAY, LMH
+    from foulcast.core.units import DAY, LMH
 
     values = {
         "flux_lmh": case.flux / LMH,
@@ -151,7 +151,7 @@ def _values(case: "Case") -> dict[str, float | None]:
 
 
 def _record(comparison: "Comparison") -> dict[str, Any]:
-    from foulcast.results import iso_time
+    from foulcast.core.results import iso_time
 
     return {
         "time": iso_time(comparison.time),
@@ -164,7 +164,7 @@ def _record(comparison: "Comparison") -> dict[str, Any]:
 
 
 def _table(plant: "Plant", name: str, comparison: "Comparison") -> str:
-    from foulcast.wording import moment
+    from foulcast.core.wording import moment
 
     cases = (_values(comparison.today), _values(comparison.changed))
     rows = [("", "Today", "What if")]
@@ -185,6 +185,6 @@ def _table(plant: "Plant", name: str, comparison: "Comparison") -> str:
 
 
 def _days(days: float | None) -> str:
-    from foulcast.results import HORIZON_DAYS
+    from foulcast.core.assumptions import HORIZON_DAYS
 
     return "-" if days is None else f"over {HORIZON_DAYS:.0f}" if days >= HORIZON_DAYS else f"{days:.1f}"

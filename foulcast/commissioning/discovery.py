@@ -14,8 +14,8 @@ from foulcast.config.fields import Section
 from foulcast.config.files import FileSettings
 from foulcast.connectors.opening import list_tags
 from foulcast.connectors.protocols import FoundTag
-from foulcast.errors import InputError
-from foulcast.readings import Floats
+from foulcast.core.errors import InputError
+from foulcast.core.readings import Floats
 
 PASSWORD_VARIABLE = "FOULCAST_PASSWORD"
 TOKEN_VARIABLE = "FOULCAST_TOKEN"

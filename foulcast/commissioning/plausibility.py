@@ -11,8 +11,8 @@ from foulcast.config import units
 from foulcast.config.digester import Digester
 from foulcast.config.signals import Input, PhaseSignal, Signal, Signals, Tagged
 from foulcast.config.train import Train
-from foulcast.readings import Floats, Readings
-from foulcast.results import DAY, LMH
+from foulcast.core.readings import Floats, Readings
+from foulcast.core.units import DAY, LMH
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from foulcast import wording
 from foulcast.commissioning import plausibility
 from foulcast.commissioning.draft import CHECK
 from foulcast.commissioning.findings import Finding, Verdict
@@ -19,9 +18,10 @@ from foulcast.config.signals import Signal
 from foulcast.connectors import notify
 from foulcast.connectors.opening import open_sinks, open_source
 from foulcast.connectors.protocols import Archive, Source, StatesUnits
-from foulcast.daemon.store import check_store, store_path
-from foulcast.errors import InputError, RunError
-from foulcast.readings import Readings
+from foulcast.core import wording
+from foulcast.core.errors import InputError, RunError
+from foulcast.core.readings import Readings
+from foulcast.store import check_store, store_path
 
 LOOK_BACK = 2 * 3600.0  # s of an archive's newest readings: many cycles
 POLLS = 3  # of a live source, a second apart, so that one pump ramp does not decide

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, Sec
 from foulcast.config import units
 from foulcast.config.fields import Duration, Name, RelativePath, Section, problem_at, suggest
 from foulcast.config.nodes import NodeAddress
-from foulcast.results import DIGESTER_STATUS, TRAIN_STATUS
+from foulcast.core.results import DIGESTER_STATUS, TRAIN_STATUS
 
 if TYPE_CHECKING:
     from foulcast.config.plant import Plant

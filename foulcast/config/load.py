@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 
 from foulcast.config.fields import Section
 from foulcast.config.plant import Plant
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 _Section = TypeVar("_Section", bound=Section)
 _Location = tuple[str | int, ...]

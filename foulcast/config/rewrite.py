@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import tomlkit
 
 from foulcast.config.load import parse_plant, read_plant_text
-from foulcast.errors import InputError, RunError
+from foulcast.core.errors import InputError, RunError
 
 _MARK = "# calibrated"
 _OWN_REMARK = re.compile(rf"\s*{_MARK}: [^#]*")

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, field_
 
 from foulcast.config import units
 from foulcast.config.fields import Name, Section, problem_at
-from foulcast.readings import Floats, Readings
+from foulcast.core.readings import Floats, Readings
 
 
 class Tagged(Section):
@@ -115,10 +115,18 @@ class PhaseSignal(Tagged):
     backwash: _Codes = ()
     relaxation: _Codes = ()
     cleaning: _Codes = ()
+    maintenance: _Codes = ()
 
     @model_validator(mode="after")
     def _one_phase_a_code(self) -> Self:
-        codes = [*self.off, *self.filtration, *self.backwash, *self.relaxation, *self.cleaning]
+        codes = [
+            *self.off,
+            *self.filtration,
+            *self.backwash,
+            *self.relaxation,
+            *self.cleaning,
+            *self.maintenance,
+        ]
         for code in codes:
             if codes.count(code) > 1:
                 raise ValueError(f"the value {code} is listed twice. Give each value to one phase")

@@ -63,16 +63,19 @@ class TrainSignals(Signals):
     temperature: Temperature | None = None
     mlts: Solute | None = None
     sparging: Annotated[Input, measured(units.GAS_FLOW, units.FLUX)] | None = None
+    crossflow: Annotated[Input, measured(units.VELOCITY)] | None = None
     phase: PhaseSignal | None = None
     filtration: Tagged | None = None
     relaxation: Tagged | None = None
     backwash: Tagged | None = None
     cleaning: Tagged | None = None
+    maintenance: Tagged | None = None
     off: Tagged | None = None
 
     @model_validator(mode="after")
     def _one_way_to_phases(self) -> Self:
-        if self.phase and any((self.filtration, self.relaxation, self.backwash, self.cleaning, self.off)):
+        flags = (self.filtration, self.relaxation, self.backwash, self.cleaning, self.maintenance, self.off)
+        if self.phase and any(flags):
             raise problem_at(
                 "phase", "is given as well as phase flags. Keep either the mode tag or the flags"
             )
@@ -86,6 +89,7 @@ class Train(Section):
     area: Area
     tmp_limit: Pressure
     permeability_limit: Annotated[float, positive(units.PERMEABILITY)] | None = None
+    tmp_rise_limit: Pressure | None = None
     max_interval: Duration | None = None
     max_flux: Flux | None = None
     tank_volume: Volume | None = None

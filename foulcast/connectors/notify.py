@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from urllib.parse import unquote
 
 from foulcast.config.alerts import AlertSettings
-from foulcast.errors import InputError, RunError
+from foulcast.core.errors import InputError, RunError
 
 _NOTIFY_TYPES = {"warning": "warning", "critical": "failure", "cleared": "success"}
 _SHORTEST_SECRET = 4  # characters; shorter parts of a URL cannot be told from ordinary words

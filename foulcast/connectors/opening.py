@@ -9,7 +9,7 @@ from collections.abc import Callable
 from foulcast.config import connections
 from foulcast.config.plant import Plant
 from foulcast.connectors.protocols import Listing, ResultSink, Source, StatusSink
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 MOST_TAGS_LISTED = 20_000  # more than a PLC of a treatment plant holds, and some seconds' work
 

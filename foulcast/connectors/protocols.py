@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
-from foulcast.readings import Readings
-from foulcast.results import Results, Status
+from foulcast.core.readings import Readings
+from foulcast.core.results import Results, Status
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import BinaryIO, Self
 
 import polars as pl
 
-from foulcast.errors import InputError
-from foulcast.results import HEALTH, TABLES, Results
+from foulcast.core.errors import InputError
+from foulcast.core.results import HEALTH, TABLES, Results
 
 TABLE_NAMES = [name for name in TABLES if name != HEALTH.name]
 REPORT = "report.html"

@@ -5,11 +5,11 @@ from collections.abc import Collection, Sequence
 
 from foulcast.advice.alerts.episodes import OpenAlert
 from foulcast.connectors.notify import Notice
+from foulcast.core.results import ALERTS
 from foulcast.daemon import notices
 from foulcast.daemon.notes import TOLD, Told
 from foulcast.daemon.outlets import Outlets
-from foulcast.daemon.store import Store
-from foulcast.results import ALERTS
+from foulcast.store import Store
 
 _LOG = "log"
 

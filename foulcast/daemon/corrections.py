@@ -10,17 +10,17 @@ from dataclasses import replace
 
 import polars as pl
 
-from foulcast import wording
 from foulcast.config.plant import Plant
+from foulcast.core import wording
+from foulcast.core.readings import Readings
+from foulcast.core.results import FAN, HEALTH, TABLES, Results, Table, join
 from foulcast.daemon import announcer, retention
-from foulcast.daemon.engine import Engine
 from foulcast.daemon.outlets import Outlets
-from foulcast.daemon.store import Store, StoreAccessError
-from foulcast.daemon.store.entries import Entry, as_readings
-from foulcast.daemon.store.journal import Checkpoint, Step
-from foulcast.daemon.store.outbox import Kind
-from foulcast.readings import Readings
-from foulcast.results import FAN, HEALTH, TABLES, Results, Table, join
+from foulcast.engine import Engine
+from foulcast.store import Store, StoreAccessError
+from foulcast.store.entries import Entry, as_readings
+from foulcast.store.journal import Checkpoint, Step
+from foulcast.store.outbox import Kind
 
 SLICE_VALUES = 500_000  # readings times channels: about a second of work, and a few MB
 ENGINE_TABLES = [table for table in TABLES.values() if table not in (FAN, HEALTH)]

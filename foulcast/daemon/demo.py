@@ -10,10 +10,10 @@ from pathlib import Path
 
 from foulcast.config.load import parse_plant
 from foulcast.connectors.protocols import Fetch, Present, Source
+from foulcast.core.readings import Readings
+from foulcast.core.units import DAY
 from foulcast.daemon import service
 from foulcast.daemon.connections import open_connections
-from foulcast.readings import Readings
-from foulcast.results import DAY
 from foulcast.simulator import demo_plant
 from foulcast.simulator.server import TAG_PREFIX, OutputType, PlantServer
 

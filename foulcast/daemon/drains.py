@@ -6,15 +6,15 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
-from foulcast import state
 from foulcast.connectors.notify import Notice, Notifier
 from foulcast.connectors.protocols import ResultSink, StatusSink
+from foulcast.core import state
+from foulcast.core.results import Results, Status, join
 from foulcast.daemon.clock import Clock
 from foulcast.daemon.outage import Outage
-from foulcast.daemon.store import DamagedStoreError, Store, StoreAccessError
-from foulcast.daemon.store.outbox import Kind, Message
-from foulcast.daemon.store.packing import UnpackError, unpack, unpack_results
-from foulcast.results import Results, Status, join
+from foulcast.store import DamagedStoreError, Store, StoreAccessError
+from foulcast.store.outbox import Kind, Message
+from foulcast.store.packing import UnpackError, unpack, unpack_results
 
 BATCH_ROWS = 5000  # the batch that InfluxDB recommends
 FIRST_RETRY = 1.0  # s, doubled at each failure

@@ -8,10 +8,10 @@ from foulcast.config.connections import InfluxSource
 from foulcast.config.plant import Plant
 from foulcast.config.signals import Signal
 from foulcast.connectors.protocols import Archive, Fetch, Source
+from foulcast.core.errors import InputError
+from foulcast.core.readings import Readings
 from foulcast.daemon.clock import Clock
 from foulcast.daemon.outage import Outage
-from foulcast.errors import InputError
-from foulcast.readings import Readings
 
 HELD_VALUES = 10_000_000  # 80 MB: half a day of 50 trains at 1 s, or a week of three
 CLOCK_TOLERANCE = 300.0  # s that a reading may lie ahead of the clock: polls do, after a small step back

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from foulcast import wording
 from foulcast.config.plant import Plant
+from foulcast.core import wording
+from foulcast.core.errors import InputError
 from foulcast.daemon import retention
-from foulcast.daemon.store import Store, store_path
-from foulcast.errors import InputError
+from foulcast.store import Store, store_path
 
 AHEAD = 300.0  # s that a watch may be ahead of this machine's clock
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from foulcast.advice.alerts.episodes import OpenAlert
 from foulcast.config.plant import Plant
-from foulcast.results import Status, iso_time
+from foulcast.core.results import Status, iso_time
 
 LATE_TICKS = 3  # in a row, before the daemon counts as stopped
 SLOW_TICK = 20.0  # s that a tick may take beside waiting for the source

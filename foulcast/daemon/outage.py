@@ -2,9 +2,9 @@
 
 import logging
 
-from foulcast import wording
+from foulcast.core import wording
+from foulcast.core.errors import FoulcastError, InputError
 from foulcast.daemon.clock import Clock
-from foulcast.errors import FoulcastError, InputError
 
 ALERT_AFTER = 60.0  # s; longer than a server's restart, which should wake nobody
 

@@ -4,16 +4,16 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from foulcast import state
 from foulcast.connectors.notify import Notice, Notifier
 from foulcast.connectors.protocols import ResultSink, StatusSink
+from foulcast.core import state
+from foulcast.core.results import Results, Status
 from foulcast.daemon.clock import Clock
 from foulcast.daemon.drains import BATCH_ROWS, NoticeDrain, ResultDrain, StatusDrain
 from foulcast.daemon.outage import Outage
-from foulcast.daemon.store import Store
-from foulcast.daemon.store.outbox import Backlog, Kind
-from foulcast.daemon.store.packing import pack, pack_results
-from foulcast.results import Results, Status
+from foulcast.store import Store
+from foulcast.store.outbox import Backlog, Kind
+from foulcast.store.packing import pack, pack_results
 
 _SINK, _NOTIFIER = "sink ", "notifier "
 _PATIENCE = 0.1  # s between looks at the wish to hurry

@@ -7,20 +7,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foulcast import wording
 from foulcast.config.plant import Plant
 from foulcast.connectors.protocols import Fetch
+from foulcast.core import wording
+from foulcast.core.readings import Readings
+from foulcast.core.results import FAN, FORECAST, HEALTH, MEMBRANE, Results, join
 from foulcast.daemon import announcer, retention
 from foulcast.daemon.corrections import ENGINE_TABLES, correct_sinks
-from foulcast.daemon.engine import Engine
 from foulcast.daemon.notes import LATEST, PROGRESS, Jump, Latest, Progress
 from foulcast.daemon.outlets import Outlets
-from foulcast.daemon.store import Store
-from foulcast.daemon.store.entries import as_readings
-from foulcast.daemon.store.journal import Report, Step
-from foulcast.daemon.store.outbox import Kind
-from foulcast.readings import Readings
-from foulcast.results import FAN, FORECAST, HEALTH, MEMBRANE, Results, join
+from foulcast.engine import Engine
+from foulcast.store import Store
+from foulcast.store.entries import as_readings
+from foulcast.store.journal import Report, Step
+from foulcast.store.outbox import Kind
 
 JUMP = 600.0  # s between two readings that may mean a clock that leapt ahead
 

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import polars as pl
 
-from foulcast import results
 from foulcast.config.plant import Plant
 from foulcast.connectors.files import History
 from foulcast.connectors.result_files import ResultFiles
-from foulcast.daemon.engine import Engine
-from foulcast.readings import Readings
+from foulcast.core import results
+from foulcast.core.readings import Readings
+from foulcast.core.results import MEMBRANE, Results, Status
+from foulcast.engine import Engine
 from foulcast.report.pages import render_report
-from foulcast.results import MEMBRANE, Results, Status
 
 SAMPLES_A_BATCH = 400_000  # over all trains; bounds memory, as every train's samples are held at once
 DETAIL_SPAN = timedelta(hours=3)  # of `membrane` rows, kept for the report's close-up

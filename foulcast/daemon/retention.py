@@ -8,11 +8,12 @@ import hashlib
 import math
 
 from foulcast.config.plant import Plant
+from foulcast.core.errors import InputError
+from foulcast.core.results import FAN, HEALTH, MEMBRANE, TABLES
+from foulcast.core.units import DAY
 from foulcast.daemon.notes import FOOTING, Footing
-from foulcast.daemon.store import Store
-from foulcast.daemon.store.journal import Checkpoint
-from foulcast.errors import InputError
-from foulcast.results import DAY, FAN, HEALTH, MEMBRANE, TABLES
+from foulcast.store import Store
+from foulcast.store.journal import Checkpoint
 
 SLOW_RESULTS_KEPT = 365 * DAY  # s before the oldest reading: a year to compare with
 _BY_THE_MINUTE = (MEMBRANE, HEALTH)

@@ -8,16 +8,17 @@ from math import inf
 
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from foulcast import wording
 from foulcast.config.plant import Plant
+from foulcast.core import wording
+from foulcast.core.results import HEALTH, MEMBRANE, TABLES, Results
+from foulcast.core.units import DAY
 from foulcast.daemon.clock import Clock
 from foulcast.daemon.metrics import Metrics
 from foulcast.daemon.notes import tick_overdue_after
-from foulcast.daemon.store import Store, store_path
 from foulcast.daemon.ticker import Vitals
 from foulcast.daemon.web import Reply
 from foulcast.report import pages
-from foulcast.results import DAY, HEALTH, MEMBRANE, TABLES, Results
+from foulcast.store import Store, store_path
 
 PAGE_HISTORY = 90 * DAY
 PAGE_MINUTES = 6 * 3600.0  # s of the membrane table

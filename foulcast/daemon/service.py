@@ -11,20 +11,20 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import inf
 
-from foulcast import wording
 from foulcast.config.plant import Plant
 from foulcast.connectors.notify import Notice
 from foulcast.connectors.protocols import Source
+from foulcast.core import wording
+from foulcast.core.errors import InputError, RunError
 from foulcast.daemon import systemd
 from foulcast.daemon.clock import Clock
 from foulcast.daemon.notes import as_stale, tick_overdue_after
 from foulcast.daemon.outlets import Destinations, Outlets
 from foulcast.daemon.routes import FIRST_TICK, Routes
 from foulcast.daemon.schedule import Schedule
-from foulcast.daemon.store import DamagedStoreError, Store, database, store_path
 from foulcast.daemon.ticker import Ticker
 from foulcast.daemon.web import WebServer
-from foulcast.errors import InputError, RunError
+from foulcast.store import DamagedStoreError, Store, database, store_path
 
 SUPERVISION = 0.2  # s between looks at the clock, the watchdog and the wish to stop
 STOP_TICK = 4.0  # s that a stop waits for the running tick; with the next, within Docker's 10 s

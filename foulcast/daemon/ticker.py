@@ -5,10 +5,11 @@ import threading
 from dataclasses import dataclass, field, replace
 from math import inf, isfinite, nan
 
-from foulcast import wording
 from foulcast.config.plant import Plant
 from foulcast.connectors.notify import Notice
 from foulcast.connectors.protocols import Fetch, Source
+from foulcast.core import wording
+from foulcast.core.results import HEALTH, Results
 from foulcast.daemon import retention
 from foulcast.daemon.clock import Clock
 from foulcast.daemon.corrections import Corrections
@@ -17,10 +18,9 @@ from foulcast.daemon.notes import Latest, as_stale
 from foulcast.daemon.outage import Outage
 from foulcast.daemon.outlets import Outlets
 from foulcast.daemon.recorder import Circumstances, Recorder
-from foulcast.daemon.store import DamagedStoreError, Store, StoreAccessError
-from foulcast.daemon.store.journal import Report
-from foulcast.daemon.store.outbox import Backlog
-from foulcast.results import HEALTH, Results
+from foulcast.store import DamagedStoreError, Store, StoreAccessError
+from foulcast.store.journal import Report
+from foulcast.store.outbox import Backlog
 
 HEALTH_INTERVAL = 60.0  # s
 CORRECTING_SHARE = 0.5  # of a tick that may go to a correction

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 
-from foulcast.errors import FoulcastError, RunError
+from foulcast.core.errors import FoulcastError, RunError
 
 CLIENT_TIMEOUT = 10.0  # s of silence after which a client is dropped
 MOST_CLIENTS = 32  # at once; each has a thread

@@ -14,9 +14,9 @@ from filterpy.kalman import KalmanFilter
 from foulcast.config.plant import Plant
 from foulcast.config.signals import Constant
 from foulcast.config.train import Train
+from foulcast.core.readings import Floats
 from foulcast.estimators.outputs import Hour
 from foulcast.models import gimenez
-from foulcast.readings import Floats
 
 DAY = 86400.0
 ASSUMED_SRT = 30 * DAY  # short, so that a trend is not followed far where the real one is unknown

@@ -5,9 +5,10 @@ import math
 
 import numpy as np
 
-from foulcast import wording
 from foulcast.config.plant import Plant
 from foulcast.config.train import Train
+from foulcast.core import wording
+from foulcast.core.readings import Readings, cleaning_channel
 from foulcast.estimators.membrane import ekf, loop, signals
 from foulcast.estimators.membrane.cleanings import CleaningWatch
 from foulcast.estimators.membrane.echo import new_echo
@@ -20,7 +21,6 @@ from foulcast.estimators.membrane.tracking import new_tracker
 from foulcast.estimators.outputs import Event, SignalFault, TrainOutput, TrainSamples
 from foulcast.estimators.parameters import robles_parameters
 from foulcast.estimators.solids import SolidsEstimator
-from foulcast.readings import Readings, cleaning_channel
 
 __all__ = ["TrainEstimator", "TrainState"]
 

@@ -6,7 +6,7 @@ Each balance is written as d(value)/dt = gain - loss * value, which can be stepp
 import math
 from typing import NamedTuple
 
-from foulcast.compiled import kernel
+from foulcast.core.compiled import kernel
 
 _DAY = 86400.0
 PAPER_FEED_COD = 16.2  # kg/m3, for which the default kinetics hold

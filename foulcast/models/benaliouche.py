@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foulcast.readings import Floats
+from foulcast.core.readings import Floats
 
 _DAY = 86400.0
 SMP_YIELD = 0.07  # alpha: SMP of each size made per unit of COD fed

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from foulcast.readings import Floats
+from foulcast.core.readings import Floats
 
 _Value = TypeVar("_Value", float, Floats)
 

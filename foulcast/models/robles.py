@@ -12,7 +12,7 @@ what is assumed beyond the paper.
 import math
 from typing import NamedTuple
 
-from foulcast.compiled import kernel
+from foulcast.core.compiled import kernel
 
 VISCOSITY = 1.0e-3  # Pa s, of permeate at 20 °C
 VISCOSITY_SLOPE = 0.0239  # 1/K

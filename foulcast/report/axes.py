@@ -3,7 +3,7 @@
 import math
 from datetime import datetime, timedelta, tzinfo
 
-from foulcast.results import DAY
+from foulcast.core.units import DAY
 
 MOST_TIME_TICKS = 8
 MOST_VALUE_STEPS = 5

@@ -9,7 +9,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from foulcast.readings import Floats
+from foulcast.core.readings import Floats
 from foulcast.report import axes
 
 SIZE = 1000  # of the drawing's coordinate box, both ways

@@ -6,9 +6,10 @@ import numpy as np
 import polars as pl
 
 from foulcast.config.train import Train
+from foulcast.core.results import Results
+from foulcast.core.units import DAY, LMH
 from foulcast.report.chart import Chart, Layer, lay_out
 from foulcast.report.tables import cleaning_times, numbers, seconds
-from foulcast.results import DAY, LMH, Results
 
 RESISTANCE_UNIT = 1e12
 HEADROOM = 1.25  # of the TMP axis, above the limit

@@ -13,12 +13,14 @@ from typing import Any, Protocol
 import jinja2
 import polars as pl
 
-from foulcast import wording
 from foulcast.config.plant import Plant
 from foulcast.config.train import Train
+from foulcast.core import wording
+from foulcast.core.assumptions import HORIZON_DAYS
+from foulcast.core.results import Results, Status
+from foulcast.core.units import DAY
 from foulcast.report import figures, record, tables
 from foulcast.report.chart import Chart
-from foulcast.results import DAY, HORIZON_DAYS, Results, Status
 
 LATEST_ROWS = 20  # of events and alerts; the CSV files and InfluxDB have them all
 SOON_DAYS = 3

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from foulcast.core.results import Results
+from foulcast.core.units import DAY
 from foulcast.report.tables import cleaning_times, seconds
-from foulcast.results import DAY, Results
 
 LEAD_DAYS = (14, 7, 3)
 OLDEST_FORECAST = 3 * DAY  # a weekend in a hand-read log; an older forecast says nothing of that day

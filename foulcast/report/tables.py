@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from foulcast.readings import Floats
-from foulcast.results import TABLES, Results
+from foulcast.core.readings import Floats
+from foulcast.core.results import TABLES, Results
 
 
 def complete(results: Results) -> Results:

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from foulcast.compiled import kernel, kernel_part
+from foulcast.core.compiled import kernel, kernel_part
 from foulcast.simulator.chance import Floats
 
 STEPS_PER_HOUR = 12  # VFA in a sewage digester settles within half an hour

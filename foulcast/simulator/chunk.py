@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from foulcast.readings import Readings
+from foulcast.core.readings import Readings
 from foulcast.simulator.chance import Floats
 from foulcast.simulator.fouling import IRREVERSIBLE_SPECIFIC
 from foulcast.simulator.sequencer import PHASES

@@ -7,7 +7,7 @@ step. Flux is corrected to 20 °C, and negative in a backwash.
 import math
 from typing import Any, NamedTuple
 
-from foulcast.compiled import kernel_part
+from foulcast.core.compiled import kernel_part
 from foulcast.simulator.specs import LMH
 
 SAME, OTHER, JUMP = 0, 1, 2

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from foulcast.compiled import kernel, kernel_part
+from foulcast.core.compiled import kernel, kernel_part
 from foulcast.simulator.chance import HOUR, Floats
 from foulcast.simulator.fouling import VISCOSITY, Conditions, Layers, foul, resistance
 from foulcast.simulator.specs import LMH

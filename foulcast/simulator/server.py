@@ -13,7 +13,7 @@ from asyncua.common.node import Node
 from asyncua.server.server import Server
 from asyncua.ua.status_codes import StatusCodes
 
-from foulcast.errors import RunError
+from foulcast.core.errors import RunError
 from foulcast.simulator.digester import LAB_SIGNALS
 from foulcast.simulator.simulation import Simulation
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 
 from foulcast.advice.cycle import CycleAdvisor
-from foulcast.advice.outputs import HORIZON, Range
 from foulcast.advice.what_if import Changes, compare
-from foulcast.errors import InputError
-from foulcast.results import DAY, LMH
+from foulcast.core.errors import InputError
+from foulcast.core.units import DAY, LMH
+from foulcast.forecast.outputs import HORIZON, Range
 from tests.advice.cycle.toy import SPARGING, Toy, by_cake, by_volume, no_fouling, plant_with
 
 

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import pytest
 
 from foulcast.config.load import load_plant
-from foulcast.daemon.store import Store, store_path
+from foulcast.store import Store, store_path
 from tests.daemon.process import foulcast
 from tests.daemon.rig import simulated
 

@@ -6,7 +6,7 @@ import pytest
 
 import foulcast
 from foulcast.cli.main import main
-from foulcast.results import TABLES
+from foulcast.core.results import TABLES
 
 PLANT = """
 [plant]

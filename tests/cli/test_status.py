@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from foulcast.results import DAY
+from foulcast.core.units import DAY
 from foulcast.simulator import START
 from tests.daemon.process import foulcast
 from tests.daemon.rig import HOUR, INFLUX, Rig, simulated

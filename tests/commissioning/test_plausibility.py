@@ -4,7 +4,7 @@ import pytest
 from foulcast.commissioning.findings import Verdict
 from foulcast.commissioning.plausibility import check_train
 from foulcast.config.load import parse_plant
-from foulcast.readings import Readings
+from foulcast.core.readings import Readings
 
 PLANT = """
 [plant]

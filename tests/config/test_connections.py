@@ -4,7 +4,7 @@ import pytest
 
 from foulcast.config.load import parse_plant
 from foulcast.config.nodes import NodeAddress
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 from tests.connectors.plants import plant_with, train
 
 OPCUA = {"kind": "opcua", "url": "opc.tcp://127.0.0.1:4840", "security": "none"}

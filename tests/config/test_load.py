@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from foulcast.config.load import load_plant, parse_plant
-from foulcast.errors import InputError
-from foulcast.readings import Readings
+from foulcast.core.errors import InputError
+from foulcast.core.readings import Readings
 
 PLANT = """
 [plant]

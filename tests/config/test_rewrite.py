@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from foulcast.config.load import load_plant
 from foulcast.config.rewrite import PlantText, Setting, check_target, number, write_whole
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 SIGNALS = 'tmp = { tag = "PT", unit = "kPa" }, flux = { tag = "FT", unit = "LMH" }'
 HEAD = '# Süd works\n[plant]\nname = "${SITE}"   # from the environment\n\n'

@@ -5,8 +5,8 @@ import contextlib
 import tomlkit
 
 from foulcast.config.load import parse_plant
-from foulcast.errors import RunError
-from foulcast.readings import Readings
+from foulcast.core.errors import RunError
+from foulcast.core.readings import Readings
 from tests.servers.support import wait_for
 
 UNITS = {"tmp": "kPa", "flux": "LMH", "temperature": "degC", "mlts": "g/L", "sparging": "Nm3/h"}

@@ -5,7 +5,7 @@ import pytest
 
 from foulcast.config.alerts import AlertSettings
 from foulcast.connectors.notify import Notice, Notifier, open_notifiers, send_test
-from foulcast.errors import InputError, RunError
+from foulcast.core.errors import InputError, RunError
 from tests.daemon.receivers import mail_server, webhook
 from tests.servers.support import free_port
 

@@ -13,7 +13,7 @@ import foulcast.connectors.influx.source
 import foulcast.daemon.service  # noqa: F401
 from foulcast.cli.main import main
 from foulcast.config.load import load_plant
-from foulcast.daemon.engine import Engine, rows
+from foulcast.engine import Engine, rows
 
 
 def load_kernels(plant_file, readings_file):

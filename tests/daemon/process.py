@@ -10,7 +10,7 @@ import threading
 import urllib3
 
 from foulcast.cli.main import main
-from foulcast.results import TABLES
+from foulcast.core.results import TABLES
 from tests.servers.support import wait_for
 
 PATIENCE = 600.0  # s; a first start compiles the filters, perhaps on a busy machine

@@ -10,14 +10,15 @@ from polars.testing import assert_frame_equal
 
 from foulcast.config.load import parse_plant
 from foulcast.connectors.protocols import Fetch
+from foulcast.core.errors import RunError
+from foulcast.core.readings import Readings
+from foulcast.core.results import TABLES, join
+from foulcast.core.units import DAY
 from foulcast.daemon.clock import Clock
 from foulcast.daemon.corrections import ENGINE_TABLES
-from foulcast.daemon.engine import Engine
 from foulcast.daemon.outlets import Destinations
 from foulcast.daemon.service import assembled
-from foulcast.errors import RunError
-from foulcast.readings import Readings
-from foulcast.results import DAY, TABLES, join
+from foulcast.engine import Engine
 from foulcast.simulator import START, DigesterSpec, Simulation, TrainSpec
 
 HOUR = 3600.0

@@ -3,11 +3,11 @@
 import polars as pl
 import pytest
 
+from foulcast.core.errors import InputError
+from foulcast.core.readings import Readings, cleaning_channel, lab_channel
+from foulcast.core.units import DAY
 from foulcast.daemon import corrections
 from foulcast.daemon.logbook import record
-from foulcast.errors import InputError
-from foulcast.readings import Readings, cleaning_channel, lab_channel
-from foulcast.results import DAY
 from foulcast.simulator import START, Simulation, TrainSpec
 from tests.daemon.rig import HOUR, INFLUX, as_published, assert_same, replayed, simulated
 

@@ -17,16 +17,17 @@ import pytest
 
 from foulcast.config.load import load_plant
 from foulcast.connectors.opening import open_source
+from foulcast.core.errors import RunError
+from foulcast.core.results import MEMBRANE, TABLES
+from foulcast.core.units import DAY
 from foulcast.daemon.clock import Clock
 from foulcast.daemon.connections import open_connections
 from foulcast.daemon.corrections import ENGINE_TABLES
 from foulcast.daemon.notes import PROGRESS, Progress
 from foulcast.daemon.outlets import Destinations
 from foulcast.daemon.service import assembled
-from foulcast.daemon.store import Store, store_path
-from foulcast.errors import RunError
-from foulcast.results import DAY, MEMBRANE, TABLES
 from foulcast.simulator import START
+from foulcast.store import Store, store_path
 from tests.cli.test_run import OUTPUTS, PREFIX, plc_plant, tags_of
 from tests.daemon.process import PATIENCE, Running, as_points, influx_sections, load, published
 from tests.daemon.receivers import webhook

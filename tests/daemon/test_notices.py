@@ -3,9 +3,10 @@ from dataclasses import replace
 import polars as pl
 
 from foulcast.advice.alerts.episodes import OpenAlert
+from foulcast.core.readings import Readings
+from foulcast.core.results import ALERTS
+from foulcast.core.units import DAY
 from foulcast.daemon import notices
-from foulcast.readings import Readings
-from foulcast.results import ALERTS, DAY
 from foulcast.simulator import START
 from tests.daemon.rig import HOUR, INFLUX, Inbox, simulated
 

@@ -2,10 +2,11 @@ import threading
 
 import pytest
 
-from foulcast.daemon.store import StoreAccessError
-from foulcast.daemon.store.outbox import Outbox
-from foulcast.results import DAY, join
+from foulcast.core.results import join
+from foulcast.core.units import DAY
 from foulcast.simulator import START
+from foulcast.store import StoreAccessError
+from foulcast.store.outbox import Outbox
 from tests.daemon.rig import HOUR, INFLUX, Database, assert_same, simulated
 from tests.servers.support import wait_for
 

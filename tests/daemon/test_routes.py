@@ -4,11 +4,11 @@ import pytest
 import urllib3
 from prometheus_client.parser import text_string_to_metric_families
 
+from foulcast.core.errors import RunError
+from foulcast.core.results import TRAIN_STATUS
 from foulcast.daemon.routes import Routes
 from foulcast.daemon.web import WebServer
-from foulcast.errors import RunError
 from foulcast.report import pages
-from foulcast.results import TRAIN_STATUS
 from foulcast.simulator import START
 from tests.daemon.rig import HOUR, INFLUX, simulated
 

@@ -8,12 +8,12 @@ import polars as pl
 import pytest
 
 from foulcast.connectors.protocols import Fetch
-from foulcast.daemon.engine import Engine
-from foulcast.daemon.store import stored_snapshot
-from foulcast.errors import InputError
-from foulcast.readings import Readings
-from foulcast.results import DAY
+from foulcast.core.errors import InputError
+from foulcast.core.readings import Readings
+from foulcast.core.units import DAY
+from foulcast.engine import Engine
 from foulcast.simulator import START
+from foulcast.store import stored_snapshot
 from tests.daemon.rig import HOUR, INFLUX, OPCUA, Poller, as_published, assert_same, replayed, simulated
 
 NODES = "ns=2;s="

@@ -11,7 +11,8 @@ import pytest
 
 from foulcast.config.connections import InfluxSink as SinkSettings
 from foulcast.connectors.influx.sink import InfluxSink
-from foulcast.results import ALERTS, DAY, FAN, FORECAST, HEALTH, HOURLY, LMH
+from foulcast.core.results import ALERTS, FAN, FORECAST, HEALTH, HOURLY
+from foulcast.core.units import DAY, LMH
 from foulcast.simulator import demo_plant
 from tests.deploy.grafana import PANELS, RULE, filled_in, queries
 

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from foulcast import state
 from foulcast.config.load import parse_plant
-from foulcast.errors import InputError
+from foulcast.core import state
+from foulcast.core.errors import InputError
 from foulcast.estimators.outputs import Hour
 from foulcast.estimators.smp import balance_smp
 from foulcast.estimators.solids import SolidsEstimator, SolidsMemory, present_srt, under_srt

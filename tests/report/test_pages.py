@@ -2,9 +2,9 @@ import time
 
 import pytest
 
-from foulcast import results
 from foulcast.config.load import parse_plant
-from foulcast.daemon.engine import Engine
+from foulcast.core import results
+from foulcast.engine import Engine
 from foulcast.report.pages import render_report, render_status_page
 from foulcast.simulator import demo_plant
 

@@ -3,8 +3,9 @@ from math import nan
 import numpy as np
 import pytest
 
+from foulcast.core.results import EVENTS, FORECAST, HOURLY
+from foulcast.core.units import DAY
 from foulcast.report import record, tables
-from foulcast.results import DAY, EVENTS, FORECAST, HOURLY
 
 
 def history(due_day, cleaned_day, first_day=0):

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 import pytest
 from asyncua import Client, ua
 
-from foulcast.errors import RunError
+from foulcast.core.errors import RunError
 from foulcast.simulator import DAY, DigesterSpec, Fault, Simulation, TrainSpec
 from foulcast.simulator.server import NAMESPACE, PlantServer
 

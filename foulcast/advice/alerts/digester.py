@@ -3,7 +3,7 @@
 from foulcast.advice.alerts import digester_rules
 from foulcast.advice.alerts.episodes import CRITICAL, Episodes
 from foulcast.config.digester import Digester
-from foulcast.estimators.outputs import DigesterState
+from foulcast.estimators.digester.outputs import DigesterState
 
 Z_80 = 1.28  # standard deviations either side of the mean that hold 80 %
 

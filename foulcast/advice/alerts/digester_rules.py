@@ -7,8 +7,8 @@ import math
 from typing import Literal
 
 from foulcast.config.digester import Digester
+from foulcast.estimators.digester.outputs import DigesterState
 from foulcast.estimators.digester.watch import methane_shortfall, response_shortfall
-from foulcast.estimators.outputs import DigesterState
 
 Severity = Literal["warning", "critical"]
 

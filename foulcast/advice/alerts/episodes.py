@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 
-from foulcast import wording
+from foulcast.core import wording
 
 WARNING = "warning"
 CRITICAL = "critical"
@@ -70,10 +70,18 @@ class Episodes:
         self._state.open[f"{kind} {subject}"] = OpenAlert(time, self._train, kind, subject, severity, message)
 
     def clear(self, kind: str, time: float, text: str, subject: str = "") -> None:
+        """Close an episode whose cause has measurably gone."""
+        self._close(kind, time, "cleared", f"{text} No action is needed.", subject)
+
+    def end(self, kind: str, time: float, text: str, subject: str = "") -> None:
+        """Close an episode for another reason, such as an edit or lost data. It is no all-clear."""
+        self._close(kind, time, "ended", f"{text} Its cause may remain.", subject)
+
+    def _close(self, kind: str, time: float, verb: str, text: str, subject: str) -> None:
         alert = self._state.open.pop(f"{kind} {subject}", None)
         if alert is not None:
             time = max(time, alert.time + _TIME_RESOLUTION)
-            message = f"{kind}: cleared on {self.when(time)}. {text} No action is needed."
+            message = f"{kind}: {verb} on {self.when(time)}. {text}"
             self._rows.append(
                 AlertRow(time, self._train, kind, alert.severity, "cleared", message, subject or None)
             )

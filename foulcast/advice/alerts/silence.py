@@ -7,10 +7,10 @@ from math import inf
 
 import numpy as np
 
-from foulcast import wording
 from foulcast.advice.alerts.episodes import WARNING, Episodes
-from foulcast.readings import Floats
-from foulcast.results import DAY
+from foulcast.core import wording
+from foulcast.core.readings import Floats
+from foulcast.core.units import DAY
 
 STEPS_REMEMBERED = 15
 STEPS_NEEDED = 3  # before a pause can be told from the usual rhythm

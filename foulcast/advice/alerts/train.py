@@ -1,11 +1,11 @@
 """When a train's alerts are raised and cleared, and what they say."""
 
-from foulcast import wording
 from foulcast.advice.alerts.episodes import CRITICAL, WARNING, Episodes
-from foulcast.advice.outputs import HORIZON, Forecast
 from foulcast.config.train import Train
+from foulcast.core import wording
+from foulcast.core.units import DAY, LMH
 from foulcast.estimators.outputs import Cleaning, Hour
-from foulcast.results import DAY, LMH
+from foulcast.forecast.outputs import HORIZON, Forecast
 
 CRITICAL_LEAD = 3 * DAY
 RELIEF_LEAD = 7 * DAY  # a critical alert goes back to a warning past this, so that it can sound again

@@ -10,12 +10,14 @@ from foulcast.advice.cycle.outlook import Outlook
 from foulcast.advice.cycle.recent import Recent, end_day, operating_point, remember
 from foulcast.advice.cycle.running import Running, follow
 from foulcast.advice.cycle.search import Bounds, best_cycle
-from foulcast.advice.outputs import HORIZON, Advice, Forecast
+from foulcast.advice.outputs import Advice
 from foulcast.config.train import Train
-from foulcast.estimators.outputs import Estimate, Hour, Quality
+from foulcast.core.units import DAY
+from foulcast.estimators.digester.outputs import Estimate
+from foulcast.estimators.outputs import Hour, Quality
 from foulcast.estimators.parameters import robles_parameters
+from foulcast.forecast.outputs import HORIZON, Forecast
 from foulcast.models.robles import Parameters, scaled
-from foulcast.results import DAY
 
 INTERVAL = 6 * 3600.0  # s between two pieces of advice
 MEASURING = 3 * DAY  # s after a change of cycle: two whole days of the new rate, and then some

@@ -3,7 +3,7 @@
 import numpy as np
 
 from foulcast.config.train import Train
-from foulcast.readings import Floats
+from foulcast.core.readings import Floats
 
 USUAL_PACE = 1.3  # cake that builds up to this much faster than usual is ordinary scatter between cycles
 SHORTEST_SHARE = 0.5  # of the advised filtration: a PLC that follows the countdown must go on producing

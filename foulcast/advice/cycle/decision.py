@@ -10,8 +10,8 @@ from foulcast.advice.cycle.mechanisms import MECHANISMS, likeliest
 from foulcast.advice.cycle.operating_point import Cycle
 from foulcast.advice.cycle.outlook import Outlook
 from foulcast.advice.cycle.search import Bounds, Step, steps_towards
-from foulcast.estimators.outputs import Estimate
-from foulcast.results import DAY, LMH
+from foulcast.core.units import DAY, LMH
+from foulcast.estimators.digester.outputs import Estimate
 
 _MOST_UNLUCKY_LOSS = 0.07  # share of a run that one step may lose with bad luck
 _MOST_PRESENT_LOSS = 0.02  # share of a run by which a step may be expected to advance the coming cleaning

@@ -14,9 +14,9 @@ from foulcast.advice.cycle.mechanisms import PRIOR
 from foulcast.advice.cycle.operating_point import OperatingPoint
 from foulcast.advice.cycle.projection import cake_at, rate_change
 from foulcast.advice.cycle.recent import Day
+from foulcast.core.readings import Floats
+from foulcast.core.units import DAY
 from foulcast.models.robles import Parameters
-from foulcast.readings import Floats
-from foulcast.results import DAY
 
 # Of the rate, per square root of a day: what unmeasured changes of the sludge do to it.
 _WANDERS = np.array([[0.015], [0.035], [0.08]])

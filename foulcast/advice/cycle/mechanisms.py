@@ -14,7 +14,7 @@ import itertools
 
 import numpy as np
 
-from foulcast.readings import Floats
+from foulcast.core.readings import Floats
 
 MECHANISM = np.dtype([("by_cake", float), ("by_drift", float), ("by_flux", float)])
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from foulcast.readings import Floats
+from foulcast.core.readings import Floats
 
 _Number = TypeVar("_Number", float, Floats)
 Options = NDArray[Any]

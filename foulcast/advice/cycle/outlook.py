@@ -9,11 +9,11 @@ import numpy as np
 from foulcast.advice.cycle.mechanisms import quantile
 from foulcast.advice.cycle.operating_point import OperatingPoint, Options
 from foulcast.advice.cycle.projection import cake_at, project
-from foulcast.advice.outputs import HORIZON, Forecast, Range
 from foulcast.config.train import Train
+from foulcast.core.readings import Floats
+from foulcast.core.units import DAY
+from foulcast.forecast.outputs import HORIZON, Forecast, Range
 from foulcast.models.robles import Parameters, scaled
-from foulcast.readings import Floats
-from foulcast.results import DAY
 
 SUSTAINED_FOR = 30 * DAY  # s without a cleaning that make a flux sustainable
 MODEL_ERROR = 0.3  # of any change that the model predicts, as a standard deviation

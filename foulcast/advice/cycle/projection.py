@@ -11,9 +11,9 @@ import numpy as np
 
 from foulcast.advice.cycle.mechanisms import MECHANISMS
 from foulcast.advice.cycle.operating_point import OperatingPoint, Options
-from foulcast.compiled import kernel
+from foulcast.core.compiled import kernel
+from foulcast.core.readings import Floats
 from foulcast.models.robles import VISCOSITY, Operation, Parameters, cycle_average, flux_at_20
-from foulcast.readings import Floats
 
 _INTERVALS = 10  # of resistance over a run; lengths then lie within a percent of the exact integral
 _ITERATIONS = 30  # at most, to find where the limit is reached; five are usual

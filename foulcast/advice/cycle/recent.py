@@ -11,9 +11,9 @@ from foulcast.advice.cycle.operating_point import CONTINUOUS, OPTION, Cycle, Ope
 from foulcast.advice.cycle.projection import cake_at
 from foulcast.advice.cycle.running import reading_interval
 from foulcast.config.train import Train
+from foulcast.core.units import DAY
 from foulcast.estimators.outputs import Hour
 from foulcast.models.robles import VISCOSITY, Parameters, flux_at_20
-from foulcast.results import DAY
 
 _KEPT = 26  # hours: a day, and the short ones that gaps make
 _SPAN = DAY - 1800.0  # s; takes in 24 hours that end at slightly irregular times

@@ -5,8 +5,8 @@ import statistics
 from dataclasses import dataclass, field
 
 from foulcast.advice.cycle.operating_point import Cycle, known_or
+from foulcast.core.units import DAY
 from foulcast.estimators.outputs import Hour
-from foulcast.results import DAY
 
 # A measured cycle within these of the known one is the same setting. Publishing it as measured would make a
 # PLC that follows the advice creep by the measurement's bias at every turn.

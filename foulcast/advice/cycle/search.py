@@ -10,8 +10,8 @@ from foulcast.advice.cycle.operating_point import Cycle, Options
 from foulcast.advice.cycle.outlook import MODEL_ERROR, Outlook
 from foulcast.advice.cycle.projection import project
 from foulcast.config.train import Train
-from foulcast.estimators.outputs import Estimate
-from foulcast.readings import Floats
+from foulcast.core.readings import Floats
+from foulcast.estimators.digester.outputs import Estimate
 
 STEP = 0.18  # of each time; the promise is 20 %, and the running cycle is only measured
 USUAL_FILTRATION = (60.0, 900.0)  # s; the bounds where the operator gives none

@@ -10,7 +10,7 @@ import fastexcel
 import polars as pl
 
 from foulcast.connectors.files import table
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 _FIRST_BLOCK = 1000  # rows
 _SCANNED_AT_ONCE = 4 << 20  # bytes of a sheet's XML

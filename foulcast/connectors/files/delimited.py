@@ -12,7 +12,7 @@ from foulcast.connectors.files import table
 from foulcast.connectors.files.cells import Kind, kind_of
 from foulcast.connectors.files.encoding import decoder
 from foulcast.connectors.files.header import is_data
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 _SEPARATORS = "\t;,|"
 _SAMPLED_LINES = 100  # from each end of the first block, to find the separator

@@ -15,7 +15,7 @@ from foulcast.connectors.files.pieces import NoTable, Piece
 from foulcast.connectors.files.stamps import DAY, HOUR, Mask, Stamps
 from foulcast.connectors.files.summary import Summary
 from foulcast.connectors.files.table import Table, column
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 _MIDNIGHT_GAP = 2 * HOUR  # rows this close on either side of midnight are on successive days
 _SAMPLED_CELLS = 20_000  # looked at first for the decimal mark

@@ -13,8 +13,8 @@ from foulcast.connectors.files.sources import Paths
 from foulcast.connectors.files.spool import Spool
 from foulcast.connectors.files.summary import Summary
 from foulcast.connectors.files.words import shown
-from foulcast.errors import InputError
-from foulcast.readings import Readings
+from foulcast.core.errors import InputError
+from foulcast.core.readings import Readings
 
 _READING_SHARE = 0.25  # of a replay's time; the rest is spent on the batches
 _REQUIRED = ("tmp", "flux", "biogas_flow")

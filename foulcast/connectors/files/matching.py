@@ -14,8 +14,8 @@ from foulcast.connectors.files.summary import Summary
 from foulcast.connectors.files.table import Table
 from foulcast.connectors.files.units import contradicts, is_unit
 from foulcast.connectors.files.words import bare, fold, shown
-from foulcast.errors import InputError
-from foulcast.readings import Floats
+from foulcast.core.errors import InputError
+from foulcast.core.readings import Floats
 
 _NAMES_KEPT = 50_000  # of those found, to suggest the nearest
 _SUGGESTED = 5

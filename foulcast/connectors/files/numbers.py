@@ -11,7 +11,7 @@ import polars as pl
 from foulcast.connectors.files import words
 from foulcast.connectors.files.stamps import Integers, Mask
 from foulcast.connectors.files.units import is_unit
-from foulcast.readings import Floats
+from foulcast.core.readings import Floats
 
 OTHER_MARK = {".": ",", ",": "."}
 

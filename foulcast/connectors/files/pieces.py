@@ -15,7 +15,7 @@ from foulcast.connectors.files.header import Row, is_data
 from foulcast.connectors.files.layout import HEADER_ROWS, SAMPLED_ROWS, Layout, Sought, layouts
 from foulcast.connectors.files.stamps import Integers, Mask, Stamps
 from foulcast.connectors.files.table import CUT, LINE, Shortcut, Table, all_text, cell_columns, column
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 TITLE_ROWS = 2000  # that may precede the header; some exports first list every tag
 _CANDIDATES = 20  # runs of data rows that are tried as the start of the table

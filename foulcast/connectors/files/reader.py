@@ -22,7 +22,7 @@ from foulcast.connectors.files.stamps import LOCAL, Integers, Mask
 from foulcast.connectors.files.summary import Skipped, Summary
 from foulcast.connectors.files.table import CUT, Shortcut, Table, cell_columns, column
 from foulcast.connectors.files.zones import RepeatedHours, to_utc
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 _ASSUMED_START = datetime.datetime(2000, 1, 1, tzinfo=datetime.UTC)  # only for listing tags
 

@@ -15,7 +15,7 @@ from foulcast.connectors.files.pieces import Piece
 from foulcast.connectors.files.stamps import Integers, Mask
 from foulcast.connectors.files.table import column
 from foulcast.connectors.files.units import is_unit, split_unit
-from foulcast.readings import Floats
+from foulcast.core.readings import Floats
 
 Labels = tuple[tuple[str, str], ...]
 

@@ -20,7 +20,7 @@ from foulcast.connectors.files.encoding import decoder, encoding_of
 from foulcast.connectors.files.summary import Summary
 from foulcast.connectors.files.table import Shortcut, Table
 from foulcast.connectors.files.words import fold, shown
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 CHUNK = 4 << 20  # bytes read at once; no more than the longest line
 _HEAD = 256 << 10  # bytes that show the encoding and the separator

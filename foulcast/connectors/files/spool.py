@@ -9,8 +9,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from foulcast.connectors.files.stamps import Integers
 from foulcast.connectors.files.summary import CONTRADICTED, REPEATED, Skipped, Summary
-from foulcast.errors import RunError
-from foulcast.readings import Floats, Readings
+from foulcast.core.errors import RunError
+from foulcast.core.readings import Floats, Readings
 
 BATCH = 200_000  # instants at most
 _WINDOW_VALUES = 1_500_000  # merged at one time, counting every channel at every row

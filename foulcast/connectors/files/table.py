@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 LONGEST_LINE = 4 << 20  # bytes: a header of the most columns, with names of 200 characters
 MOST_COLUMNS = 20_000  # a spreadsheet holds 16,384

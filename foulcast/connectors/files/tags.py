@@ -15,8 +15,8 @@ from foulcast.connectors.files.sources import Paths
 from foulcast.connectors.files.stamps import Integers
 from foulcast.connectors.files.summary import Summary
 from foulcast.connectors.files.words import fold
-from foulcast.errors import InputError
-from foulcast.readings import Floats
+from foulcast.core.errors import InputError
+from foulcast.core.readings import Floats
 
 SAMPLE_SIZE = 2000
 _SCATTER = np.uint64(

@@ -17,7 +17,7 @@ from influxdb_client.rest import ApiException
 
 from foulcast.config.connections import InfluxServer
 from foulcast.connectors.values import nearest
-from foulcast.errors import InputError, RunError
+from foulcast.core.errors import InputError, RunError
 
 LONGEST_DETAIL = 300  # characters of a server's own message
 LONGEST_PAUSE = 600.0  # s; the most that a Retry-After header is obeyed

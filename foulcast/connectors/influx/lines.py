@@ -4,7 +4,7 @@ import zlib
 
 import polars as pl
 
-from foulcast.results import ALERTS, EVENTS, Column, Table
+from foulcast.core.results import ALERTS, EVENTS, Column, Table
 
 NS_PER_MS = 1_000_000
 _MAY_COINCIDE = (EVENTS, ALERTS)  # two of their rows can have the same tags and time

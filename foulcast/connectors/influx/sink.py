@@ -8,7 +8,7 @@ import polars as pl
 from foulcast.config import connections
 from foulcast.connectors.influx import lines
 from foulcast.connectors.influx.client import Client, Reply, matching, quote_name
-from foulcast.results import FAN, FORECAST, TABLES, Results, Table
+from foulcast.core.results import FAN, FORECAST, TABLES, Results, Table
 
 LINES_PER_REQUEST = 5000  # what InfluxDB recommends
 

@@ -24,8 +24,8 @@ from foulcast.connectors.influx.points import (
     read_points,
 )
 from foulcast.connectors.protocols import Fetch, Present
-from foulcast.errors import InputError
-from foulcast.readings import Readings
+from foulcast.core.errors import InputError
+from foulcast.core.readings import Readings
 
 VALUES_PER_READ = 200_000  # about 20 MB while they are JSON
 CELLS_PER_READ = 2_000_000  # 16 MB; signals logged at different instants make a wide, thin table

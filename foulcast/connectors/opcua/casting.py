@@ -6,7 +6,7 @@ from typing import Any
 from asyncua import ua
 from asyncua.ua.object_ids import ObjectIds
 
-from foulcast.results import Column
+from foulcast.core.results import Column
 
 _STATUS = ("ok", "learning", "degraded", "stale")
 WORDS = {

@@ -15,7 +15,7 @@ from cryptography.x509 import verification
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from foulcast.config.connections import OpcUaServer
-from foulcast.errors import InputError, RunError
+from foulcast.core.errors import InputError, RunError
 
 KEY_BITS = 2048  # what every PLC with Basic256Sha256 accepts
 LIFETIME = datetime.timedelta(days=20 * 365)  # the daemon is left alone for years

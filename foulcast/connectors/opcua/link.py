@@ -14,7 +14,7 @@ from foulcast.config.connections import OpcUaServer
 from foulcast.config.nodes import NodeAddress
 from foulcast.connectors.opcua.session import FAREWELL, Login, Session, explain, node_id
 from foulcast.connectors.values import nearest
-from foulcast.errors import RunError
+from foulcast.core.errors import RunError
 
 FIRST_RETRY = 0.5  # s after a failed attempt to connect; doubled each time
 LAST_RETRY = 8.0  # s; well inside `stale_after`, and no burden on a PLC that is starting

@@ -21,7 +21,7 @@ from cryptography import x509
 from foulcast.config.connections import OpcUaServer
 from foulcast.config.nodes import NodeAddress
 from foulcast.connectors.opcua.certificates import Identity, Trust
-from foulcast.errors import RunError
+from foulcast.core.errors import RunError
 
 SESSION_TIMEOUT = 20.0  # s; a PLC has few sessions, and holds one that was cut off for this long
 MOST_NODES = 500  # in one request, where the server states no lower limit

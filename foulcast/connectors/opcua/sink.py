@@ -18,8 +18,8 @@ from foulcast.connectors.opcua.session import Session, good_value, is_good, stat
 from foulcast.connectors.opcua.source import OpcUaSource
 from foulcast.connectors.protocols import Source
 from foulcast.connectors.values import as_number
-from foulcast.errors import RunError
-from foulcast.results import DIGESTER_STATUS, TRAIN_STATUS, Status
+from foulcast.core.errors import RunError
+from foulcast.core.results import DIGESTER_STATUS, TRAIN_STATUS, Status
 
 HEARTBEAT = "heartbeat"
 _MOST_PROBLEMS_SHOWN = 5

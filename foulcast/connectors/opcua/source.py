@@ -21,8 +21,8 @@ from foulcast.connectors.opcua.link import TIMEOUTS_PER_CALL, Link
 from foulcast.connectors.opcua.polling import SKEW_TOLERANCE, Sampler
 from foulcast.connectors.opcua.session import Session, explain
 from foulcast.connectors.protocols import Fetch, Present
-from foulcast.errors import RunError
-from foulcast.readings import Floats, Readings
+from foulcast.core.errors import RunError
+from foulcast.core.readings import Floats, Readings
 
 BUFFERED_VALUES = 2_000_000  # 16 MB: two hours of 250 tags each second
 BUFFERED_POLLS = 20_000  # each also takes 300 bytes, however few its tags

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from foulcast.compiled import kernel
+from foulcast.core.compiled import kernel
+from foulcast.core.readings import Floats
 from foulcast.estimators.calibration.windows import SPAN, Rows, Window
 from foulcast.models import robles
 from foulcast.models.robles import Parameters
-from foulcast.readings import Floats
 
 _LONGEST_STEP = 30.0  # s, of the cake's integration
 _FIRST_HOUR = 3600.0  # s; long enough to hold a backwash

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from foulcast.core.readings import Floats
 from foulcast.estimators.calibration.cycles import Stretch, Unknowns, run_model
 from foulcast.estimators.calibration.shape import BLOCKS, block_of
 from foulcast.estimators.calibration.windows import Window
 from foulcast.estimators.outputs import TrainSamples
 from foulcast.models.robles import Parameters
-from foulcast.readings import Floats
 
 _MOST_ORIGINS = 24  # of predictions; they overlap, so more would say nothing new
 _MOST_FIXED = 1e16  # 1/m; keeps a prediction that runs away finite

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from foulcast.config.plant import Plant
 from foulcast.config.train import Train
+from foulcast.core.readings import Readings
 from foulcast.estimators.calibration.holdout import OneStep
 from foulcast.estimators.calibration.outcome import Calibration, Reason
 from foulcast.estimators.calibration.proposal import propose
 from foulcast.estimators.calibration.windows import WindowKeeper
 from foulcast.estimators.outputs import TrainOutput
 from foulcast.estimators.train import TrainEstimator
-from foulcast.readings import Readings
 
 _BATCH = 100_000  # readings; bounds the memory of the filter's samples
 _FILTER_TOLERANCE = 0.05  # share by which its error may rise: nearly all of that error is the sensor's noise

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from foulcast.config.train import Train
+from foulcast.core.readings import Floats
 from foulcast.estimators.calibration import holdout
 from foulcast.estimators.calibration.cycles import Stretch
 from foulcast.estimators.calibration.growth import fit_growth, unbroken
@@ -16,7 +17,6 @@ from foulcast.estimators.calibration.shape import BLOCKS, PRIOR_SD, Shape, fit_s
 from foulcast.estimators.calibration.windows import SPAN, Window, WindowKeeper
 from foulcast.estimators.parameters import robles_parameters
 from foulcast.models.robles import Parameters
-from foulcast.readings import Floats
 
 CANDIDATES = (*PRIOR_SD, "consolidation")
 _DAY = 86400.0

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
+from foulcast.core.readings import Floats
 from foulcast.estimators.calibration.cycles import Run, Stretch, Unknowns
 from foulcast.models.robles import Parameters
-from foulcast.readings import Floats
 
 # How far plants are expected to differ from the plant file, as the sd of the logarithm
 PRIOR_SD = {

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from foulcast.compiled import kernel
+from foulcast.core.compiled import kernel
 
 HOUR = 3600.0
 GOOD, OUT_OF_RANGE, STUCK, SILENT = range(4)

@@ -6,15 +6,16 @@ from dataclasses import dataclass, field
 from math import nan
 
 from foulcast.config.plant import Plant
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
+from foulcast.core.readings import Floats, Readings
 from foulcast.estimators.digester.checks import CAUSES, GOOD, HOUR
+from foulcast.estimators.digester.outputs import DigesterOutput, DigesterState
 from foulcast.estimators.digester.publish import estimates
 from foulcast.estimators.digester.quarters import DAY, SIGNALS, Quarter, QuarterMemory, Quarters
 from foulcast.estimators.digester.tracker import Step, Tracker, TrackerMemory
 from foulcast.estimators.digester.usual import Days
 from foulcast.estimators.digester.watch import MethaneWatch
-from foulcast.estimators.outputs import DigesterOutput, DigesterState, Event, Quality, SignalFault
-from foulcast.readings import Floats, Readings
+from foulcast.estimators.outputs import Event, Quality, SignalFault
 
 LAB_LIFE = 30 * DAY  # after the last VFA sample, the level is no longer held to be known
 LEARNING_SAMPLES = 2

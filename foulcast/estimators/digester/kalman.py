@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 
+from foulcast.core.readings import Floats
 from foulcast.estimators.digester import process
 from foulcast.estimators.digester.process import DAY, LOG_RANGE, SIZE, Conditions
-from foulcast.readings import Floats
 
 LONGEST_STEP = DAY / 4  # the covariance is moved at least this often
 LARGEST_VARIANCE = 4.0  # of a logarithm; a linearised filter means nothing beyond it

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foulcast.compiled import kernel
+from foulcast.core.compiled import kernel
+from foulcast.core.readings import Floats
 from foulcast.models.am2b import Feed, Kinetics, Liquor, advance, methane_rate
-from foulcast.readings import Floats
 
 DAY = 86400.0
 SIZE = 16

@@ -6,9 +6,9 @@ from math import nan
 from foulcast.estimators.digester import process
 from foulcast.estimators.digester.kalman import ANALYSED_STATE, log_analysis
 from foulcast.estimators.digester.labs import LabRecord
+from foulcast.estimators.digester.outputs import Estimate
 from foulcast.estimators.digester.quarters import DAY
 from foulcast.estimators.digester.tracker import TrackerMemory
-from foulcast.estimators.outputs import Estimate
 
 # The sd of each logarithm that only an analysis can remove. A linearised filter comes to believe that gas
 # flow has told it these levels, which it has not.

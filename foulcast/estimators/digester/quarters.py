@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from foulcast.compiled import kernel
 from foulcast.config.digester import Digester
 from foulcast.config.signals import Signal
+from foulcast.core.compiled import kernel
+from foulcast.core.readings import Floats, Readings, lab_channel
 from foulcast.estimators.digester.checks import (
     BEYOND_USUAL,
     GOOD,
@@ -22,7 +23,6 @@ from foulcast.estimators.digester.checks import (
     new_habits,
     note_absence,
 )
-from foulcast.readings import Floats, Readings, lab_channel
 
 QUARTER = 900.0
 DAY = 24 * HOUR

@@ -6,11 +6,11 @@ from math import nan
 
 import numpy as np
 
+from foulcast.core.readings import Floats
 from foulcast.estimators.digester import process
 from foulcast.estimators.digester.kalman import ANALYSED_STATE, Belief, Kalman, log_analysis
 from foulcast.estimators.digester.labs import LAB_SD, LabRecord
 from foulcast.estimators.digester.process import DAY, SIZE, Conditions
-from foulcast.readings import Floats
 
 UPSET_SD = 3.0  # a sample further off means that something has changed which the model does not know
 ANCHOR_TIME = 30 * DAY

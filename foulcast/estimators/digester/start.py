@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foulcast.core.readings import Floats
 from foulcast.estimators.digester import process
 from foulcast.estimators.digester.process import SIZE
 from foulcast.models import am2b
-from foulcast.readings import Floats
 
 METHANE_PER_COD = 0.26  # Nm3/kg removed: 0.35 in theory, less growth, sulphate and dissolved methane
 COD_LEFT = 0.14  # over the COD removed

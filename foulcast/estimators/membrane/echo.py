@@ -7,7 +7,7 @@ It never touches the states, and where the model fits, its weights stay at zero.
 
 import numpy as np
 
-from foulcast.compiled import kernel_part
+from foulcast.core.compiled import kernel_part
 from foulcast.estimators.membrane.records import Record, Records, records
 
 _LAGS = 8  # a cycle of readings a minute apart; faster ones resolve it without help

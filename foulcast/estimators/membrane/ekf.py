@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foulcast.compiled import kernel_part
+from foulcast.core.compiled import kernel_part
 from foulcast.estimators.membrane.records import Record, Records, records
 from foulcast.models import robles
 from foulcast.models.robles import VISCOSITY, Parameters

@@ -2,7 +2,7 @@
 
 from math import nan
 
-from foulcast.compiled import kernel_part
+from foulcast.core.compiled import kernel_part
 from foulcast.estimators.membrane.records import Record, Records, records
 from foulcast.estimators.membrane.signals import SPARSE
 

@@ -7,12 +7,12 @@ import numpy as np
 from foulcast.config.plant import Plant
 from foulcast.config.signals import Constant, PhaseSignal, Signal, Tagged
 from foulcast.config.train import Train
+from foulcast.core.readings import Floats, Readings
 from foulcast.estimators.membrane import signals
 from foulcast.estimators.membrane.phases import UNKNOWN
 from foulcast.estimators.membrane.records import records
 from foulcast.estimators.outputs import Phase
 from foulcast.models.robles import Parameters
-from foulcast.readings import Floats, Readings
 
 _LMH = 1e-3 / 3600
 _DAY = 86400.0

@@ -2,7 +2,8 @@
 
 import math
 
-from foulcast.compiled import kernel, kernel_part
+from foulcast.core.compiled import kernel, kernel_part
+from foulcast.core.readings import Floats
 from foulcast.estimators.membrane import ekf, phases, publishing, sensing, signals, stepping, tracking
 from foulcast.estimators.membrane.ekf import DAY, Tuning
 from foulcast.estimators.membrane.parts import HOUR, Model, Parts, Step
@@ -10,7 +11,6 @@ from foulcast.estimators.membrane.phases import CLEANING, FILTRATION
 from foulcast.estimators.membrane.records import Record, Records
 from foulcast.estimators.membrane.signals import FLUX, MLTS, MODE, SPARSE, TMP
 from foulcast.models.robles import Parameters
-from foulcast.readings import Floats
 
 HOUR_ENDED, EPISODE, GAP, CLEANING_BEGAN, CLEANING_ENDED, UNSOUND = 1, 2, 4, 8, 16, 32
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foulcast.compiled import kernel_part
+from foulcast.core.compiled import kernel_part
 from foulcast.estimators.membrane.records import Record, Records, records
 from foulcast.estimators.membrane.signals import (
     BACKWASH_FLAG,

@@ -5,7 +5,7 @@ from math import nan
 
 import numpy as np
 
-from foulcast.compiled import kernel_part
+from foulcast.core.compiled import kernel_part
 from foulcast.estimators.membrane import signals, totals
 from foulcast.estimators.membrane.ekf import CAKE, CREEP, FIXED, STIFFNESS
 from foulcast.estimators.membrane.parts import HOUR, LEARNING_TIME, RESOLVING_PACE, Parts, Step

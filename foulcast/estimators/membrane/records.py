@@ -1,4 +1,4 @@
-"""Named fields that compiled code can change in place, and that `foulcast.state` can store."""
+"""Named fields that compiled code can change in place, and that `foulcast.core.state` can store."""
 
 from typing import Any
 

@@ -2,7 +2,8 @@
 
 import math
 
-from foulcast.compiled import kernel_part
+from foulcast.core.compiled import kernel_part
+from foulcast.core.readings import Floats
 from foulcast.estimators.membrane import flux as pumping
 from foulcast.estimators.membrane import phases, signals
 from foulcast.estimators.membrane.ekf import DAY, FIXED, OFFSET
@@ -11,7 +12,6 @@ from foulcast.estimators.membrane.phases import BACKWASH, FILTRATION, LONGEST_PA
 from foulcast.estimators.membrane.records import Records
 from foulcast.estimators.membrane.signals import FLUX, MLTS, SPARGING, TEMPERATURE, TMP
 from foulcast.models import robles
-from foulcast.readings import Floats
 
 _UNKNOWN_TEMPERATURE_SD = 8.0  # K, about 20 °C: from sewage in winter to a mesophilic digester
 _TEMPERATURE_WANDER = 1.0  # K per square root of a day, from the last good reading

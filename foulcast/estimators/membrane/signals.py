@@ -2,7 +2,7 @@
 
 from math import inf, nan
 
-from foulcast.compiled import kernel_part
+from foulcast.core.compiled import kernel_part
 from foulcast.estimators.membrane.records import Record, Records, records
 
 TMP, FLUX, TEMPERATURE, MLTS, SPARGING, MODE, FILTRATION_FLAG = 0, 1, 2, 3, 4, 5, 6

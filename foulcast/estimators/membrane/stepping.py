@@ -3,7 +3,7 @@
 import math
 from math import nan
 
-from foulcast.compiled import kernel_part
+from foulcast.core.compiled import kernel_part
 from foulcast.estimators.membrane import echo, ekf, phases, sensing, totals, tracking
 from foulcast.estimators.membrane import flux as pumping
 from foulcast.estimators.membrane.ekf import CAKE, FIXED, OFFSET, Drive, Expectation, Tuning

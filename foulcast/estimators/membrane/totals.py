@@ -4,7 +4,7 @@ from math import nan
 
 import numpy as np
 
-from foulcast.compiled import kernel_part
+from foulcast.core.compiled import kernel_part
 from foulcast.estimators.membrane.records import Record, Records, records
 from foulcast.models.robles import VISCOSITY
 

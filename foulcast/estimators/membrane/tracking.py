@@ -5,7 +5,7 @@ from math import inf, nan
 
 import numpy as np
 
-from foulcast.compiled import kernel_part
+from foulcast.core.compiled import kernel_part
 from foulcast.estimators.membrane import ekf
 from foulcast.estimators.membrane.ekf import CAKE, CONSOLIDATION, DAY, FIXED, OFFSET, Expectation, Tuning
 from foulcast.estimators.membrane.records import Record, Records, records

@@ -8,7 +8,8 @@ from foulcast.advice.alerts.digester import judge_digester
 from foulcast.advice.alerts.digester_rules import methane_low, stopped_following_feed, vfa_high
 from foulcast.advice.alerts.episodes import Episodes, EpisodeState
 from foulcast.config.digester import Digester
-from foulcast.estimators.outputs import DigesterState, Estimate, Quality
+from foulcast.estimators.digester.outputs import DigesterState, Estimate
+from foulcast.estimators.outputs import Quality
 
 SETTINGS = {"volume": "100 m3", "signals": {"biogas_flow": {"tag": "g", "unit": "Nm3/d"}}}
 DIGESTER = Digester.model_validate(SETTINGS)

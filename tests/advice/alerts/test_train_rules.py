@@ -6,9 +6,9 @@ import pytest
 
 from foulcast.advice.alerts import train as rules
 from foulcast.advice.alerts.episodes import Episodes, EpisodeState
-from foulcast.advice.outputs import Forecast, Range
 from foulcast.config.train import Train
 from foulcast.estimators.outputs import Cleaning, Hour, Quality
+from foulcast.forecast.outputs import Forecast, Range
 
 DAY = 86400.0
 START = 1739790000.0  # 12:00 on 17 February 2025 in Madrid

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from foulcast import state
 from foulcast.advice.cycle import CycleAdvisor, CycleState
-from foulcast.advice.outputs import Forecast, Range
+from foulcast.core import state
+from foulcast.core.units import DAY, LMH
 from foulcast.estimators.outputs import Hour, Quality
-from foulcast.results import DAY, LMH
+from foulcast.forecast.outputs import Forecast, Range
 from tests.advice.cycle.toy import FLUX, START, Toy, by_cake, by_volume, no_fouling, plant_with
 
 

@@ -6,8 +6,8 @@ from scipy.optimize import brentq
 from foulcast.advice.cycle.mechanisms import MECHANISMS, PRIOR
 from foulcast.advice.cycle.operating_point import OperatingPoint
 from foulcast.advice.cycle.projection import project
+from foulcast.core.units import LMH
 from foulcast.models.robles import VISCOSITY, Operation, Parameters, cycle_average
-from foulcast.results import LMH
 from tests.advice.cycle.toy import SPARGING
 
 TODAY = OperatingPoint(

@@ -9,11 +9,11 @@ from scipy.integrate import simpson
 from scipy.optimize import brentq
 
 from foulcast.advice.cycle import CycleAdvisor
-from foulcast.advice.outputs import HORIZON, Forecast, Range
 from foulcast.config.load import parse_plant
+from foulcast.core.units import DAY, LMH
 from foulcast.estimators.outputs import Hour, Quality
+from foulcast.forecast.outputs import HORIZON, Forecast, Range
 from foulcast.models.robles import VISCOSITY, Operation, Parameters, cycle_average
-from foulcast.results import DAY, LMH
 
 START = 1736121600.0
 MEMBRANE = 3e11

@@ -6,7 +6,7 @@ import pytest
 
 from foulcast.config.load import parse_plant
 from foulcast.connectors.files import History, Summary
-from foulcast.readings import Readings
+from foulcast.core.readings import Readings
 
 PLANT = """
 [plant]

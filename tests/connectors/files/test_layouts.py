@@ -5,7 +5,7 @@ import pytest
 
 from foulcast.config.load import load_plant
 from foulcast.connectors.files import sources, survey
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 FLUX = '{ tag = "FT", unit = "LMH" }'
 A, B, C = "2025-02-17 12:00:00", "2025-02-17 12:01:00", "2025-02-17 12:02:00"

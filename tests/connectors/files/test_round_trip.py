@@ -13,7 +13,7 @@ import pytest
 import xlsxwriter
 
 from foulcast.connectors.files import sources
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 TAGS = ("PT", "Fluß")
 STARTS = ("2025-02-17T11:00Z", "2024-12-31T22:30Z", "2025-10-25T23:40Z", "2025-03-30T00:30Z")

@@ -10,7 +10,7 @@ import pytest
 import xlsxwriter
 
 from foulcast.connectors.files import History, sources, spool, table
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 TEXT = "Time,PT\n2025-02-17 12:00,0.1\n2025-02-17 12:01,0.2\n"
 NOON = datetime.datetime.fromisoformat("2025-02-17 12:00")

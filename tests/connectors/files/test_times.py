@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from foulcast.connectors.files import sources, survey
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 
 def table(*times):

@@ -1,7 +1,7 @@
 import pytest
 
 from foulcast.connectors.files import sources
-from foulcast.errors import InputError
+from foulcast.core.errors import InputError
 
 
 def table(*cells, separator=";", heading="PT"):

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from foulcast.connectors.opening import open_sinks
 from foulcast.connectors.protocols import ResultSink
-from foulcast.errors import InputError, RunError
-from foulcast.results import DIGESTER, EVENTS, FAN, FORECAST, MEMBRANE, TABLES
+from foulcast.core.errors import InputError, RunError
+from foulcast.core.results import DIGESTER, EVENTS, FAN, FORECAST, MEMBRANE, TABLES
 from tests.connectors.plants import plant_with
 from tests.servers.support import make_identity
 

@@ -9,7 +9,7 @@ import pytest
 from foulcast.connectors.files import History
 from foulcast.connectors.influx import source
 from foulcast.connectors.opening import list_tags, open_source
-from foulcast.errors import InputError, RunError
+from foulcast.core.errors import InputError, RunError
 from tests.connectors.plants import Reader, plant_with, train
 
 START = 1_700_000_000  # 2023-11-14T22:13:20Z

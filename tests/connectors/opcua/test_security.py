@@ -5,7 +5,7 @@ from cryptography import x509
 
 from foulcast.config.connections import OpcUaServer
 from foulcast.connectors.opcua.certificates import Trust, create_identity
-from foulcast.errors import InputError, RunError
+from foulcast.core.errors import InputError, RunError
 from tests.servers.plc import Plc, Tag
 from tests.servers.support import make_identity
 

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from foulcast.connectors.protocols import StatusSink
-from foulcast.errors import RunError
+from foulcast.core.errors import RunError
 from tests.connectors.plants import train
 from tests.servers.plc import NAMESPACE, Plc, Tag
 

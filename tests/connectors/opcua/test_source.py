@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from foulcast.connectors.opcua import link, session, source
-from foulcast.errors import InputError, RunError
+from foulcast.core.errors import InputError, RunError
 from tests.connectors.plants import train
 from tests.servers.plc import NAMESPACE, Plc, Tag
 from tests.servers.support import free_port, wait_for

@@ -10,13 +10,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from foulcast import state
 from foulcast.advice.alerts.digester_rules import methane_low
 from foulcast.config.load import parse_plant
+from foulcast.core import state
+from foulcast.core.readings import Readings, lab_channel
 from foulcast.estimators.digester import DigesterEstimator, DigesterMemory
 from foulcast.estimators.digester.publish import NAMES
 from foulcast.estimators.outputs import Quality
-from foulcast.readings import Readings, lab_channel
 
 DAY, HOUR = 86400.0, 3600.0
 START = 20000 * DAY

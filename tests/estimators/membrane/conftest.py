@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from foulcast.config.load import parse_plant
+from foulcast.core.readings import Readings
 from foulcast.estimators.train import TrainEstimator
-from foulcast.readings import Readings
 
 START = 1_767_571_200.0  # a Monday's midnight
 SIGNALS = {

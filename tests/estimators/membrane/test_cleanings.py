@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from foulcast.readings import cleaning_channel
+from foulcast.core.readings import cleaning_channel
 
 LOG = cleaning_channel("T1")
 

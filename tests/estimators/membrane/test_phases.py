@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from foulcast.core.readings import Readings
 from foulcast.estimators.outputs import Phase, Quality
-from foulcast.readings import Readings
 
 FLAGS = {"filtration": 1, "relaxation": 2, "backwash": 3}
 

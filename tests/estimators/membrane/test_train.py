@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from foulcast import state
 from foulcast.config.load import load_plant, parse_plant
 from foulcast.connectors.files import History
+from foulcast.core import state
+from foulcast.core.readings import Readings, cleaning_channel
 from foulcast.estimators.membrane.scoring import prediction_error
 from foulcast.estimators.outputs import Quality
 from foulcast.estimators.parameters import robles_parameters
 from foulcast.estimators.train import TrainEstimator, TrainState
-from foulcast.readings import Readings, cleaning_channel
 from foulcast.simulator import DAY, Simulation, draw_train
 
 STATES = ("cake_mass", "cake_mass_sd", "cake_resistance", "irreversible_mass", "irreversible_resistance")

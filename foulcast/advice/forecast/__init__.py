@@ -1,5 +1,0 @@
-"""The cleaning forecast."""
-
-from foulcast.advice.forecast.forecaster import Forecaster, ForecastState
-
-__all__ = ["ForecastState", "Forecaster"]

@@ -1,0 +1,1 @@
+"""What every other package builds on: units, readings, results, the belief and stored state."""

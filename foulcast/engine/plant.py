@@ -1,0 +1,155 @@
+"""Takes a batch of the plant's readings, and returns results. It does no I/O and never reads the clock."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import inf, nan
+
+import numpy as np
+
+from foulcast.advice.alerts import silence
+from foulcast.advice.alerts.episodes import WARNING, Episodes, EpisodeState, OpenAlert
+from foulcast.config.plant import Plant
+from foulcast.core import state as codec
+from foulcast.core.readings import Readings
+from foulcast.core.results import Results, Status
+from foulcast.engine import edits, rows
+from foulcast.engine.digester import DigesterRunner
+from foulcast.engine.rows.forecast import fan_columns
+from foulcast.engine.timeline import Steps
+from foulcast.engine.train import TrainRunner
+
+
+@dataclass
+class PlantMemory:
+    time: float = -inf
+    late_readings: int = 0
+    resumed: float = -inf  # when the source last came back
+    rhythm: silence.Rhythm = field(default_factory=silence.Rhythm)
+    alerts: EpisodeState = field(default_factory=EpisodeState)
+
+
+class Engine:
+    """The same readings give the same results in any batches, and across a restart from `snapshot()`.
+
+    `every` is the interval of the `membrane` table in seconds; 0 gives a row for each reading.
+    """
+
+    def __init__(
+        self, plant: Plant, snapshot: Mapping[str, bytes] | None = None, *, every: float = 60.0
+    ) -> None:
+        self.plant = plant
+        self._stored = dict(snapshot or {})
+        self._memory = codec.load(PlantMemory, self._stored.get("plant", b"{}"))
+        self._alerts = Episodes(None, f"plant {plant.name}", plant.zone, self._memory.alerts)
+        names = edits.stored_names(plant.trains, self._stored)
+        self.trains = {
+            train.name: TrainRunner(
+                plant, train, edits.parts_under(self._stored, f"train/{names.get(train.name, '')}"), every
+            )
+            for train in plant.trains
+        }
+        self._digester = None
+        if plant.digester:
+            self._digester = DigesterRunner(
+                plant, plant.digester, edits.parts_under(self._stored, "digester")
+            )
+        self._channels = list(plant.channels())
+
+    @property
+    def time(self) -> float:
+        """Of the newest reading; minus infinity before the first."""
+        return self._memory.time
+
+    @property
+    def late_readings(self) -> int:
+        return self._memory.late_readings
+
+    @property
+    def rejected_readings(self) -> int:
+        return sum(runner.rejected_readings for runner in self.trains.values())
+
+    def process(self, readings: Readings) -> Results:
+        """The new rows of each table that has any. Readings no newer than `time` are counted and left out."""
+        memory, fresh = self._memory, readings.between(self.time)
+        memory.late_readings += len(readings) - len(fresh)
+        if not len(fresh):
+            return {}
+        memory.time = float(fresh.time[-1])
+        resumed = [memory.resumed]
+        if len(arrivals := fresh.select(self._channels).time):
+            resumed += silence.judge_source(self._alerts, memory.rhythm, arrivals, self.plant.stale_after)
+        memory.resumed = resumed[-1]
+        source = silence.SourceActivity(arrivals, resumed)
+        collector = rows.Collector()
+        for runner in self.trains.values():
+            runner.estimate(fresh, source)
+        smp = Steps(nan, [], [])
+        if self._digester:
+            own = fresh.select(self._digester.channels)
+            volumes = [runner.permeate(own.time) for runner in self.trains.values()]
+            permeate = sum(volumes, np.full(len(own), 0.0 if volumes else nan))
+            smp = self._digester.process(own, permeate, source, memory.time, collector)
+        for runner in self.trains.values():
+            runner.advise(smp, memory.time, collector)
+        return self._results(collector)
+
+    def flush(self, until: float = inf) -> Results:
+        """The rows of intervals that have ended by `until`, for when no later reading will end them."""
+        collector = rows.Collector()
+        for runner in self.trains.values():
+            runner.flush(until, collector)
+        if self._digester:
+            self._digester.flush(until, collector)
+        return self._results(collector)
+
+    def idle(self, silent_for: float) -> Results:
+        """Tell the engine how long the source has been silent since `time`."""
+        silence.judge_silence(self._alerts, self._memory.rhythm, silent_for, self.plant.stale_after)
+        return self._results(rows.Collector())
+
+    def report(self, kind: str, subject: str, problem: str | None, time: float) -> Results:
+        """Raise an alert about the plant's connections, once an episode. With no `problem`, clear it."""
+        if problem is None:
+            self._alerts.clear(kind, time, f"{subject} works again.", subject)
+        else:
+            text = f"{subject}, on {self._alerts.when(time)}: {problem}"
+            self._alerts.raise_(kind, time, WARNING, text, subject)
+        return self._results(rows.Collector())
+
+    def status(self, silent_for: float = 0.0) -> Status:
+        """The newest value of every column, and `valid`, after that much silence since `time`."""
+        now = self.time + silent_for
+        return {
+            "trains": {name: runner.status(now) for name, runner in self.trains.items()},
+            "digester": self._digester.status(now) if self._digester else None,
+        }
+
+    def open_alerts(self) -> list[OpenAlert]:
+        return [alert for episodes in self._episodes() for alert in episodes.open_alerts()]
+
+    def fan(self) -> Results:
+        """The newest forecast of each train's TMP."""
+        collector = rows.Collector()
+        for runner in self.trains.values():
+            collector.add_columns("fan", fan_columns(runner.train, runner.forecaster.fan()))
+        return collector.results()
+
+    def snapshot(self, changed_only: bool = False) -> dict[str, bytes]:
+        """All that the engine remembers, in parts. `changed_only` gives those not given before."""
+        parts = {"plant": codec.dump(self._memory)}
+        for name, runner in self.trains.items():
+            parts |= {f"train/{name}/{part}": data for part, data in runner.parts().items()}
+        if self._digester:
+            parts |= {f"digester/{part}": data for part, data in self._digester.parts().items()}
+        if changed_only:
+            parts = {key: data for key, data in parts.items() if data != self._stored.get(key)}
+            self._stored |= parts
+        return parts
+
+    def _episodes(self) -> list[Episodes]:
+        digester = [self._digester.alerts] if self._digester else []
+        return [self._alerts, *(runner.alerts for runner in self.trains.values()), *digester]
+
+    def _results(self, collector: rows.Collector) -> Results:
+        collector.add("alerts", [vars(row) for episodes in self._episodes() for row in episodes.take_rows()])
+        return collector.results()

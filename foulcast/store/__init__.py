@@ -1,0 +1,125 @@
+"""The store: one SQLite file with the readings, results, filter state, source position and outbox."""
+
+import contextlib
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Self, TypeVar
+
+from foulcast.config.plant import Plant
+from foulcast.core import state
+from foulcast.core.errors import RunError
+from foulcast.store import database
+from foulcast.store.database import DamagedStoreError, StoreAccessError
+from foulcast.store.entries import Entries
+from foulcast.store.journal import Journal
+from foulcast.store.outbox import Outbox
+from foulcast.store.packing import UnpackError, pack, unpack
+from foulcast.store.rows import ResultRows
+
+__all__ = ["DamagedStoreError", "Store", "StoreAccessError", "check_store", "store_path", "stored_snapshot"]
+
+_Note = TypeVar("_Note")
+
+
+def store_path(plant: Plant) -> Path:
+    return plant.site.state_dir / database.FILE_NAME
+
+
+class Store:
+    """One connection, for one thread at a time. Use its parts inside `reading` or `writing`.
+
+    Only the daemon, which holds the lock, may `upgrade` a store of an older format.
+    """
+
+    def __init__(self, path: Path, *, read_only: bool = False, upgrade: bool = False) -> None:
+        self.path = path
+        if not read_only:
+            database.make_folder(path.parent)
+        with database.explained(path):
+            self._sql = database.connect(path, read_only=read_only)
+        try:
+            with database.explained(path):
+                self._require_present_format(read_only, upgrade)
+        except BaseException:
+            self.close()
+            raise
+        self.journal = Journal(self._sql)
+        self.entries = Entries(self._sql)
+        self.results = ResultRows(self._sql)
+        self.outbox = Outbox(self._sql)
+
+    def _require_present_format(self, read_only: bool, upgrade: bool) -> None:
+        found = database.stored_format(self._sql, self.path)
+        if upgrade or (found == 0 and not read_only):
+            database.migrate(self._sql, self.path)
+        elif found < len(database.MIGRATIONS):
+            why = "is from an older Foulcast" if found else "is empty"
+            raise RunError(f"the store {self.path} {why}. Start `foulcast run` first.")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._sql.close()
+
+    def reading(self) -> contextlib.AbstractContextManager[None]:
+        """A consistent view, which holds up no writer."""
+        return self._transaction("BEGIN")
+
+    def writing(self) -> contextlib.AbstractContextManager[None]:
+        """Everything inside is stored, or nothing is."""
+        return self._transaction("BEGIN IMMEDIATE")
+
+    @contextlib.contextmanager
+    def _transaction(self, begin: str) -> Iterator[None]:
+        with database.explained(self.path):
+            self._sql.execute(begin)
+            try:
+                yield
+                self._sql.execute("COMMIT")
+            except UnpackError:
+                raise DamagedStoreError(self.path, "a record fails its checksum") from None
+            finally:
+                if self._sql.in_transaction:
+                    self._sql.execute("ROLLBACK")
+
+    def release_log(self) -> None:
+        """Give the space of the write-ahead log back to a full disk, if that can be done."""
+        with contextlib.suppress(sqlite3.OperationalError):
+            self._sql.execute("PRAGMA wal_checkpoint(PASSIVE)")
+
+    def verify_records(self) -> None:
+        """Try the checksums of all that the daemon cannot start without."""
+        for [data] in self._sql.execute("SELECT data FROM notes UNION ALL SELECT data FROM state"):
+            unpack(data)
+
+    def note(self, name: str, kind: type[_Note]) -> _Note:
+        """A dataclass of the daemon's own, as last saved, or else with its defaults."""
+        row = self._sql.execute("SELECT data FROM notes WHERE name = ?", (name,)).fetchone()
+        return state.load(kind, unpack(row[0])) if row else kind()
+
+    def save_note(self, name: str, note: object) -> None:
+        self._sql.execute(
+            "INSERT INTO notes VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET data = excluded.data",
+            (name, pack(state.dump(note))),
+        )
+
+
+def stored_snapshot(plant: Plant) -> dict[str, bytes] | None:
+    """The engine's newest state, or None if there is none yet. Safe beside a running daemon."""
+    if not store_path(plant).exists():
+        return None
+    with Store(store_path(plant), read_only=True) as store, store.reading():
+        return store.journal.state() or None
+
+
+def check_store(plant: Plant) -> bool:
+    """Whether there is a store yet. Only reads. Raises `RunError` if it is damaged or too new."""
+    if not store_path(plant).exists():
+        return False
+    database.verify(store_path(plant))
+    return True

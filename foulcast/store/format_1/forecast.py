@@ -1,0 +1,9 @@
+"""The state of a train's forecast, from format 1 to format 2."""
+
+from collections.abc import Mapping
+from typing import Any
+
+
+def convert(parts: Mapping[str, Any]) -> dict[str, Any]:
+    """`parts` is all that was stored of one train, by part, with arrays decoded. Gives the parts that change."""
+    return {}
