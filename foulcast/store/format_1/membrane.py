@@ -5,5 +5,5 @@ from typing import Any
 
 
 def convert(parts: Mapping[str, Any]) -> dict[str, Any]:
-    """`parts` is all that was stored of one train, by part, with arrays decoded. Gives the parts that change."""
+    """`parts` holds what was stored of one train, arrays decoded. Gives the parts that change."""
     return {}
