@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from foulcast.core.readings import Floats
+from foulcast.estimators.ledger import Cleaning as Cleaning
+from foulcast.estimators.ledger import Ledger
 
 Codes = NDArray[np.int8]
 UNKNOWN_OFFSET_SD = 1e3  # Pa, of a TMP offset that no pause has shown: ten centimetres of water
@@ -53,21 +55,6 @@ class SignalFault:
 
 
 @dataclass(frozen=True)
-class Cleaning:
-    """A chemical cleaning whose recovery is known. Resistances are R_M + R_I."""
-
-    time: float
-    known_at: float
-    evidence: str
-    run_length: float
-    resistance_before: float
-    resistance_after: float
-    recovery: float
-    recovery_sd: float
-    permanent_resistance: float
-
-
-@dataclass(frozen=True)
 class Hour:
     """A train over about an hour, ending at the reading at `time`.
 
@@ -81,6 +68,8 @@ class Hour:
     readings: int = 0
     rejected: int = 0
     filtering_readings: int = 0  # behind the means below; with none, they are NaN
+    ledger: Ledger = field(default_factory=Ledger)  # as known at `time`
+    in_service: float = 1.0  # the share of `duration` in the filtration cycle: not in standby or cleaning
     run_start: float = nan  # the last cleaning, or else the first reading
     cleanings: int = 0  # seen so far
     averaged: bool = False  # cycles are not resolved, so the split of cake and R_I leans on the model
@@ -100,6 +89,7 @@ class Hour:
     mlts_steady: float = nan  # where the solids balance is heading
     mlts_rate: float = nan  # 1/s, how fast it gets there
     sparging: float = nan  # BRFV, Nm3/s per m3 of tank
+    crossflow: float = nan  # m/s, if measured; it scours in place of gas, and `sparging` is its equivalent
     # The running cycle; NaN where none is seen
     filtration_time: float = nan
     relaxation_time: float = nan
@@ -121,6 +111,7 @@ class Hour:
     creep: float = 0.0  # on k_SF
     creep_sd: float = nan
     misfit: float = nan  # typical error of the predicted TMP beyond the sensor's noise, as a share of TMP
+    nis: float = nan  # the mean normalised innovation squared of TMP in filtration; 1 if well tuned
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from math import inf, nan
 from typing import NamedTuple
 
-from foulcast.estimators.outputs import Cleaning, Event
+from foulcast.core.readings import CleaningKind
+from foulcast.estimators.ledger import Cleaning, Ledger
+from foulcast.estimators.outputs import Event
 from foulcast.models.robles import VISCOSITY
 
 HOUR = 3600.0
@@ -69,6 +71,15 @@ class CleaningMemory:
     lowest_pressure: float = inf
     lowest_resistance: float = inf
     left_after: list[float] = field(default_factory=list)  # R_M + R_I after the last few
+    recorded: list[Cleaning] = field(default_factory=list)
+
+    def ledger(self) -> Ledger:
+        pending = self.pending
+        if pending is None:
+            return Ledger(tuple(self.recorded), self.run_start)
+        end = pending.ended if pending.ended < inf else nan
+        waiting = Cleaning(pending.time, end, evidence=pending.evidence, resistance_before=pending.before)
+        return Ledger((*self.recorded, waiting), self.run_start)
 
 
 class CleaningWatch:
@@ -232,12 +243,14 @@ class CleaningWatch:
             )
         permanent = max(min([*self._memory.left_after, look.fixed]) - membrane, 0.0)
         return Cleaning(
-            *(pending.time, look.time, pending.evidence, pending.run_length),
+            *(pending.time, min(pending.ended, look.time), look.time, CleaningKind.RECOVERY),
+            *(pending.evidence, pending.run_length),
             *(pending.before, look.fixed, recovery, recovery_sd, permanent),
         )
 
     def _record(self, cleaning: Cleaning) -> None:
         self.cleanings.append(cleaning)
+        self._memory.recorded = [*self._memory.recorded[-20:], cleaning]
         self._memory.left_after = [*self._memory.left_after[-1:], cleaning.resistance_after]
 
     def _describe(self, cleaning: Cleaning, final: bool) -> str:

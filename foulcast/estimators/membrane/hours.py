@@ -69,6 +69,7 @@ class HourEnder:
         hour = Hour(
             time=last.time,
             quality=Quality(last.quality),
+            ledger=state.cleanings.ledger(),
             run_start=state.cleanings.run_start,
             cleanings=state.cleanings.count,
             averaged=tracker.averaged,
