@@ -108,7 +108,7 @@ class Belief:
     ) -> tuple[Self, Innovation]:
         """After a reading that lies `innovation` above what was expected, and has the variance `noise`.
 
-        The `held` states add their uncertainty to the reading's, but learn nothing from it (Schmidt's filter).
+        The `held` states add their uncertainty to the reading's, but learn nothing from it (Schmidt).
         """
         after, bits = self.copy(), sum(1 << self.names.index(name) for name in held)
         slopes = self.vector(gradient)
