@@ -4,6 +4,7 @@ from foulcast.simulator.chance import DAY, HOUR
 from foulcast.simulator.chunk import Chunk
 from foulcast.simulator.digester import DigesterSpec, Overload, Poisoning
 from foulcast.simulator.digester_draw import draw_digester
+from foulcast.simulator.habits import HABITS, TOGETHER, Habit
 from foulcast.simulator.plants import demo_plant, draw_plant
 from foulcast.simulator.sensors import Fault
 from foulcast.simulator.simulation import START, Simulation
@@ -14,13 +15,16 @@ from foulcast.simulator.train_draw import draw_train
 
 __all__ = [
     "DAY",
+    "HABITS",
     "HOUR",
     "KINDS",
     "START",
+    "TOGETHER",
     "Chunk",
     "Cleaning",
     "DigesterSpec",
     "Fault",
+    "Habit",
     "Kind",
     "Overload",
     "Poisoning",

@@ -61,17 +61,28 @@ def drift(seed: int, name: str, time: Floats, days: float) -> Floats:
     return total / math.sqrt(2.0 - 0.5 ** (_OCTAVES - 1))
 
 
-def in_spell(
+def spell_progress(
     seed: int, name: str, time: Floats, per_day: float, shortest: float, longest: float
-) -> NDArray[np.bool_]:
-    """Which of the sorted times fall in a random spell, of which at most one starts a day."""
-    inside = np.zeros(len(time), dtype=np.bool_)
+) -> Floats:
+    """How far each of the sorted times is through a random spell, from 0 to 1; NaN outside one.
+
+    At most one spell starts a day.
+    """
+    progress = np.full(len(time), np.nan)
     if per_day <= 0 or not len(time):
-        return inside
+        return progress
     days = np.arange((time[0] - longest) // DAY, time[-1] // DAY + 1)
     days = days[uniform(seed, name, days) < per_day]
     starts = (days + uniform(seed, f"{name} start", days)) * DAY
     ends = starts + shortest * (longest / shortest) ** uniform(seed, f"{name} length", days)
-    for first, last in zip(np.searchsorted(time, starts), np.searchsorted(time, ends), strict=True):
-        inside[first:last] = True
-    return inside
+    for start, end in zip(starts, ends, strict=True):
+        during = slice(*np.searchsorted(time, [start, end]))
+        progress[during] = np.fmin(progress[during], (time[during] - start) / (end - start))
+    return progress
+
+
+def in_spell(
+    seed: int, name: str, time: Floats, per_day: float, shortest: float, longest: float
+) -> NDArray[np.bool_]:
+    """Which of the sorted times fall in a random spell."""
+    return ~np.isnan(spell_progress(seed, name, time, per_day, shortest, longest))

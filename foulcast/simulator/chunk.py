@@ -22,8 +22,8 @@ class Chunk:
     time: Floats
     readings: pl.DataFrame  # `time`, then a column a tag; null where a sensor gave nothing
     truth: dict[str, pl.DataFrame]  # by the train's name, and "digester"
-    due: dict[str, list[float]]  # the ends of the hours in which a cleaning fell due
-    cleanings: dict[str, list[Cleaning]]  # those that ended in this chunk
+    due: dict[str, list[float]]  # the ends of the hours in which a run first reached its limit
+    cleanings: dict[str, list[Cleaning]]  # those of every kind that ended in this chunk
 
     def to_readings(self, tag_prefix: str = "") -> Readings:
         """The readings as the engine takes them. `tag_prefix` is that of the plant file."""
@@ -52,6 +52,7 @@ def train_truth(spec: TrainSpec, time: Floats, samples: Records) -> pl.DataFrame
         "membrane_resistance_per_m": np.full(len(time), float(spec.membrane_resistance)),
         "fixed_resistance_per_m": spec.membrane_resistance + samples["irreversible"],
         "permanent_resistance_per_m": samples["permanent"],
+        "soft_resistance_per_m": samples["soft"],
         "mlts_g_l": samples["mlts"],
         "temperature_c": samples["temperature"],
     }

@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 
 from foulcast.simulator.digester import LAB_SIGNALS, UNITS, DigesterSpec
-from foulcast.simulator.sensors import FLAGS, TRAIN_UNITS
+from foulcast.simulator.sensors import TRAIN_UNITS, flagged_phases
 from foulcast.simulator.sequencer import PHASES
 from foulcast.simulator.specs import TrainSpec
 
@@ -35,14 +35,18 @@ def _train(spec: TrainSpec, prefix: str) -> list[str]:
         f"name = {_quoted(spec.name)}",
         f'area = "{spec.area:g} m2"',
         f'tmp_limit = "{spec.tmp_limit / 1e3:g} kPa"',
+        *([f'tmp_rise_limit = "{spec.tmp_rise_limit / 1e3:g} kPa"'] if spec.tmp_rise_limit else []),
+        *([f'permeability_limit = "{spec.permeability_limit:g} LMH/bar"'] if spec.permeability_limit else []),
         f'tank_volume = "{spec.area * spec.tank_m3_per_m2:g} m3"',
         "[train.signals]",
         *(_signal(signal, prefix, f'unit = "{TRAIN_UNITS[signal]}"') for signal in spec.signals),
     ]
     if spec.phases == "mode":
-        lines.append(_signal("phase", prefix, *(f"{phase} = [{code}]" for phase, code in PHASES.items())))
+        known = ["off", *flagged_phases(spec)]
+        codes = [f"{phase} = [{code}]" for phase, code in PHASES.items() if phase in known]
+        lines.append(_signal("phase", prefix, *codes))
     elif spec.phases == "flags":
-        lines += [_signal(flag, prefix) for flag in FLAGS]
+        lines += [_signal(flag, prefix) for flag in flagged_phases(spec)]
     return lines
 
 

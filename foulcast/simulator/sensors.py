@@ -8,19 +8,25 @@ import numpy as np
 
 from foulcast.simulator import chance
 from foulcast.simulator.chance import DAY, Floats
-from foulcast.simulator.sequencer import CLEANING, PHASES
+from foulcast.simulator.sequencer import CLEANING, MAINTENANCE, OFF, PHASES, REPLACEMENT
 from foulcast.simulator.specs import TrainSpec
 from foulcast.simulator.train import Records
 
-TRAIN_UNITS = {"tmp": "kPa", "flux": "LMH", "temperature": "degC", "mlts": "g/L", "sparging": "Nm3/h"}
-FLAGS = ("filtration", "relaxation", "backwash", "cleaning")
+TRAIN_UNITS = {
+    "tmp": "kPa",
+    "flux": "LMH",
+    "temperature": "degC",
+    "mlts": "g/L",
+    "sparging": "Nm3/h",
+    "crossflow": "m/s",
+}
 
 _TMP_NOISE = 80.0  # Pa
 _FLUX_NOISE = 0.01  # relative
 _FLUX_NOISE_AT_REST = 0.02  # LMH
 TEMPERATURE_NOISE = 0.05  # K
 MLTS_NOISE = 0.02  # relative
-_SPARGING_NOISE = 0.02  # relative
+_SCOURING_NOISE = 0.02  # relative, of the gas flow and the cross-flow
 _SPIKE = {"tmp": 20.0, "flux": 15.0}  # the largest, in kPa and LMH
 _FAULT_SPIKE_SHARE = 0.05  # of the readings during a "spikes" fault
 _OUT_OF_RANGE = -9999.0  # what many PLCs write for a broken loop
@@ -41,6 +47,12 @@ class Fault:
     size: float | None = None
 
 
+def flagged_phases(spec: TrainSpec) -> list[str]:
+    """The phases that the PLC tells from standby."""
+    cleanings = {"apart": ["cleaning", "maintenance"], "none": []}.get(spec.cleaning_flags, ["cleaning"])
+    return ["filtration", "relaxation", "backwash", *cleanings]
+
+
 def read_train(spec: TrainSpec, time: Floats, truth: Records) -> dict[str, Floats]:
     """The train's tags at the times of `truth`."""
 
@@ -52,10 +64,13 @@ def read_train(spec: TrainSpec, time: Floats, truth: Records) -> dict[str, Float
         return values
 
     tags = {signal: read(signal) for signal in spec.signals}
+    mode = truth["phase"].copy()
+    mode[mode == MAINTENANCE] = {"alike": CLEANING, "apart": MAINTENANCE}.get(spec.cleaning_flags, OFF)
+    mode[(mode == REPLACEMENT) | ((mode == CLEANING) & (spec.cleaning_flags == "none"))] = OFF
     if spec.phases == "mode":
-        tags["phase"] = truth["phase"].copy()
+        tags["phase"] = mode
     elif spec.phases == "flags":
-        tags |= {flag: (truth["phase"] == PHASES[flag]).astype(np.float64) for flag in FLAGS}
+        tags |= {flag: (mode == PHASES[flag]).astype(np.float64) for flag in flagged_phases(spec)}
     return {f"{spec.name}_{signal}": values for signal, values in tags.items()}
 
 
@@ -71,8 +86,9 @@ def _measure(spec: TrainSpec, signal: str, truth: Records, noise: Floats) -> Flo
         case "mlts":
             values = truth["mlts"] * (1.0 + MLTS_NOISE * noise)
         case "sparging":
-            blowing = truth["phase"] != CLEANING
-            values = blowing * spec.sparging_nm3_m2_h * spec.area * (1.0 + _SPARGING_NOISE * noise)
+            values = truth["sparging"] * spec.area * (1.0 + _SCOURING_NOISE * noise)
+        case "crossflow":
+            values = truth["crossflow"] * (1.0 + _SCOURING_NOISE * noise)
         case _:
             raise ValueError(f"a train's signals are {', '.join(TRAIN_UNITS)}, not {signal!r}")
     return np.asarray(values)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from foulcast.simulator import chance
 from foulcast.simulator.chance import DAY, HOUR, Floats
@@ -25,18 +26,62 @@ _SETTLED_S = 20.0  # into filtration; the pump has stopped ramping by then
 _MOST_OFFSET = 2.5e3  # Pa: a gauge mounted 25 cm off the water level
 _FLUX_KEPT_DAYS = (6.0, 25.0)
 _FLUX_FACTORS = (0.78, 1.18)
+_TIMING_SCATTER = 0.1  # of a flux that is timed with a cylinder
+_SAGS_PER_DAY = 1 / 25
+_SAG_S = (3 * DAY, 10 * DAY)
+_DEEPEST_SAG = 0.4  # of the flux, just before the tube is changed
+_RESTART_FLUX = 0.8
+_AWAY_DAYS = (0.5, 4.0)  # either side of a cleaning that falls in a holiday
 _TMP_DIVISIONS = (0.1, 0.2, 0.5)  # kPa
 _FLUX_DIVISIONS = (0.1, 0.1, 0.5)  # LMH
 
 
 def sparse_log(
-    kind: Kind, seed: int, days: float, *, trains: int = 1, faults: Sequence[Fault] = (), **settings: Any
+    kind: Kind,
+    seed: int,
+    days: float,
+    *,
+    rough: bool = False,
+    trains: int = 1,
+    faults: Sequence[Fault] = (),
+    **settings: Any,
 ) -> tuple[str, Chunk]:
-    """The plant file and the log of a random plant. The log records no cleaning; the chunk's truth does."""
+    """The plant file and the log of a random plant. The log records no cleaning; the chunk's truth does.
+
+    A `rough` log is a bench or pilot's. Its flux scatters, and sags for days with no change in TMP. Its gauge
+    stops at zero. Half of its cleanings fall in a holiday, and the flux is lower for a week after each.
+    """
+    if rough:
+        settings = {"restart_flux": _RESTART_FLUX} | settings
     specs = [_draw(kind, seed, f"T{number + 1}", days, settings) for number in range(trains)]
     simulation = Simulation(specs, faults=faults)
     glances = (_rounds(seed, days)[:, None] + 60.0 * np.arange(_WAITING_MINUTES)).ravel()
-    return simulation.plant_file(), _written_down(simulation.observe(days * DAY, glances), specs)
+    seen = simulation.observe(days * DAY, glances)
+    if not rough:
+        return simulation.plant_file(), _written_down(seen, specs)
+    log = _written_down(_roughly_measured(seen, specs), specs)
+    return simulation.plant_file(), _rows(log, np.flatnonzero(~_away(log, seed)))
+
+
+def _roughly_measured(seen: Chunk, specs: Sequence[TrainSpec]) -> Chunk:
+    columns = []
+    for spec in specs:
+        sag = np.nan_to_num(chance.spell_progress(spec.seed, "sag", seen.time, _SAGS_PER_DAY, *_SAG_S))
+        scatter = _TIMING_SCATTER * chance.normal(spec.seed, "cylinder", seen.time)
+        factor = pl.Series((1.0 - _DEEPEST_SAG * np.sqrt(sag)) * np.exp(scatter))
+        columns += [pl.col(f"{spec.name}_flux") * factor, pl.col(f"{spec.name}_tmp").clip(0.0)]
+    return replace(seen, readings=seen.readings.with_columns(columns))
+
+
+def _away(log: Chunk, seed: int) -> NDArray[np.bool_]:
+    """The rows that are lost to holidays around every other recovery clean."""
+    random = chance.generator(seed, "away")
+    away = np.zeros(len(log.time), dtype=np.bool_)
+    for cleanings in log.cleanings.values():
+        for cleaning in [each for each in cleanings if each.kind != "maintenance"][seed % 2 :: 2]:
+            before, after = random.uniform(*_AWAY_DAYS, size=2) * DAY
+            away |= (log.time > cleaning.start - before) & (log.time < cleaning.end + after)
+    return away
 
 
 def _draw(kind: Kind, seed: int, name: str, days: float, settings: dict[str, Any]) -> TrainSpec:
@@ -79,9 +124,9 @@ def _written_down(glances: Chunk, specs: Sequence[TrainSpec]) -> Chunk:
             tag, division = f"{spec.name}_{signal}", float(random.choice(divisions))
             value = ((pl.col(tag) / division).round() * division).round(1)
             rounded.append(pl.when(readable[spec.name]).then(value).alias(tag))
-    return replace(
-        glances,
-        time=glances.time[rows],
-        readings=glances.readings.with_columns(rounded)[rows],
-        truth={name: frame[rows] for name, frame in glances.truth.items()},
-    )
+    return _rows(replace(glances, readings=glances.readings.with_columns(rounded)), rows)
+
+
+def _rows(chunk: Chunk, rows: NDArray[np.intp]) -> Chunk:
+    truth = {name: frame[rows] for name, frame in chunk.truth.items()}
+    return replace(chunk, time=chunk.time[rows], readings=chunk.readings[rows], truth=truth)

@@ -2,42 +2,55 @@
 
 import functools
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from foulcast.simulator.chance import DAY, between, generator
+from foulcast.simulator.habits import with_habits
 from foulcast.simulator.specs import KINDS, Kind, TrainSpec
 from foulcast.simulator.train import Train
 
-_RUN_DAYS = {"same": (36.0, 80.0), "other": (36.0, 80.0), "jump": (14.0, 36.0)}  # of the first run
+_RUN_DAYS = {
+    "same": (36.0, 80.0),
+    "other": (36.0, 80.0),
+    "jump": (14.0, 36.0),
+    "zuthi": (36.0, 80.0),
+}  # of the first run
 # The setting that is solved for to give that run, and its range. More of it always shortens the run.
 _KNOBS = {
     "same": ("flux_lmh", 7.0, 32.0),
     "other": ("resistance_per_m_filtered", 1e10, 1e13),
     "jump": ("porosity_loss_per_m", 0.01, 2.0),
+    "zuthi": ("pore_resistance", 1e7, 1e12),
 }
+_KNOB_UNDER_A_HEAD = ("consolidation", 0.02, 50.0)  # for "same", whose flux is then no setting
 _PRECISION = 0.02  # of the solved setting
 _ROUGH_STEP_S = 30.0  # good to a few percent of a run, and five times as quick
 _HEADROOM = 0.55  # nobody runs a clean membrane at more than this share of its TMP limit
 _TRIES = 50
 
 
-def draw_train(kind: Kind, seed: int, *, run_days: float | None = None, **settings: Any) -> TrainSpec:
+def draw_train(
+    kind: Kind, seed: int, *, habits: Iterable[str] = (), run_days: float | None = None, **settings: Any
+) -> TrainSpec:
     """A random train whose first cleaning falls due after about `run_days`.
 
-    `settings` fix fields of `TrainSpec` before the operating point is solved for. To change a train and leave
-    the rest as it was, use `dataclasses.replace`. With `fouling=0` the train never needs a cleaning.
+    `habits`, and then `settings`, fix fields of `TrainSpec` before the operating point is solved for.
+    To change a train and leave the rest as it was, use `dataclasses.replace`. With `fouling=0` the train
+    never needs a cleaning.
     """
     if kind not in KINDS:
         raise ValueError(f"the kind of train is one of {', '.join(KINDS)}, not {kind!r}")
-    fouling = settings.pop("fouling", 1.0)
+    fouling, habits = settings.pop("fouling", 1.0), tuple(habits)
     random = generator(seed, f"{kind} train {settings.get('name', 'T1')}")
     for _ in range(_TRIES):
         days = between(random, *_RUN_DAYS[kind])
         spec = replace(_draw_laws(_draw_plant(kind, random), random), **settings)
-        if _KNOBS[kind][0] in settings:
+        spec = replace(with_habits(spec, habits), **settings)
+        if _knob(spec)[0] in settings:
             return replace(spec, fouling=fouling)
         solved = _solve(spec, run_days or days)
         if solved is not None:
@@ -87,12 +100,13 @@ def _draw_laws(spec: TrainSpec, random: np.random.Generator) -> TrainSpec:
     if spec.kind == "same":
         specific = spec.specific_resistance * spread(1 / 3, 3)
         return replace(spec, consolidation=spread(1 / 3, 3), specific_resistance=specific)
-    if spec.kind == "other":
+    if spec.kind in ("other", "zuthi"):
         return replace(
             spec,
             specific_resistance=spec.specific_resistance * spread(1 / 3, 3),
             compressibility=random.uniform(0.3, 0.8),
             flux_exponent=random.uniform(0.0, 0.5),
+            growth=spread(0.85, 1.15) if spec.kind == "zuthi" else 1.0,
         )
     cake_most = spread(4e-3, 24e-3)
     return replace(
@@ -104,9 +118,13 @@ def _draw_laws(spec: TrainSpec, random: np.random.Generator) -> TrainSpec:
     )
 
 
+def _knob(spec: TrainSpec) -> tuple[str, float, float]:
+    return _KNOB_UNDER_A_HEAD if spec.head and spec.kind == "same" else _KNOBS[spec.kind]
+
+
 def _solve(spec: TrainSpec, days: float) -> TrainSpec | None:
     """Bisect the kind's setting. None if no sensible value gives the run."""
-    name, least, most = _KNOBS[spec.kind]
+    name, least, most = _knob(spec)
     low, high = least, most
     while high / low > 1.0 + _PRECISION:
         setting: dict[str, Any] = {name: float(f"{math.sqrt(low * high):.3g}")}
@@ -118,4 +136,4 @@ def _solve(spec: TrainSpec, days: float) -> TrainSpec | None:
     if low == least or high == most:
         return None
     _, first_day = Train(trial, 0.0, _ROUGH_STEP_S).run(DAY, np.empty(0))
-    return trial if np.nanmax(first_day["tmp"]) < _HEADROOM * spec.tmp_limit else None
+    return None if (first_day["tmp"] >= _HEADROOM * spec.tmp_limit).any() else trial
