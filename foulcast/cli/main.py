@@ -1,6 +1,7 @@
 """The `foulcast` command: finds the subcommand, and turns errors into messages and exit statuses."""
 
 import importlib
+import io
 import os
 import sys
 from importlib.metadata import version
@@ -55,6 +56,9 @@ def build_app(wanted: str | None = None) -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 failed while running, 2 bad plant file, input or usage."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and idle BLAS threads spin
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # an ASCII locale cannot show every name
+            stream.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         build_app(arguments[0] if arguments else None)(arguments, prog_name="foulcast")

@@ -64,6 +64,15 @@ class TrainOutlook:
     advice: Advice | None = None
 
 
+PARTS: dict[str, type] = {
+    "memory": TrainMemory,
+    "outlook": TrainOutlook,
+    "filter": TrainState,
+    "forecast": ForecastState,
+    "advice": CycleState,
+}
+
+
 class TrainRunner:
     """`parts` is its stored state by part name; it is empty on a first start."""
 

@@ -118,5 +118,5 @@ def test_only_a_lasting_misfit_is_a_mismatch(alerts):
     ("recovery", "sd", "raised"), [(0.2, 0.05, True), (0.4, 0.3, False), (0.9, 0.05, False)]
 )
 def test_a_cleaning_is_called_ineffective_only_when_that_is_clear(alerts, recovery, sd, raised):
-    rules.judge_cleaning(alerts, Cleaning(START, START + 3600, "flagged", nan, 3e12, 2e12, recovery, sd, nan))
+    rules.judge_cleaning(alerts, Cleaning(START, known_at=START + 3600, recovery=recovery, recovery_sd=sd))
     assert story(alerts) == [("cleaning_ineffective", "warning", "raised")] * raised
