@@ -9,8 +9,9 @@ from foulcast.core.errors import FoulcastError, InputError, RunError
 
 if TYPE_CHECKING:
     from foulcast.api import replay
+    from foulcast.engine.monitor import Monitor
 
-__all__ = ["FoulcastError", "InputError", "RunError", "replay"]
+__all__ = ["FoulcastError", "InputError", "Monitor", "RunError", "replay"]
 
 
 def __getattr__(name: str) -> Any:
@@ -19,4 +20,8 @@ def __getattr__(name: str) -> Any:
         from foulcast.api import replay
 
         return replay
+    if name == "Monitor":
+        from foulcast.engine.monitor import Monitor
+
+        return Monitor
     raise AttributeError(f"module 'foulcast' has no attribute {name!r}")

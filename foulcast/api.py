@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from foulcast.config.load import load_plant
-from foulcast.daemon import replay as replaying
+from foulcast.history import replay as replaying
 
 _Path = str | PathLike[str]
 

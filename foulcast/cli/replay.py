@@ -25,7 +25,7 @@ def command(
     interval = _interval(every)
     plant = load_plant(plant_file)
 
-    from foulcast.daemon.replay import replay
+    from foulcast.history.replay import replay
 
     with progress_bar("Replaying") as progress:
         replayed = replay(plant, files, out, interval, progress)

@@ -1,4 +1,4 @@
-"""The one engine behind `run`, `replay` and `demo`."""
+"""The one engine behind `run`, `replay`, `demo` and `Monitor`."""
 
 from foulcast.engine.plant import Engine
 

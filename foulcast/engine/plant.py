@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from math import inf, nan
 
 import numpy as np
+import polars as pl
 
 from foulcast.advice.alerts import silence
 from foulcast.advice.alerts.episodes import WARNING, Episodes, EpisodeState, OpenAlert
 from foulcast.config.plant import Plant
 from foulcast.core import state as codec
 from foulcast.core.readings import Readings
-from foulcast.core.results import Results, Status
+from foulcast.core.results import Results, Status, Table
 from foulcast.engine import edits, rows
 from foulcast.engine.digester import DigesterRunner
 from foulcast.engine.rows.forecast import fan_columns
@@ -153,3 +154,10 @@ class Engine:
     def _results(self, collector: rows.Collector) -> Results:
         collector.add("alerts", [vars(row) for episodes in self._episodes() for row in episodes.take_rows()])
         return collector.results()
+
+
+def in_order(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+    """By time, then by tags. Years of rows are copied only if they are out of order."""
+    if (rows["time"].to_physical().diff() > 0).all():
+        return rows
+    return rows.sort("time", *table.tags, maintain_order=True)

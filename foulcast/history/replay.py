@@ -14,6 +14,8 @@ from foulcast.core import results
 from foulcast.core.readings import Readings
 from foulcast.core.results import MEMBRANE, Results, Status
 from foulcast.engine import Engine
+from foulcast.engine.plant import in_order
+from foulcast.engine.status import status_document
 from foulcast.report.pages import render_report
 
 SAMPLES_A_BATCH = 400_000  # over all trains; bounds memory, as every train's samples are held at once
@@ -46,19 +48,13 @@ def replay(
         tables = results.join(batches, rechunk=False)
         batches.clear()  # so that a sorted table replaces its parts in memory
         for name in tables:
-            tables[name] = _in_order(name, tables[name])
+            tables[name] = in_order(results.TABLES[name], tables[name])
         files.extend(tables)
         status, notes = engine.status(), history.summary.lines()
         tables[MEMBRANE.name] = detail
         files.write_report(render_report(plant, tables, status, engine.open_alerts(), notes))
-    return Replayed(status, notes)
-
-
-def _in_order(table: str, rows: pl.DataFrame) -> pl.DataFrame:
-    """By time, then by tags. Years of rows are copied only if they are out of order."""
-    if (rows["time"].to_physical().diff() > 0).all():
-        return rows
-    return rows.sort("time", *results.TABLES[table].tags, maintain_order=True)
+    document = status_document(plant.name, status, engine.open_alerts(), engine.time, engine.time)
+    return Replayed(document, notes)
 
 
 def _run(engine: Engine, history: Iterable[Readings]) -> Iterator[Results]:
