@@ -1,0 +1,50 @@
+"""Lets compiled code work on a dataclass of numbers, by way of a numpy record with the same fields."""
+
+import functools
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Plain = TypeVar("_Plain")
+Table = NDArray[Any]  # of records, one a row
+
+
+@functools.cache
+def layout(kind: type) -> np.dtype[Any]:
+    """The record for a dataclass whose fields all have defaults. A list keeps the length of its default."""
+    defaults = kind()
+    return np.dtype(
+        [
+            (
+                each.name,
+                each.type if each.type in (bool, int) else float,
+                np.shape(getattr(defaults, each.name)),
+            )
+            for each in fields(kind)
+        ],
+        align=True,
+    )
+
+
+def to_record(plain: _Plain) -> _Plain:
+    """A copy to pass to a kernel, where its fields are attributes. In Python, `from_record` reads it."""
+    kind: type = type(plain)
+    record = layout(kind)
+    return cast(_Plain, np.array([tuple([getattr(plain, name) for name in record.names or ()])], record)[0])
+
+
+def from_record(kind: type[_Plain], record: _Plain) -> _Plain:
+    values = cast(np.void, record).item()
+    return kind(*[value.tolist() if type(value) is np.ndarray else value for value in values])
+
+
+@contextmanager
+def as_record(plain: _Plain) -> Iterator[_Plain]:
+    """A record for a kernel to change. The dataclass then takes its values."""
+    record = to_record(plain)
+    yield record
+    vars(plain).update(vars(from_record(type(plain), record)))

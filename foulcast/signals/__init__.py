@@ -1,0 +1,1 @@
+"""From raw readings to checked signals, phases, cycles and hourly means."""
