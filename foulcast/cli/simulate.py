@@ -3,7 +3,7 @@
 import math
 import shlex
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -18,8 +18,8 @@ _MARK = "# A plant simulated by Foulcast.\n"
 def command(
     out: Annotated[Path, typer.Option(help="The folder to write.", file_okay=False)],
     kind: Annotated[
-        Literal["same", "other", "jump"],
-        typer.Option(help="Fouling by the filter's own model, by another, or with a TMP jump."),
+        Literal["same", "other", "jump", "zuthi"],
+        typer.Option(help="Fouling by the filter's own model, by another, with a TMP jump, or exponential."),
     ] = "same",
     days: Annotated[float, typer.Option(help="The length of the history.")] = 90,
     seed: Annotated[int, typer.Option(help="Another seed draws another plant.")] = 0,
@@ -31,18 +31,43 @@ def command(
     sparse: Annotated[
         bool, typer.Option("--sparse", help="A hand-read log: TMP and flux, three times a working day.")
     ] = False,
+    rough: Annotated[
+        bool, typer.Option("--rough", help="With --sparse: the flux is timed by hand, and scatters and sags.")
+    ] = False,
+    habits: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--habit",
+            metavar="NAME",
+            help="A way of running the trains, such as maintenance or weekends. May be repeated.",
+        ),
+    ] = None,
+    cleaning_flags: Annotated[
+        Literal["alike", "apart", "recovery", "none"],
+        typer.Option(help="How the PLC shows recovery and maintenance cleans."),
+    ] = "alike",
+    costs: Annotated[bool, typer.Option("--costs", help="Put typical prices in the plant file.")] = False,
     faults: Annotated[bool, typer.Option("--faults", help="Make T1's sensors fail now and then.")] = False,
 ) -> None:
     """Write a simulated history, its truth and its plant file."""
     step_s = _seconds(step)
     digester = not sparse if digester is None else digester
     _check(days, trains, digester, sparse, faults)
-    _clear(out)
+    if rough and not sparse:
+        raise InputError("--rough is a kind of hand-read log. Add --sparse.")
+    if costs and sparse:
+        raise InputError(
+            "--costs needs the gas flow, which a hand-read log lacks. Leave out --costs or --sparse."
+        )
 
     from foulcast.cli.progress import progress_bar
-    from foulcast.simulator import DAY, START, Chunk, draw_plant, sparse_log
+    from foulcast.simulator import DAY, HABITS, START, Chunk, Tariff, draw_plant, sparse_log
     from foulcast.simulator.export import showcase_faults, write_history
 
+    if unknown := [habit for habit in habits or () if habit not in HABITS]:
+        raise InputError(f'--habit "{unknown[0]}" is not known. Use any of: {", ".join(HABITS)}.')
+    _clear(out)
+    drawn: dict[str, Any] = {"trains": trains, "habits": habits or (), "cleaning_flags": cleaning_flags}
     script = showcase_faults(days, sparse) if faults else []
     with progress_bar("Simulating") as progress:
 
@@ -51,11 +76,12 @@ def command(
                 progress((chunk.time[-1] - START) / (days * DAY))
 
         if sparse:
-            plant, log = sparse_log(kind, seed, days, trains=trains, faults=script)
+            plant, log = sparse_log(kind, seed, days, rough=rough, faults=script, **drawn)
             chunks = iter([log])
         else:
-            simulation = draw_plant(kind, seed, trains=trains, digester=digester, step=step_s, faults=script)
-            plant, chunks = simulation.plant_file(), simulation.stream(days * DAY)
+            simulation = draw_plant(kind, seed, digester=digester, step=step_s, faults=script, **drawn)
+            plant = simulation.plant_file(tariff=Tariff() if costs else None)
+            chunks = simulation.stream(days * DAY)
         rows, cleanings = write_history(out, _MARK + plant, chunks, script, show)
 
     replay = ["foulcast", "replay", out / "plant.toml", out / "readings.csv", "--out", out / "results"]

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from foulcast.config.alerts import AlertSettings
 from foulcast.config.connections import SinkSettings, SourceSettings, check_sinks
+from foulcast.config.costs import Costs
 from foulcast.config.daemon import DaemonSettings
 from foulcast.config.digester import Digester
 from foulcast.config.fields import Name, RelativePath, Section, problem_at, suggest
@@ -46,6 +47,7 @@ class Plant(Section):
     daemon: DaemonSettings = Field(default_factory=DaemonSettings)
     alerts: AlertSettings = Field(default_factory=AlertSettings)
     files: FileSettings = Field(default_factory=FileSettings)
+    costs: Costs | None = None
     trains: tuple[Train, ...] = Field(default=(), alias="train")
     digester: Digester | None = None
 

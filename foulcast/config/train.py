@@ -5,8 +5,18 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from foulcast.config import units
+from foulcast.config.costs import TrainCosts
 from foulcast.config.fields import Area, Duration, Flux, Name, Pressure, Section, Volume, positive, problem_at
-from foulcast.config.signals import Input, PhaseSignal, Signals, Solute, Tagged, Temperature, measured
+from foulcast.config.signals import (
+    Constant,
+    Input,
+    PhaseSignal,
+    Signals,
+    Solute,
+    Tagged,
+    Temperature,
+    measured,
+)
 from foulcast.config.sludge import Sludge
 
 TANK_VOLUME_PER_AREA = 0.02  # m3 per m2: 0.6 m3 around the 30 m2 module of Robles et al.
@@ -26,6 +36,15 @@ def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
 
 
 _Bounds = Annotated[tuple[Duration, Duration], BeforeValidator(_pair), AfterValidator(_ascending)]
+
+
+def _two_flows(flows: Any) -> Any:
+    if not isinstance(flows, list) or len(flows) != 2 or any(isinstance(flow, dict) for flow in flows):
+        raise ValueError('must be the lowest and the highest gas flow, such as ["3 Nm3/h", "12 Nm3/h"]')
+    return flows
+
+
+_GasFlow = Annotated[Constant, measured(units.GAS_FLOW, units.FLUX)]
 
 
 class CycleBounds(Section):
@@ -95,10 +114,18 @@ class Train(Section):
     tank_volume: Volume | None = None
     membrane_resistance: Annotated[float, positive(units.RESISTANCE)] | None = None
     sparging_gas_density: Annotated[float, positive(units.DENSITY)] | None = None
+    sparging_range: Annotated[tuple[_GasFlow, _GasFlow], BeforeValidator(_two_flows)] | None = None
     parameters: RoblesOverrides = Field(default_factory=RoblesOverrides)
     cycle: CycleBounds = Field(default_factory=CycleBounds)
     sludge: Sludge = Field(default_factory=Sludge)
+    costs: TrainCosts = Field(default_factory=TrainCosts)
     signals: TrainSignals
+
+    @model_validator(mode="after")
+    def _gas_can_flow(self) -> Self:
+        if (bounds := self.sparging_bounds) and not 0 < bounds[0] <= bounds[1]:
+            raise problem_at("sparging_range", "must rise from a flow above zero. Put the lowest flow first")
+        return self
 
     @property
     def liquid_volume(self) -> float:
@@ -113,3 +140,21 @@ class Train(Section):
     def sparging_correction(self) -> float:
         """What turns a sparging flow read on a meter calibrated for air into the flow of the gas."""
         return AIR_DENSITY / self.sparging_gas_density if self.sparging_gas_density else 1.0
+
+    @property
+    def metered_gas(self) -> float:
+        """What turns BRFV, the sparging that the models use, into Nm3/s on the train's own meter."""
+        return self.liquid_volume / self.sparging_correction
+
+    @property
+    def gas_is_known(self) -> bool:
+        """Whether gas scours the train, at a flow that is measured or stated."""
+        return self.signals.sparging is not None and self.signals.crossflow is None
+
+    @property
+    def sparging_bounds(self) -> tuple[float, float] | None:
+        """`sparging_range`, as BRFV."""
+        if self.sparging_range is None:
+            return None
+        low, high = (flow.value * self.per_area(flow) * self.area for flow in self.sparging_range)
+        return low / self.metered_gas, high / self.metered_gas

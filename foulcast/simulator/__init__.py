@@ -5,6 +5,7 @@ from foulcast.simulator.chunk import Chunk
 from foulcast.simulator.digester import DigesterSpec, Overload, Poisoning
 from foulcast.simulator.digester_draw import draw_digester
 from foulcast.simulator.habits import HABITS, TOGETHER, Habit
+from foulcast.simulator.plant_file import Tariff
 from foulcast.simulator.plants import demo_plant, draw_plant
 from foulcast.simulator.sensors import Fault
 from foulcast.simulator.simulation import START, Simulation
@@ -29,6 +30,7 @@ __all__ = [
     "Overload",
     "Poisoning",
     "Simulation",
+    "Tariff",
     "TrainSpec",
     "demo_plant",
     "draw_digester",

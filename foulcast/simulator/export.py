@@ -39,7 +39,7 @@ def showcase_faults(days: float, sparse: bool) -> list[Fault]:
 def write_history(
     folder: Path, plant: str, chunks: Iterable[Chunk], faults: Iterable[Fault], done: Callable[[Chunk], None]
 ) -> tuple[int, int]:
-    """Write plant.toml, readings.csv and truth/. Returns the number of rows, and of cleanings."""
+    """Write plant.toml, readings.csv and truth/. Returns the number of rows, and of recovery cleans."""
     (folder / "truth").mkdir(parents=True, exist_ok=True)
     (folder / "plant.toml").write_text(plant, encoding="utf-8")
     events = [event for fault in faults for event in _fault_events(fault)]
@@ -73,8 +73,9 @@ def _train_events(chunk: Chunk) -> list[Event]:
     for name, cleanings in chunk.cleanings.items():
         for cleaning in cleanings:
             detail = f"R_M + R_I from {cleaning.resistance_before:.3g} to {cleaning.resistance_after:.3g} /m"
+            kind = "cleaning" if cleaning.kind == "recovery" else cleaning.kind
             events += [
-                (cleaning.start, name, "cleaning_start", None),
-                (cleaning.end, name, "cleaning_end", detail),
+                (cleaning.start, name, f"{kind}_start", None),
+                (cleaning.end, name, f"{kind}_end", detail),
             ]
     return events

@@ -12,7 +12,7 @@ from foulcast.simulator import chance
 from foulcast.simulator.chance import DAY, HOUR, Floats
 from foulcast.simulator.chunk import Chunk, table, train_truth
 from foulcast.simulator.digester import Digester, DigesterSpec
-from foulcast.simulator.plant_file import plant_file
+from foulcast.simulator.plant_file import Tariff, plant_file
 from foulcast.simulator.sensors import Fault, FaultScript, read_train
 from foulcast.simulator.specs import TrainSpec
 from foulcast.simulator.train import Records, Train
@@ -68,9 +68,9 @@ class Simulation:
         """An independent simulation that will meet the same drifts and the same noise."""
         return copy.deepcopy(self)
 
-    def plant_file(self, name: str = "simulated", tag_prefix: str = "") -> str:
+    def plant_file(self, name: str = "simulated", tag_prefix: str = "", tariff: Tariff | None = None) -> str:
         specs = [train.spec for train in self.trains.values()]
-        return plant_file(specs, self.digester.spec if self.digester else None, name, tag_prefix)
+        return plant_file(specs, self.digester.spec if self.digester else None, name, tag_prefix, tariff)
 
     def advance(self, seconds: float) -> Chunk:
         """Run on, and return the readings from now up to, but not at, the new time."""

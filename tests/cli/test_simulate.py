@@ -27,6 +27,17 @@ def test_the_files_hold_a_history_that_foulcast_reads_and_its_truth(tmp_path):
     assert readings["T1_flux"].null_count() > 0
 
 
+def test_habits_and_prices_reach_the_files(tmp_path):
+    habits = ["--habit", "maintenance", "--habit", "rise-limit", "--cleaning-flags", "apart", "--costs"]
+    assert (
+        simulate(tmp_path, "--kind", "zuthi", "--days", "8", "--step", "10min", "--no-digester", *habits) == 0
+    )
+    plant = parse_plant((tmp_path / "plant.toml").read_text())
+    assert (plant.costs.electricity, plant.trains[0].tmp_rise_limit) == (0.14, 15e3)
+    assert 9.0 in pl.read_csv(tmp_path / "readings.csv")["T1_phase"]
+    assert "maintenance_end" in pl.read_csv(tmp_path / "truth" / "events.csv")["kind"]
+
+
 def test_a_seed_gives_the_same_file_and_another_seed_another(tmp_path):
     texts = []
     for seed in ("4", "4", "5"):
@@ -59,6 +70,9 @@ def test_a_real_plants_files_are_not_overwritten(tmp_path, capsys, name):
         ["--days", "nan"],
         ["--kind", "steady"],
         ["--sparse", "--digester"],
+        ["--habit", "weekend"],
+        ["--rough"],
+        ["--costs", "--sparse"],
         ["--trains", "0", "--no-digester"],
     ],
 )

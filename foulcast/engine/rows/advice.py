@@ -1,8 +1,27 @@
 """The rows of the operating advice."""
 
+from math import nan
+
+from foulcast.advice.costs import Prices
 from foulcast.advice.outputs import Advice
 from foulcast.config.train import Train
 from foulcast.engine.rows import QUALITIES, Row
+from foulcast.estimators.outputs import Hour
+
+
+def cost_columns(prices: Prices, hour: Hour, advice: Advice | None) -> Row:
+    """The advice's part of an `hourly` row. `advice` is the newest."""
+    train, costs = prices.train, prices.of_hour(hour, advice.cleaning_cost if advice else nan)
+    return {
+        "running_sparging_nm3_h": hour.sparging * train.metered_gas if train.gas_is_known else nan,
+        "energy_kwh_m3": costs.energy,
+        "sparging_kwh_m3": costs.sparging_energy,
+        "pumping_kwh_m3": costs.pumping_energy,
+        "cost_per_m3": costs.total,
+        "sparging_cost_per_m3": costs.sparging,
+        "pumping_cost_per_m3": costs.pumping,
+        "cleaning_cost_per_m3": costs.cleaning,
+    }
 
 
 def advice_row(train: Train, advice: Advice) -> Row:
@@ -10,6 +29,11 @@ def advice_row(train: Train, advice: Advice) -> Row:
         "time": advice.time,
         "train": train.name,
         "status": QUALITIES[advice.quality],
+        "action": advice.action,
+        "sparging_nm3_h": advice.sparging * train.metered_gas,
+        "best_sparging_nm3_h": advice.best_sparging * train.metered_gas,
+        "saving_per_year": advice.saving_per_year,
+        "saving_per_year_sd": advice.saving_per_year_sd,
         "filtration_s": advice.filtration_time,
         "relaxation_s": advice.relaxation_time,
         "best_filtration_s": advice.best_filtration_time,
