@@ -48,6 +48,8 @@ def _without_secrets(written: dict[str, Any]) -> dict[str, Any]:
         kept["source"] = source | {key: "unused" for key in _LOGIN_KEYS if key in source}
     if isinstance(alerts := kept.get("alerts"), dict):
         kept["alerts"] = {key: value for key, value in alerts.items() if key not in _NOTIFY_KEYS}
+    if isinstance(daemon := kept.get("daemon"), dict):
+        kept["daemon"] = {key: value for key, value in daemon.items() if key != "password"}
     return kept
 
 

@@ -16,10 +16,12 @@ class Dimension:
     noun: str
     si: str
     examples: tuple[str, ...]
+    implied: str | None = None  # the unit of a quantity that is written without one
 
 
 AREA = Dimension("an area", "m2", ("m2", "ft2"))
 VOLUME = Dimension("a volume", "m3", ("m3", "L", "gal"))
+VOLUME_PER_AREA = Dimension("a volume per area", "m", ("L/m2",))
 DURATION = Dimension("a duration", "s", ("s", "min", "h", "d"))
 PRESSURE = Dimension("a pressure", "Pa", ("kPa", "bar", "mbar", "psi"))
 FLUX = Dimension("a flux", "m/s", ("LMH", "m/d", "gfd"))
@@ -28,8 +30,10 @@ FLOW = Dimension("a flow", "m3/s", ("m3/h", "L/min", "gal/min"))
 GAS_FLOW = Dimension("a gas flow", "m3/s", ("Nm3/h", "Nm3/d", "ft3/min"))
 TEMPERATURE = Dimension("a temperature", "degC", ("degC", "degF", "K"))
 CONCENTRATION = Dimension("a concentration", "kg/m3", ("g/L", "mg/L"))
+ALKALINITY = Dimension("an alkalinity", "kg/m3", ("mg/L", "g/L", "meq/L"))  # as CaCO3
 DENSITY = Dimension("a density", "kg/m3", ("kg/m3",))
 FRACTION = Dimension("a fraction", "dimensionless", ("%", "fraction"))
+PH = Dimension("a pH", "pH", ("pH",), implied="pH")
 PERMEABILITY = Dimension("a permeability", "m/s/Pa", ("LMH/bar", "gfd/psi"))
 RESISTANCE = Dimension("a resistance", "1/m", ("1/m",))
 LOADING = Dimension("a loading rate", "kg/m3/s", ("kg/m3/d", "g/L/d"))
@@ -47,6 +51,8 @@ _DEFINITIONS = (
     "gpd = gallon / day = GPD",
     "MGD = 1e6 * gallon / day = mgd",
     "fraction = 1",
+    "pH = [acidity]",
+    "eq = 50.04 * gram",  # of alkalinity, as CaCO3
 )
 _SPELLINGS = {
     **dict.fromkeys(("c", "°c", "ºc", "℃", "degc", "deg c", "celsius"), "degC"),
@@ -56,6 +62,7 @@ _SPELLINGS = {
     **dict.fromkeys(("psi", "psig", "psid"), "psi"),
     **dict.fromkeys(("l/m2h", "l/m2.h", "l/m2·h", "l/(m2h)"), "LMH"),
     "kpa": "kPa",
+    **dict.fromkeys(("ph", "s.u.", "su"), "pH"),
     "mbar": "mbar",  # never megabar
     "mwc": "mH2O",
     "mg/l": "mg/L",  # never megagram
@@ -76,6 +83,7 @@ def _registry() -> Any:
 
 def _parse_unit(unit: str) -> Any:
     text = " ".join(unit.split()).replace("²", "2").replace("³", "3").replace("^", "")
+    text = re.sub(r"(?i) ?(as )?CaCO[3₃]", "", text)
     text = _SPELLINGS.get(text.lower(), text)
     if not _UNIT.fullmatch(text) or "**" in text:
         raise ValueError(unit)
@@ -90,7 +98,7 @@ def conversion(unit: str, *dimensions: Dimension) -> tuple[Dimension, float, flo
     wanted = " or ".join(dimension.noun for dimension in dimensions)
     fix = "Use a unit such as " + ", ".join(f'"{name}"' for each in dimensions for name in each.examples)
     try:
-        parsed = _parse_unit(unit)
+        parsed = _parse_unit(unit or dimensions[0].implied or "")
     except Exception:  # pint's parser raises many kinds
         raise ValueError(f'"{unit}" is not a known unit. {fix}') from None
     for dimension in dimensions:
@@ -103,6 +111,15 @@ def conversion(unit: str, *dimensions: Dimension) -> tuple[Dimension, float, flo
     raise ValueError(f'"{unit}" is not the unit of {wanted}. {fix}')
 
 
+def fits(unit: str, *dimensions: Dimension) -> bool:
+    """Whether it is a known unit of one of `dimensions`."""
+    try:
+        conversion(unit, *dimensions)
+    except ValueError:
+        return False
+    return True
+
+
 def split_quantity(text: object, dimension: Dimension) -> tuple[float, str]:
     """The number and the unit of a text such as "30 m2"."""
     match = _QUANTITY.fullmatch(str(text))
@@ -112,9 +129,9 @@ def split_quantity(text: object, dimension: Dimension) -> tuple[float, str]:
         raise ValueError(f'"{text}" is not {dimension.noun}. Write a number and a unit, such as {example}')
     if re.match(r"[,']\d|\d{3}\b", match[2]):
         raise ValueError(f'"{text}" could be read two ways. Use a decimal point, and no thousands separator')
-    if not match[2]:
+    if not (unit := match[2] or dimension.implied):
         raise ValueError(f"{text} has no unit. Write it in quotes with one, such as {example}")
-    return float(number), match[2]
+    return float(number), unit
 
 
 def quantity(text: object, dimension: Dimension) -> float:

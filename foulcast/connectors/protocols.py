@@ -27,11 +27,12 @@ class Present:
     value: float | None = None
     time: float | None = None
     problem: str | None = None
+    remark: str | None = None  # what is worth knowing of a tag that can be read
 
 
 @dataclass(frozen=True)
 class FoundTag:
-    """A tag that a source offers. `tag`, `measurement` and `where` are as a plant file takes them."""
+    """A tag that a source offers. `tag`, `measurement`, `where`, `index` and `member` are plant file keys."""
 
     tag: str
     value: float | str | None = None
@@ -44,6 +45,9 @@ class FoundTag:
     unit: str | None = None
     type: str = ""
     writable: bool = False
+    index: int | None = None
+    member: str | None = None
+    recent: tuple[float, ...] = ()  # its newest good values, oldest first, where the source keeps a past
 
 
 @dataclass(frozen=True)

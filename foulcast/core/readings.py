@@ -1,6 +1,8 @@
 """A batch of raw readings: what every source gives and the engine takes."""
 
 import enum
+import math
+import re
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -11,6 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 NOT_CLEANED = -1.0
 _FIRST_WORD_CODE = 2**48  # far above any mode that is a number
+_FLAGS = {"true": 1.0, "false": 0.0}
+_HEXADECIMAL = re.compile(r"(?:0x|16#)([0-9a-f]{1,16})")
+_DECIMAL_COMMA = re.compile(r"[-+]?(?![1-9]\d{0,2},\d{3}$)\d+,\d+(e[-+]?\d+)?")  # "1,234" may be a thousand
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +97,21 @@ class Readings:
             np.concatenate([batch.time for batch in filled]),
             {channel: np.concatenate([batch.column(channel) for batch in filled]) for channel in channels},
         )
+
+
+def as_number(value: object, *, words: bool = False) -> float:
+    """A number, a flag, or the text of either. With `words`, other text gives its `word_code`. Else NaN."""
+    if isinstance(value, str):
+        text = value.strip(" \t\r\n\0").lower()  # a PLC pads its strings
+        if digits := _HEXADECIMAL.fullmatch(text):
+            return float(int(digits[1], 16))
+        try:
+            value = float(
+                text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text.replace("_", "?")
+            )
+        except ValueError:
+            return _FLAGS.get(text, word_code(text) if words and text else math.nan)
+    return float(value) if isinstance(value, int | float) and math.isfinite(value) else math.nan
 
 
 def word_code(word: str) -> float:

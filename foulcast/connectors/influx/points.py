@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from foulcast.connectors.influx.client import Client, QueryError, matching, quote_name
-from foulcast.connectors.values import as_number
-from foulcast.core.readings import Floats
+from foulcast.core.readings import Floats, as_number
 
 WINDOW_MS = 2 * 86_400_000  # the most that one query of data spans; InfluxDB 3 Core allows about 72 h
 LONGEST_STATEMENT = 2000  # characters; once encoded, it still fits the 8 kB that proxies allow a URL

@@ -17,7 +17,7 @@ from foulcast.connectors.opcua.link import Link
 from foulcast.connectors.opcua.polling import seconds
 from foulcast.connectors.opcua.session import Session, good_value, pieces, standard_node
 from foulcast.connectors.protocols import FoundTag, Listing
-from foulcast.connectors.values import as_number
+from foulcast.core.readings import as_number
 
 PATIENCE = 120.0  # s for the walk; a slow PLC then gives a partial list
 NODES_PER_REQUEST = 50

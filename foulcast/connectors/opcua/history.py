@@ -10,8 +10,7 @@ from asyncua.ua.attribute_ids import AttributeIds
 
 from foulcast.connectors.opcua.polling import seconds
 from foulcast.connectors.opcua.session import Session, good_value, is_good, pieces
-from foulcast.connectors.values import as_number
-from foulcast.core.readings import Floats, Readings
+from foulcast.core.readings import Floats, Readings, as_number
 
 VALUES_PER_ANSWER = 1000  # of one node; decoding an answer holds up the polls
 NODES_PER_REQUEST = 5  # servers have few continuation points

@@ -17,9 +17,8 @@ from foulcast.config.plant import Plant
 from foulcast.config.signals import Signal
 from foulcast.connectors.opcua.link import Link
 from foulcast.connectors.opcua.session import Session, good_value, is_good, standard_node, status_name
-from foulcast.connectors.values import as_number
 from foulcast.core.errors import InputError
-from foulcast.core.readings import Floats
+from foulcast.core.readings import Floats, as_number
 
 SKEW_TOLERANCE = 2.0  # s that a PLC's scan and the network may add to the age of a fresh value
 SETTLING = 1.5  # s in which some tag of a running plant gets a new timestamp

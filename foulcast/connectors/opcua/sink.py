@@ -17,8 +17,8 @@ from foulcast.connectors.opcua.polling import WRONG_NODE
 from foulcast.connectors.opcua.session import Session, good_value, is_good, status_name
 from foulcast.connectors.opcua.source import OpcUaSource
 from foulcast.connectors.protocols import Source
-from foulcast.connectors.values import as_number
 from foulcast.core.errors import RunError
+from foulcast.core.readings import as_number
 from foulcast.core.results import DIGESTER_STATUS, TRAIN_STATUS, Status
 
 HEARTBEAT = "heartbeat"
