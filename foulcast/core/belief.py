@@ -2,7 +2,7 @@
 
 Nothing outside this module changes either. `Belief` is for Python code, and each of its methods gives a new
 one. Compiled loops call the functions below it, which work in place on the same two arrays, and find a state
-by its number in an `IntEnum`. Readings are used one at a time, so no matrix is ever inverted.
+by a named index. Readings are used one at a time, so no matrix is ever inverted.
 """
 
 import math

@@ -10,10 +10,14 @@ what is assumed beyond the paper.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from foulcast.core.compiled import kernel
+from foulcast.core.compiled import kernel, kernel_part
+from foulcast.core.readings import Floats
 
+_Values = TypeVar("_Values", float, Floats)
+
+REFERENCE_TEMPERATURE = 20.0  # °C, to which flux and permeability are corrected
 VISCOSITY = 1.0e-3  # Pa s, of permeate at 20 °C
 VISCOSITY_SLOPE = 0.0239  # 1/K
 MODULE_AREA = 30.0  # m2, to which the printed K_S and q_BF belong
@@ -64,6 +68,23 @@ class CycleAverage(NamedTuple):
     fouling_rate: float  # dx_I/dt, kg/m2/s; times `irreversible_specific_resistance` for dR_I/dt
 
 
+@kernel_part
+def darcy_tmp(flux_20: _Values, resistance: _Values) -> _Values:
+    """Darcy's law: the TMP that drives a flux through a resistance."""
+    return flux_20 * VISCOSITY * resistance
+
+
+@kernel_part
+def darcy_resistance(tmp: _Values, flux_20: _Values) -> _Values:
+    return tmp / (flux_20 * VISCOSITY)
+
+
+@kernel_part
+def darcy_flux(tmp: _Values, resistance: _Values) -> _Values:
+    """The flux at 20 °C. With a TMP of 1 Pa, it is the permeability."""
+    return tmp / (resistance * VISCOSITY)
+
+
 @kernel
 def scaled(
     parameters: Parameters, scouring: float, consolidation: float, specific_resistance: float
@@ -90,7 +111,7 @@ def scaled(
 @kernel
 def flux_at_20(flux: float, temperature: float) -> float:
     """J20: the flux that the same TMP would give at 20 °C."""
-    return flux * math.exp(-VISCOSITY_SLOPE * (temperature - 20.0))
+    return flux * math.exp(-VISCOSITY_SLOPE * (temperature - REFERENCE_TEMPERATURE))
 
 
 @kernel
@@ -213,7 +234,7 @@ def cycle_average(
         resistance = cake_mass * max(
             crept, compressed_specific_resistance(parameters, flux, fixed, cake_mass)
         )
-    tmp = flux * VISCOSITY * (fixed + resistance)
+    tmp = darcy_tmp(flux, fixed + resistance)
     return CycleAverage(cake_mass, resistance, tmp, parameters.consolidation * cake_mass)
 
 

@@ -121,6 +121,7 @@ class Checked(NamedTuple):
     value: Floats  # that reading, or an earlier one that still stands; else NaN
     good_at: Floats  # when it was last known to be good
     faults: Codes  # the open `Fault`
+    interval: Floats  # s, usual between its readings
     changes: list[tuple[float, str | None]]  # when a fault began, with its cause, or ended, with None
 
 
@@ -128,19 +129,18 @@ def check(
     state: SignalState, rules: Rules, time: Floats, values: Floats, idle: Mask | None = None
 ) -> Checked:
     """`values` is NaN where only other signals were read. When `idle`, a signal need not move or arrive."""
-    size, before = len(time), state.verdict
-    good, held, good_at, faults = (
+    size, was_open = len(time), state.verdict != Fault.NONE
+    good, faults, (held, good_at, interval) = (
         np.empty(size, bool),
-        np.empty(size),
-        np.empty(size),
         np.empty(size, np.int8),
+        np.empty((3, size)),
     )
     time, values = np.require(time, float, ["C", "W"]), np.require(values, float, ["C", "W"])
     typed = Rules._make(each if isinstance(each, bool) else float(each) for each in rules)
     with as_record(state) as record:
         idle = np.zeros(size, bool) if idle is None else idle
-        _check(record, typed, time, values, idle, good, held, good_at, faults)
-    return Checked(good, held, good_at, faults, fault_changes(time, faults, before != Fault.NONE))
+        _check(record, typed, time, values, idle, good, held, good_at, faults, interval)
+    return Checked(good, held, good_at, faults, interval, fault_changes(time, faults, was_open))
 
 
 def fault_changes(time: Floats, faults: Codes, was_open: bool) -> list[tuple[float, str | None]]:
@@ -159,6 +159,7 @@ def _check(
     held: Floats,
     good_at: Floats,
     faults: Codes,
+    interval: Floats,
 ) -> None:
     for row in range(len(time)):
         if math.isnan(values[row]):
@@ -168,6 +169,7 @@ def _check(
             good[row] = _read(signal, rules, time[row], values[row], idle[row])
         signal.row_at = time[row]
         held[row], good_at[row], faults[row] = signal.value, signal.good_at, signal.verdict
+        interval[row] = signal.interval
 
 
 @kernel_part
