@@ -50,7 +50,7 @@ def command(
     """Record a chemical cleaning or a lab result. The results since its time are corrected."""
     from foulcast.config.load import load_plant
     from foulcast.core import wording
-    from foulcast.daemon.logbook import record
+    from foulcast.history.logbook import record
 
     plant, now = load_plant(plant_file, secrets=False), time.time()
     if undo and at is None:

@@ -24,7 +24,19 @@ def dump(state: object) -> bytes:
 
 
 def load(kind: type[_State], data: bytes) -> _State:
-    return typing.cast(_State, _decode(kind, json.loads(data)))
+    return typing.cast(_State, _decode(kind, plain(data)))
+
+
+def plain(data: bytes) -> Any:
+    """Stored state as dicts, lists and arrays, whatever class wrote it. `dump` takes that too."""
+    return json.loads(data, object_hook=_array_or_dict)
+
+
+def _array_or_dict(value: dict[str, Any]) -> Any:
+    if value.keys() != {"dtype", "shape", "data"}:
+        return value
+    dtype = np.lib.format.descr_to_dtype(value["dtype"])
+    return np.frombuffer(base64.b64decode(value["data"]), dtype).reshape(value["shape"]).copy()
 
 
 def _encode(value: Any) -> Any:
@@ -69,9 +81,6 @@ def _decode(kind: Any, value: Any) -> Any:
         return tuple(_decode(each, item) for each, item in zip(kinds, value, strict=True))
     if origin is dict:
         return {_decode(arguments[0], key): _decode(arguments[1], item) for key, item in value.items()}
-    if isinstance(value, dict) and value.keys() == {"dtype", "shape", "data"}:
-        dtype = np.lib.format.descr_to_dtype(value["dtype"])
-        return np.frombuffer(base64.b64decode(value["data"]), dtype).reshape(value["shape"]).copy()
     return value
 
 

@@ -4,23 +4,28 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from foulcast.advice.alerts.episodes import OpenAlert
 from foulcast.config.plant import Plant
 from foulcast.connectors.protocols import Fetch
 from foulcast.core import wording
 from foulcast.core.readings import Readings
 from foulcast.core.results import FAN, FORECAST, HEALTH, MEMBRANE, Results, join
-from foulcast.daemon import announcer, retention
-from foulcast.daemon.corrections import ENGINE_TABLES, correct_sinks
-from foulcast.daemon.notes import LATEST, PROGRESS, Jump, Latest, Progress
+from foulcast.daemon import announcer
 from foulcast.daemon.outlets import Outlets
 from foulcast.engine import Engine
+from foulcast.history import retention
+from foulcast.history.acknowledge import marked
+from foulcast.history.rerun import ENGINE_TABLES
+from foulcast.history.sinks import Followers, correct_sinks
 from foulcast.store import Store
 from foulcast.store.entries import as_readings
 from foulcast.store.journal import Report, Step
 from foulcast.store.outbox import Kind
+from foulcast.store.records import Jump, Latest, Progress, Setup
 
 JUMP = 600.0  # s between two readings that may mean a clock that leapt ahead
 
@@ -35,9 +40,14 @@ class Circumstances:
     silence: Callable[[], float | None]  # None if it is not to be judged
     reports: Callable[[], list[Report]]
     health: Callable[[], Results]
-    latest: Callable[[], Latest]
+    latest: Callable[[list[OpenAlert]], Latest]
+    now: float
     labs: list[str]  # channels whose points are noted, so that a second look can tell the late ones
     correcting: bool
+
+
+def followers(store: Store, outlets: Outlets) -> Followers:
+    return Followers(outlets.queue, partial(announcer.carry_over, store))
 
 
 class Recorder:
@@ -47,11 +57,10 @@ class Recorder:
         self._plant = plant
         self._store = store
         self._outlets = outlets
-        self.edition: object = (
-            object()
-        )  # replaced whenever a table with more than minutes between rows changes
+        self.edition = object()  # replaced whenever a table with more than minutes between rows changes
         with store.reading():
-            self.progress = store.note(PROGRESS, Progress)
+            self.progress = store.record(Progress)
+            self._tag_set = len(store.record(Setup).tag_sets) - 1
             self.engine = Engine(plant, store.journal.state())
 
     def adopt(self, engine: Engine) -> None:
@@ -80,15 +89,15 @@ class Recorder:
             store.journal.save_state(changed)
             store.entries.settle(entries)
             store.entries.put_readings(step.readings.select(given.labs), pending=False)
-            store.entries.put_readings(
-                fresh.between(-math.inf, before), pending=True
-            )  # overtaken by an entry
+            overtaken = fresh.between(-math.inf, before)  # by an entry of a later time
+            store.entries.put_readings(overtaken, pending=True)
             self._keep(results | given.health(), fan, number)
             retention.checkpoint_daily(store, engine.time, keep, prune=not given.correcting)
-            said = announcer.announce(self._plant.name, store, self._outlets, engine.open_alerts(), kinds)
+            alerts = marked(store, engine.open_alerts(), given.now)
+            said = announcer.announce(self._plant.name, store, self._outlets, alerts, kinds)
             self._outlets.enforce_limit()
-            store.save_note(PROGRESS, progress)
-            store.save_note(LATEST, latest := given.latest())
+            store.save_record(progress)
+            store.save_record(latest := given.latest(alerts))
         announcer.log_notices(said)
         if fan is not None or results.keys() - {MEMBRANE.name}:
             self.edition = object()
@@ -105,7 +114,12 @@ class Recorder:
         idled = {} if silent_for is None else engine.idle(silent_for)
         reported = {report: rows for report in given.reports() if (rows := engine.report(*report))}
         step = Step(
-            readings, engine.time, until if flushed else None, silent_for if idled else None, tuple(reported)
+            readings,
+            engine.time,
+            until if flushed else None,
+            silent_for if idled else None,
+            tuple(reported),
+            self._tag_set,
         )
         return step, join([processed, flushed, idled, *reported.values()])
 
@@ -124,12 +138,13 @@ class Recorder:
             if jump.step not in [each.step for each in store.journal.checkpoints()]:
                 return False
             rows = store.results.take_steps([*ENGINE_TABLES, HEALTH], jump.step, store.journal.last_step())
-            correct_sinks(store, self._outlets, rows, {})
+            correct_sinks(store, followers(store, self._outlets), rows, {})
+            store.journal.remove_steps(jump.step, store.journal.last_step())
             store.journal.return_to(jump.step)
             store.entries.reopen(after=jump.before)
             self.progress.position = self.progress.newest_reading = jump.before
             self.progress.jump, self.progress.fan_due = None, True
-            store.save_note(PROGRESS, self.progress)
+            store.save_record(self.progress)
         ahead, lost = (
             wording.duration(each) for each in (jump.after - jump.before, self.engine.time - jump.after)
         )

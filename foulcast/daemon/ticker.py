@@ -5,22 +5,23 @@ import threading
 from dataclasses import dataclass, field, replace
 from math import inf, isfinite, nan
 
+from foulcast.advice.alerts.episodes import OpenAlert
 from foulcast.config.plant import Plant
 from foulcast.connectors.notify import Notice
 from foulcast.connectors.protocols import Fetch, Source
 from foulcast.core import wording
 from foulcast.core.results import HEALTH, Results
-from foulcast.daemon import retention
 from foulcast.daemon.clock import Clock
-from foulcast.daemon.corrections import Corrections
 from foulcast.daemon.intake import CLOCK_TOLERANCE, Intake
-from foulcast.daemon.notes import Latest, as_stale
 from foulcast.daemon.outage import Outage
 from foulcast.daemon.outlets import Outlets
-from foulcast.daemon.recorder import Circumstances, Recorder
+from foulcast.daemon.recorder import Circumstances, Recorder, followers
+from foulcast.history import edits, retention
+from foulcast.history.corrections import Corrections
 from foulcast.store import DamagedStoreError, Store, StoreAccessError
 from foulcast.store.journal import Report
 from foulcast.store.outbox import Backlog
+from foulcast.store.records import Latest, as_stale
 
 HEALTH_INTERVAL = 60.0  # s
 CORRECTING_SHARE = 0.5  # of a tick that may go to a correction
@@ -54,13 +55,12 @@ class Ticker:
         self._store = store
         self._outlets = outlets
         self._clock = clock
+        with store.writing():
+            edits.take_up(store, plant, followers(store, outlets))
         self._recorder = Recorder(plant, store, outlets)
         self._sound = True  # the recorder equals the store
-        with store.writing():
-            store.results.prepare()
-            retention.take_footing(store, plant, self._recorder.engine.time)
         self._intake = Intake(plant, source, self._recorder.progress.position, clock)
-        self._corrections = Corrections(plant, store, outlets)
+        self._corrections = Corrections(plant, store, followers(store, outlets))
         self._storing = Outage("store", clock)
         self._clock_behind = Outage("clock", clock)
         self._skew = Outage("the server's clock", clock)
@@ -136,9 +136,8 @@ class Ticker:
         self._storing.fail(error)
         self._store.release_log()
         vitals, now = self.vitals, self._clock.steady()
-        alive_at = (
-            now if isinstance(error, StoreAccessError) else vitals.alive_at
-        )  # a restart would lose readings
+        # On a full disk the daemon counts as alive, since a restart would lose the held readings
+        alive_at = now if isinstance(error, StoreAccessError) else vitals.alive_at
         self.vitals = replace(vitals, alive_at=alive_at, problem=self._storing.problem)
         self._outlets.publish(vitals.latest.status_after(now - vitals.stored_at))
         self._tell_of_store()
@@ -214,6 +213,7 @@ class Ticker:
             reports=self._reports,
             health=self._health,
             latest=self._latest,
+            now=self._clock.wall(),
             labs=intake.labs,
             correcting=self._corrections.running,
         )
@@ -257,16 +257,15 @@ class Ticker:
             ("sink_failing", name): (problem, works) for name, problem, works in self._outlets.verdicts()
         }
         # The engine can tell that readings have stopped, but not that they never began
-        never = not isfinite(engine.time) and self._silent_for() > self._plant.stale_after
+        heard = isfinite(self._recorder.progress.newest_reading)
+        never = not heard and self._silent_for() > self._plant.stale_after
         why = " ".join(self._intake.problems()) or "Check the source and the tags."
         verdicts["data_lost", _SOURCE] = (
             f"no reading has come yet. {why}" if never else None,
-            isfinite(engine.time),
+            heard,
         )
-        for kind, subject in raised:
-            if kind == "sink_failing":
-                verdicts.setdefault((kind, subject), (None, True))  # it has left the plant file
-        return [
+        removed = sorted(key for key in raised - verdicts.keys() if key[0] == "sink_failing")
+        return [Report(*key, None, now, removed=True) for key in removed] + [
             Report(*key, problem, now)
             for key, (problem, works) in verdicts.items()
             if (works if key in raised else problem)
@@ -294,14 +293,14 @@ class Ticker:
         }
         return {HEALTH.name: HEALTH.frame({name: [value] for name, value in row.items()})}
 
-    def _latest(self) -> Latest:
+    def _latest(self, alerts: list[OpenAlert]) -> Latest:
         engine, silent_for = self._recorder.engine, self._silent_for()
         problems = [each for each in self.problems() if not each.startswith(f"{self._storing.name}:")]
         return Latest(
             time=self._clock.wall(),
             reading_time=engine.time,
             status=engine.status(silent_for),
-            alerts=engine.open_alerts(),
+            alerts=alerts,
             problems=[*problems, *self._outlets.problems()],
             catching_up=self._recorder.progress.behind and self._intake.outage.problem is None,
             good_for=max(self._plant.stale_after - silent_for, 2 * self._plant.daemon.tick),

@@ -9,11 +9,12 @@ import numpy as np
 import polars as pl
 
 from foulcast.config.plant import Plant
+from foulcast.config.signals import Tagged
 from foulcast.core.errors import InputError
-from foulcast.core.readings import Floats, Readings, word_code
+from foulcast.core.readings import Floats, Readings, as_number, word_code
 
 _LATEST_TIME = datetime(2200, 1, 1, tzinfo=UTC).timestamp()  # a larger number is not in seconds
-_FLAGS = {"true": 1.0, "false": 0.0}
+_MISSING = ("None", "<NA>", "nan")  # as text
 
 
 def as_readings(batch: Any, plant: Plant, newest: float) -> Readings:
@@ -24,10 +25,10 @@ def as_readings(batch: Any, plant: Plant, newest: float) -> Readings:
     time = _times(columns.pop("time"), plant, newest)
     values = {}
     for channel, signal in plant.channels().items():
-        names = (channel, signal.tag, signal.tag.partition(";s=")[2].replace('"', ""))
+        names = (channel, signal.name, signal.name.partition(";s=")[2].replace('"', ""))
         if (name := next((each for each in names if each and each in columns), None)) is None:
             continue
-        values[channel] = _numbers(columns[name], name)
+        values[channel] = _numbers(columns[name], name, signal)
         if len(values[channel]) != len(time):
             raise InputError(f'column "{name}" has {len(values[channel])} values for {len(time)} times.')
     if len(time) and not values:
@@ -71,23 +72,21 @@ def _series(column: Any, name: str) -> pl.Series:
     return pl.Series([str(each) for each in array], dtype=pl.String)
 
 
-def _numbers(column: Any, name: str) -> Floats:
+def _numbers(column: Any, name: str, signal: Tagged) -> Floats:
     series = _series(column, name)
     if series.dtype.is_temporal() or series.dtype.is_nested():
         raise InputError(f'column "{name}" holds {series.dtype.base_type()}, not numbers or words.')
     if series.dtype.is_numeric() or series.dtype == pl.Boolean:
         return series.cast(pl.Float64).to_numpy()
     cells = series.cast(pl.String).fill_null("").to_list()
-    known = {cell: _number(cell) for cell in set(cells)}
+    known = {cell: _number(cell, signal) for cell in set(cells)}
     return np.array([known[cell] for cell in cells], dtype=float)
 
 
-def _number(cell: str) -> float:
-    try:
-        return float(cell)
-    except ValueError:
-        word = cell.strip().casefold()
-        return nan if word in ("", "none", "<na>") else _FLAGS.get(word, word_code(word))
+def _number(cell: str, signal: Tagged) -> float:
+    if word_code(cell) in signal.words:
+        return word_code(cell)
+    return nan if cell in _MISSING else as_number(cell, words=bool(signal.words))
 
 
 def _times(column: Any, plant: Plant, newest: float) -> Floats:
@@ -126,7 +125,7 @@ def _moment(cell: str | None, row: int) -> datetime:
 
 
 def _seconds(times: pl.Series) -> Floats:
-    return times.dt.epoch("us").cast(pl.Float64).to_numpy() / 1e6
+    return np.asarray(times.dt.epoch("us").cast(pl.Float64).to_numpy() / 1e6)
 
 
 def _from_plant_time(local: pl.Series, plant: Plant, newest: float) -> Floats:

@@ -9,15 +9,22 @@ import polars as pl
 
 from foulcast.advice.alerts import silence
 from foulcast.advice.alerts.episodes import WARNING, Episodes, EpisodeState, OpenAlert
-from foulcast.config.plant import Plant
+from foulcast.config.digester import Digester
+from foulcast.config.plant import DIGESTER, Plant
+from foulcast.config.train import Train
 from foulcast.core import state as codec
 from foulcast.core.readings import Readings
 from foulcast.core.results import Results, Status, Table
-from foulcast.engine import edits, rows
+from foulcast.engine import rows, train
 from foulcast.engine.digester import DigesterRunner
+from foulcast.engine.edits import Edits, parts_under, prefix_of
 from foulcast.engine.rows.forecast import fan_columns
 from foulcast.engine.timeline import Steps
 from foulcast.engine.train import TrainRunner
+from foulcast.estimators.digester import DigesterMemory
+from foulcast.signals.derived import DerivedSignals, DerivedState
+
+_DIGESTER_PARTS: dict[str, type] = {"filter": DigesterMemory}
 
 
 @dataclass
@@ -25,6 +32,7 @@ class PlantMemory:
     time: float = -inf
     late_readings: int = 0
     resumed: float = -inf  # when the source last came back
+    derived: DerivedState = field(default_factory=DerivedState)
     rhythm: silence.Rhythm = field(default_factory=silence.Rhythm)
     alerts: EpisodeState = field(default_factory=EpisodeState)
 
@@ -32,29 +40,37 @@ class PlantMemory:
 class Engine:
     """The same readings give the same results in any batches, and across a restart from `snapshot()`.
 
-    `every` is the interval of the `membrane` table in seconds; 0 gives a row for each reading.
+    `every` is the interval of the `membrane` table in seconds; 0 gives a row for each reading. Without
+    `convert`, a size or a unit that was edited since the snapshot holds only for the readings to come.
     """
 
     def __init__(
-        self, plant: Plant, snapshot: Mapping[str, bytes] | None = None, *, every: float = 60.0
+        self,
+        plant: Plant,
+        snapshot: Mapping[str, bytes] | None = None,
+        *,
+        every: float = 60.0,
+        convert: bool = True,
     ) -> None:
         self.plant = plant
         self._stored = dict(snapshot or {})
         self._memory = codec.load(PlantMemory, self._stored.get("plant", b"{}"))
         self._alerts = Episodes(None, f"plant {plant.name}", plant.zone, self._memory.alerts)
-        names = edits.stored_names(plant.trains, self._stored)
+        self._derived = DerivedSignals(plant, self._memory.derived)
+        self.edits = Edits(
+            plant, self._stored, {Train: train.PARTS, Digester: _DIGESTER_PARTS}, self.time, convert
+        )
+        parts = self.edits.parts
         self.trains = {
-            train.name: TrainRunner(
-                plant, train, edits.parts_under(self._stored, f"train/{names.get(train.name, '')}"), every
-            )
-            for train in plant.trains
+            each.name: TrainRunner(plant, each, parts_under(parts, prefix_of(each.name)), every)
+            for each in plant.trains
         }
         self._digester = None
         if plant.digester:
-            self._digester = DigesterRunner(
-                plant, plant.digester, edits.parts_under(self._stored, "digester")
-            )
-        self._channels = list(plant.channels())
+            self._digester = DigesterRunner(plant, plant.digester, parts_under(parts, DIGESTER))
+        # A lab value that is typed in does not show that the source works
+        online = [name for name, signal in plant.channels().items() if not getattr(signal, "lab", False)]
+        self._channels = online or list(plant.channels())
 
     @property
     def time(self) -> float:
@@ -75,7 +91,7 @@ class Engine:
         memory.late_readings += len(readings) - len(fresh)
         if not len(fresh):
             return {}
-        memory.time = float(fresh.time[-1])
+        memory.time, fresh = float(fresh.time[-1]), self._derived.add_to(fresh)
         resumed = [memory.resumed]
         if len(arrivals := fresh.select(self._channels).time):
             resumed += silence.judge_source(self._alerts, memory.rhythm, arrivals, self.plant.stale_after)
@@ -108,9 +124,13 @@ class Engine:
         silence.judge_silence(self._alerts, self._memory.rhythm, silent_for, self.plant.stale_after)
         return self._results(rows.Collector())
 
-    def report(self, kind: str, subject: str, problem: str | None, time: float) -> Results:
-        """Raise an alert about the plant's connections, once an episode. With no `problem`, clear it."""
-        if problem is None:
+    def report(
+        self, kind: str, subject: str, problem: str | None, time: float, removed: bool = False
+    ) -> Results:
+        """Raise an alert about the plant's connections, once an episode. With no `problem`, close it."""
+        if removed:
+            self._alerts.end(kind, time, f"{subject} is no longer in the plant file.", subject)
+        elif problem is None:
             self._alerts.clear(kind, time, f"{subject} works again.", subject)
         else:
             text = f"{subject}, on {self._alerts.when(time)}: {problem}"
@@ -137,9 +157,9 @@ class Engine:
 
     def snapshot(self, changed_only: bool = False) -> dict[str, bytes]:
         """All that the engine remembers, in parts. `changed_only` gives those not given before."""
-        parts = {"plant": codec.dump(self._memory)}
+        parts = self.edits.parts | {"plant": codec.dump(self._memory)}
         for name, runner in self.trains.items():
-            parts |= {f"train/{name}/{part}": data for part, data in runner.parts().items()}
+            parts |= {f"{prefix_of(name)}/{part}": data for part, data in runner.parts().items()}
         if self._digester:
             parts |= {f"digester/{part}": data for part, data in self._digester.parts().items()}
         if changed_only:
@@ -152,7 +172,9 @@ class Engine:
         return [self._alerts, *(runner.alerts for runner in self.trains.values()), *digester]
 
     def _results(self, collector: rows.Collector) -> Results:
-        collector.add("alerts", [vars(row) for episodes in self._episodes() for row in episodes.take_rows()])
+        alerts = [*self.edits.ended, *(row for episodes in self._episodes() for row in episodes.take_rows())]
+        self.edits.ended.clear()
+        collector.add("alerts", [vars(row) for row in alerts])
         return collector.results()
 
 

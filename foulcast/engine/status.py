@@ -22,6 +22,11 @@ def status_document(
         "updated": iso_time(updated) if updated > -inf else None,
         "newest_reading": iso_time(newest_reading) if newest_reading > -inf else None,
         "catching_up": catching_up,
-        "alerts": [vars(alert) | {"time": iso_time(alert.time)} for alert in alerts],
+        "alerts": [_plain(alert) for alert in alerts],
         "problems": list(problems),
     }
+
+
+def _plain(alert: OpenAlert) -> dict[str, Any]:
+    until = alert.acknowledged_until
+    return vars(alert) | {"time": iso_time(alert.time), "acknowledged_until": until and iso_time(until)}

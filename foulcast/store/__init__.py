@@ -8,18 +8,26 @@ from typing import Self, TypeVar
 
 from foulcast.config.plant import Plant
 from foulcast.core import state
-from foulcast.core.errors import RunError
+from foulcast.core.errors import InputError, RunError
 from foulcast.store import database
-from foulcast.store.database import DamagedStoreError, StoreAccessError
+from foulcast.store.database import DamagedStoreError, StoreAccessError, StoreInUseError
 from foulcast.store.entries import Entries
 from foulcast.store.journal import Journal
 from foulcast.store.outbox import Outbox
 from foulcast.store.packing import UnpackError, pack, unpack
 from foulcast.store.rows import ResultRows
 
-__all__ = ["DamagedStoreError", "Store", "StoreAccessError", "check_store", "store_path", "stored_snapshot"]
+__all__ = [
+    "DamagedStoreError",
+    "Store",
+    "StoreAccessError",
+    "check_store",
+    "open_to_read",
+    "store_path",
+    "stored_snapshot",
+]
 
-_Note = TypeVar("_Note")
+_Record = TypeVar("_Record")
 
 
 def store_path(plant: Plant) -> Path:
@@ -29,18 +37,20 @@ def store_path(plant: Plant) -> Path:
 class Store:
     """One connection, for one thread at a time. Use its parts inside `reading` or `writing`.
 
-    Only the daemon, which holds the lock, may `upgrade` a store of an older format.
+    A store of an older format is converted if no daemon is using it, or by the daemon itself, which passes
+    `upgrade` as it holds the lock. With `read_only` the file is left as it is, and a copy is converted.
     """
 
     def __init__(self, path: Path, *, read_only: bool = False, upgrade: bool = False) -> None:
         self.path = path
         if not read_only:
-            database.make_folder(path.parent)
+            database.create(path)
         with database.explained(path):
             self._sql = database.connect(path, read_only=read_only)
         try:
             with database.explained(path):
-                self._require_present_format(read_only, upgrade)
+                if database.stored_format(self._sql, path) < len(database.MIGRATIONS):
+                    self._convert(read_only, upgrade)
         except BaseException:
             self.close()
             raise
@@ -49,13 +59,17 @@ class Store:
         self.results = ResultRows(self._sql)
         self.outbox = Outbox(self._sql)
 
-    def _require_present_format(self, read_only: bool, upgrade: bool) -> None:
-        found = database.stored_format(self._sql, self.path)
-        if upgrade or (found == 0 and not read_only):
-            database.migrate(self._sql, self.path)
-        elif found < len(database.MIGRATIONS):
-            why = "is from an older Foulcast" if found else "is empty"
-            raise RunError(f"the store {self.path} {why}. Start `foulcast run` first.")
+    def _convert(self, read_only: bool, locked: bool) -> None:
+        if read_only:
+            self._sql = database.converted_copy(self._sql)
+            return
+        try:
+            with contextlib.nullcontext() if locked else database.exclusive(self.path.parent):
+                database.migrate(self._sql)
+        except StoreInUseError:
+            raise RunError(
+                f"the store {self.path} is in use by an older Foulcast. Restart the daemon first."
+            ) from None
 
     def __enter__(self) -> Self:
         return self
@@ -94,19 +108,26 @@ class Store:
 
     def verify_records(self) -> None:
         """Try the checksums of all that the daemon cannot start without."""
-        for [data] in self._sql.execute("SELECT data FROM notes UNION ALL SELECT data FROM state"):
+        for [data] in self._sql.execute("SELECT data FROM records UNION ALL SELECT data FROM state"):
             unpack(data)
 
-    def note(self, name: str, kind: type[_Note]) -> _Note:
-        """A dataclass of the daemon's own, as last saved, or else with its defaults."""
-        row = self._sql.execute("SELECT data FROM notes WHERE name = ?", (name,)).fetchone()
+    def record(self, kind: type[_Record]) -> _Record:
+        """One of `records`, as last saved, or else with its defaults. It is stored under its class's name."""
+        query = "SELECT data FROM records WHERE name = ?"
+        row = self._sql.execute(query, (kind.__name__.lower(),)).fetchone()
         return state.load(kind, unpack(row[0])) if row else kind()
 
-    def save_note(self, name: str, note: object) -> None:
+    def save_record(self, record: object) -> None:
         self._sql.execute(
-            "INSERT INTO notes VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET data = excluded.data",
-            (name, pack(state.dump(note))),
+            "INSERT INTO records VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET data = excluded.data",
+            (type(record).__name__.lower(), pack(state.dump(record))),
         )
+
+    def note(self, name: str, kind: type[_Record]) -> _Record:
+        return self.record(kind)
+
+    def save_note(self, name: str, note: object) -> None:
+        self.save_record(note)
 
 
 def stored_snapshot(plant: Plant) -> dict[str, bytes] | None:
@@ -123,3 +144,12 @@ def check_store(plant: Plant) -> bool:
         return False
     database.verify(store_path(plant))
     return True
+
+
+def open_to_read(plant: Plant) -> Store:
+    """Safe beside a running daemon. Raises `InputError` if there is no store."""
+    if not store_path(plant).exists():
+        raise InputError(
+            f"{plant.site.state_dir}: nothing is stored yet. Run the daemon, or import history first."
+        )
+    return Store(store_path(plant), read_only=True)

@@ -2,24 +2,24 @@
 
 import contextlib
 import itertools
+import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
 from foulcast.core.errors import RunError
+from foulcast.store import format_1
 
 FILE_NAME = "foulcast.db"
 APPLICATION_ID = 0x464F554C  # "FOUL", which tells a store from any other SQLite file
-BUSY_TIMEOUT = (
-    30.0  # s that a writer waits for another; transactions hold no computing, so far longer than any
-)
+BUSY_TIMEOUT = 30.0  # s that a writer waits for another; far longer than any tick's transaction
 LOCK_TIMEOUT = 1.0  # s; lets a daemon that was just killed let go
 WAL_LIMIT = 16 * 2**20  # bytes that the write-ahead log shrinks back to
 
 # Each entry takes the store from one format to the next. Append to the list, and never edit an entry.
 # The tables of results are not here: they follow their declarations (see `ResultRows.prepare`).
-MIGRATIONS: list[tuple[str, ...]] = [
+MIGRATIONS: list[tuple[str | Callable[[sqlite3.Connection], None], ...]] = [
     (
         "CREATE TABLE notes (name TEXT PRIMARY KEY, data BLOB NOT NULL)",
         "CREATE TABLE state (part TEXT PRIMARY KEY, data BLOB NOT NULL)",
@@ -41,6 +41,11 @@ MIGRATIONS: list[tuple[str, ...]] = [
         "CREATE TRIGGER unqueued AFTER DELETE ON outbox BEGIN UPDATE destinations"
         " SET messages = messages - 1, size = size - old.size WHERE name = old.destination; END",
     ),
+    (
+        "ALTER TABLE notes RENAME TO records",
+        "ALTER TABLE entries ADD note TEXT NOT NULL DEFAULT ''",
+        format_1.convert,
+    ),
 ]
 
 
@@ -57,6 +62,10 @@ class DamagedStoreError(RunError):
 
 class StoreAccessError(RunError):
     """The store cannot be read or written just now, as on a full disk."""
+
+
+class StoreInUseError(RunError):
+    """A daemon, or an import, holds the lock."""
 
 
 @contextlib.contextmanager
@@ -80,8 +89,10 @@ def explained(path: Path) -> Iterator[None]:
 
 def connect(path: Path, *, read_only: bool = False) -> sqlite3.Connection:
     """A connection for use by one thread at a time, with no transaction until one is begun."""
+    if path.is_file() and not path.stat().st_size:  # SQLite would take it for new, and delete its log
+        raise DamagedStoreError(path, "it has been cut to zero bytes")
     connection = sqlite3.connect(
-        f"{path.absolute().as_uri()}?mode={'ro' if read_only else 'rwc'}",
+        f"{path.absolute().as_uri()}?mode={'ro' if read_only else 'rw'}",
         uri=True,
         timeout=BUSY_TIMEOUT,
         isolation_level=None,
@@ -98,13 +109,11 @@ def connect(path: Path, *, read_only: bool = False) -> sqlite3.Connection:
 
 
 def stored_format(connection: sqlite3.Connection, path: Path) -> int:
-    """The store's format; 0 for an empty file. Refuses a newer format and another program's file."""
-    version, owner, tables = connection.execute(
-        "SELECT user_version, application_id, (SELECT count(*) FROM sqlite_master)"
-        " FROM pragma_user_version, pragma_application_id"
-    ).fetchone()
-    if owner != APPLICATION_ID and (owner or version or tables):
-        raise DamagedStoreError(path, "it is another program's database")
+    """The store's format. Refuses a newer format and another program's file."""
+    query = "SELECT user_version, application_id FROM pragma_user_version, pragma_application_id"
+    version, owner = connection.execute(query).fetchone()
+    if owner != APPLICATION_ID:
+        raise DamagedStoreError(path, "it is empty, or another program's database")
     if version > len(MIGRATIONS):
         raise RunError(
             f"the store {path} was written by a newer Foulcast (format {version}; this one reads up to "
@@ -114,17 +123,47 @@ def stored_format(connection: sqlite3.Connection, path: Path) -> int:
     return int(version)
 
 
-def migrate(connection: sqlite3.Connection, path: Path) -> None:
-    """Bring the store to the present format, all at once or not at all."""
-    if stored_format(connection, path) == len(MIGRATIONS):
+def create(path: Path) -> None:
+    """Make a store if there is none. It takes its name only once it is whole, so an empty one is damaged."""
+    if path.exists():
         return
+    make_folder(path.parent)
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with explained(path), contextlib.closing(sqlite3.connect(draft, isolation_level=None)) as connection:
+            migrate(connection)
+        if not path.exists():
+            for suffix in ("-wal", "-shm"):  # left by a store that was deleted
+                Path(f"{path}{suffix}").unlink(missing_ok=True)
+            draft.replace(path)
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def migrate(connection: sqlite3.Connection) -> None:
+    """Bring the store to the present format, all at once or not at all."""
     connection.execute("PRAGMA journal_mode = WAL")
     connection.execute("BEGIN IMMEDIATE")
     with connection:
-        for statement in itertools.chain(*MIGRATIONS[stored_format(connection, path) :]):
-            connection.execute(statement)
+        [found] = connection.execute("PRAGMA user_version").fetchone()
+        for change in itertools.chain(*MIGRATIONS[found:]):
+            if isinstance(change, str):
+                connection.execute(change)
+            else:
+                change(connection)
         connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
         connection.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
+
+
+def converted_copy(connection: sqlite3.Connection) -> sqlite3.Connection:
+    """A temporary copy in the present format, for a command that only reads. Closes `connection`."""
+    copy = sqlite3.connect("", isolation_level=None, check_same_thread=False)
+    with contextlib.closing(connection):
+        connection.backup(copy)
+    copy.execute("PRAGMA foreign_keys = ON")
+    migrate(copy)
+    return copy
 
 
 def verify(path: Path) -> None:
@@ -179,7 +218,7 @@ def _take(lock: sqlite3.Connection, folder: Path) -> None:
     except sqlite3.OperationalError as error:
         if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
             raise
-        raise RunError(
+        raise StoreInUseError(
             f"another Foulcast is already running on the store in {folder}. Stop it, or give this plant a "
             "state_dir of its own."
         ) from None

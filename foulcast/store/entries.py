@@ -15,6 +15,8 @@ class Entry(NamedTuple):
     channel: str
     time: float
     value: float | None  # None once it has been taken back
+    note: str
+    pending: bool
 
 
 def as_readings(entries: Iterable[Entry]) -> Readings:
@@ -38,13 +40,17 @@ class Entries:
         row = self._sql.execute(query, (round(time, 3), channel)).fetchone()
         return None if row is None or row[0] is None else float(row[0])
 
-    def put(self, channel: str, time: float, value: float | None, *, pending: bool = True) -> bool:
+    def put(
+        self, channel: str, time: float, value: float | None, note: str = "", *, pending: bool = True
+    ) -> bool:
         """Add, correct or, with None, take back an entry. False if it already stands so."""
+        key = (channel, round(time, 3))
         if self.value(channel, time) == value:
-            return False
+            query = "UPDATE entries SET note = ?1 WHERE channel = ?2 AND time = ?3 AND ?1 NOT IN ('', note)"
+            return self._sql.execute(query, (note, *key)).rowcount > 0
         self._sql.execute(
-            "INSERT OR REPLACE INTO entries (channel, time, value, pending) VALUES (?, ?, ?, ?)",
-            (channel, round(time, 3), value, pending),
+            "INSERT OR REPLACE INTO entries (channel, time, value, note, pending) VALUES (?, ?, ?, ?, ?)",
+            (*key, value, note, pending),
         )
         return True
 
@@ -66,8 +72,15 @@ class Entries:
         self._sql.execute("UPDATE entries SET pending = 1 WHERE time > ?", (after,))
 
     def forget_before(self, time: float) -> None:
-        self._sql.execute("DELETE FROM entries WHERE time < ? AND NOT pending", (time,))
+        """Of the source's lab points. What was logged is kept for good."""
+        query = "DELETE FROM entries WHERE time < ? AND NOT pending AND channel NOT LIKE 'log:%'"
+        self._sql.execute(query, (time,))
+
+    def rename(self, old: str, new: str) -> None:
+        self._sql.execute("UPDATE OR REPLACE entries SET channel = ? WHERE channel = ?", (new, old))
 
     def _select(self, condition: str, values: tuple[float, ...]) -> list[Entry]:
-        query = f"SELECT id, channel, time, value FROM entries WHERE {condition} ORDER BY time"
+        query = (
+            f"SELECT id, channel, time, value, note, pending FROM entries WHERE {condition} ORDER BY time, id"
+        )
         return [Entry(*row) for row in self._sql.execute(query, values)]

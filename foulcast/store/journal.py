@@ -17,6 +17,7 @@ class Report(NamedTuple):
     subject: str
     problem: str | None
     time: float
+    removed: bool = False
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Step:
     flush_until: float | None = None
     silent_for: float | None = None  # only where it raised or cleared an alert
     reports: tuple[Report, ...] = ()  # likewise
+    tag_set: int = 0  # which of `Setup.tag_sets` its readings were read with
 
 
 class Checkpoint(NamedTuple):
@@ -41,6 +43,7 @@ def _packed(step: Step) -> bytes:
         "flush_until": step.flush_until,
         "silent_for": step.silent_for,
         "reports": step.reports,
+        "tag_set": step.tag_set,
     }
     return pack_readings(step.readings, header)
 
@@ -66,17 +69,20 @@ class Journal:
         row = self._sql.execute("SELECT seq FROM sqlite_sequence WHERE name = 'steps'").fetchone()
         return int(row[0]) if row else 0
 
-    def steps(self, after: int) -> Iterator[tuple[int, Step]]:
-        query = "SELECT id, data FROM steps WHERE id > ? ORDER BY id LIMIT 1"
-        while row := self._sql.execute(query, (after,)).fetchone():
+    def steps(self, after: int, until: float = math.inf) -> Iterator[tuple[int, Step]]:
+        query = "SELECT id, data FROM steps WHERE id > ? AND id <= ? ORDER BY id LIMIT 1"
+        while row := self._sql.execute(query, (after, until)).fetchone():
             after = row[0]
             readings, header = unpack_readings(row[1])
-            reports = tuple(Report(*each) for each in header["reports"])
-            yield after, Step(readings, header["time"], header["flush_until"], header["silent_for"], reports)
+            reports = tuple(Report(*each) for each in header.pop("reports"))
+            yield after, Step(readings, reports=reports, **header)
+
+    def remove_steps(self, after: int, until: int) -> None:
+        self._sql.execute("DELETE FROM steps WHERE id > ? AND id <= ?", (after, until))
 
     def merge(self, after: int, until: int, step: Step) -> None:
         """Put one step in the place of these."""
-        self._sql.execute("DELETE FROM steps WHERE id > ? AND id <= ?", (after, until))
+        self.remove_steps(after, until)
         self._sql.execute("INSERT INTO steps VALUES (?, ?)", (until, _packed(step)))
 
     def checkpoints(self, *, daily_only: bool = False) -> list[Checkpoint]:
@@ -97,6 +103,11 @@ class Journal:
             self._sql.execute("INSERT INTO checkpoint_state SELECT ?, part, data FROM state", (step,))
         return Checkpoint(step, time)
 
+    def restart_checkpoints(self, time: float) -> None:
+        """Make the stored state the only checkpoint."""
+        self._sql.execute("DELETE FROM checkpoints")
+        self.add_checkpoint(time, daily=True)
+
     def checkpoint_state(self, step: int) -> dict[str, bytes]:
         rows = self._sql.execute("SELECT part, data FROM checkpoint_state WHERE step = ?", (step,))
         return {part: unpack(data) for part, data in rows}
@@ -108,11 +119,19 @@ class Journal:
         )
 
     def return_to(self, step: int) -> None:
-        """Make a checkpoint the present state, and forget all that came after it."""
+        """Make a checkpoint the present state, and forget the later ones. With no such checkpoint, all."""
         self._sql.execute("DELETE FROM state")
         self._sql.execute("INSERT INTO state SELECT part, data FROM checkpoint_state WHERE step = ?", (step,))
         self._sql.execute("DELETE FROM checkpoints WHERE step > ?", (step,))
-        self._sql.execute("DELETE FROM steps WHERE id > ?", (step,))
+
+    def rename(self, old: str, new: str) -> None:
+        """Move the parts whose names start with `old`, in the state and in its copies."""
+        for table in ("state", "checkpoint_state"):
+            self._sql.execute(
+                f"UPDATE OR REPLACE {table} SET part = ?2 || substr(part, length(?1) + 1)"
+                " WHERE substr(part, 1, length(?1)) = ?1 AND instr(substr(part, length(?1) + 1), '/') = 0",
+                (old, new),
+            )
 
     def forget_before(self, step: int) -> None:
         """Keep only what is needed to go back to the checkpoint at this step."""

@@ -12,7 +12,7 @@ from foulcast.config.load import load_plant
 from foulcast.connectors.files import History
 from foulcast.core.readings import Readings
 from foulcast.core.units import DAY
-from foulcast.daemon.corrections import ENGINE_TABLES
+from foulcast.history.rerun import ENGINE_TABLES
 from foulcast.simulator import START, Simulation, TrainSpec
 from tests.daemon.process import Running, as_points, foulcast, influx_sections, load, published
 from tests.daemon.receivers import mail_server, webhook

@@ -15,10 +15,10 @@ from foulcast.core.readings import Readings
 from foulcast.core.results import TABLES, join
 from foulcast.core.units import DAY
 from foulcast.daemon.clock import Clock
-from foulcast.daemon.corrections import ENGINE_TABLES
 from foulcast.daemon.outlets import Destinations
 from foulcast.daemon.service import assembled
 from foulcast.engine import Engine
+from foulcast.history.rerun import ENGINE_TABLES
 from foulcast.simulator import START, DigesterSpec, Simulation, TrainSpec
 
 HOUR = 3600.0

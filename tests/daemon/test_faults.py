@@ -22,12 +22,12 @@ from foulcast.core.results import MEMBRANE, TABLES
 from foulcast.core.units import DAY
 from foulcast.daemon.clock import Clock
 from foulcast.daemon.connections import open_connections
-from foulcast.daemon.corrections import ENGINE_TABLES
-from foulcast.daemon.notes import PROGRESS, Progress
 from foulcast.daemon.outlets import Destinations
 from foulcast.daemon.service import assembled
+from foulcast.history.rerun import ENGINE_TABLES
 from foulcast.simulator import START
 from foulcast.store import Store, store_path
+from foulcast.store.records import Progress
 from tests.cli.test_run import OUTPUTS, PREFIX, plc_plant, tags_of
 from tests.daemon.process import PATIENCE, Running, as_points, influx_sections, load, published
 from tests.daemon.receivers import webhook
@@ -48,7 +48,7 @@ def stored(plant):
 
 def read_to(plant):
     with contextlib.suppress(RunError), Store(store_path(plant), read_only=True) as store, store.reading():
-        return store.note(PROGRESS, Progress).newest_reading
+        return store.record(Progress).newest_reading
     return -inf
 
 

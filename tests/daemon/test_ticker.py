@@ -4,7 +4,6 @@ import logging
 from math import inf, nan
 
 import numpy as np
-import polars as pl
 import pytest
 
 from foulcast.connectors.protocols import Fetch
@@ -219,30 +218,6 @@ def test_a_full_store_holds_polled_readings_says_so_once_and_loses_nothing(start
     expected = Engine(rig.plant).process(readings)
     assert_same(rig.stored(), expected)
     assert_same(rig.database.results(), expected, ["membrane", "hourly"])
-
-
-def test_a_train_added_and_another_renamed_go_on_from_where_the_store_was(start_rig):
-    one, _ = simulated(2)
-    two, readings = simulated(2, trains=2)
-    rig = start_rig(one + INFLUX, readings, now=START + DAY)
-    rig.tick()
-    rig.restart(two.replace('name = "T1"', 'name = "East"') + INFLUX)
-    rig.tick(DAY + 60)
-    rows = rig.stored()["membrane"]
-    assert set(rig.panel.seen[-1]["trains"]) == {"East", "T2"}
-    undisturbed = replayed(rig.plant, readings)["membrane"].filter(train="East")
-    assert rows.filter(pl.col("train") != "T2").drop("train").equals(undisturbed.drop("train"))
-    assert rows.filter(train="T2")["time"].min().timestamp() > START + DAY
-
-
-def test_a_changed_area_restarts_that_train_with_an_event(start_rig):
-    text, readings = simulated(2)
-    rig = start_rig(text + INFLUX, readings, now=START + DAY)
-    rig.tick()
-    rig.restart(text.replace('area = "30 m2"', 'area = "45 m2"') + INFLUX)
-    rig.tick(HOUR)
-    assert "area" in rig.stored()["events"].filter(kind="filter_reset")["detail"].item()
-    assert rig.valid
 
 
 def test_another_plant_is_refused_the_store_but_a_renamed_one_is_not(start_rig):

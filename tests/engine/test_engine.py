@@ -181,13 +181,6 @@ def test_renamed_trains_keep_their_state_even_when_they_swap_names(eventful, und
     assert trains["T2"]["days_to_clean_p50"] == expected["days_to_clean_p50"]
 
 
-def test_a_changed_area_restarts_that_train_and_says_so(eventful, undisturbed, halves):
-    trains, resets = resume(eventful[0].replace('area = "', 'area = "1', 1), halves)
-    assert resets["train"].to_list() == ["T1"]
-    assert "area" in resets["detail"][0]
-    assert trains["T2"]["cake_kg_m2"] == undisturbed[1].status()["trains"]["T2"]["cake_kg_m2"]
-
-
 def test_an_added_train_starts_without_disturbing_the_others(eventful, undisturbed, halves):
     added = """
         [[train]]

@@ -36,6 +36,7 @@ DAMAGE = {
     "header": lambda path: overwrite(path, 0, b"not a database at all"),
     "pages": lambda path: overwrite(path, path.stat().st_size // 8192 * 4096, b"\xff" * 40_000),
     "truncated": lambda path: path.write_bytes(path.read_bytes()[: path.stat().st_size // 2]),
+    "zero bytes": lambda path: path.write_bytes(b""),
     "record": lambda path: execute(path, "UPDATE state SET data = substr(data, 1, 20)"),
     "another program's": lambda path: (path.unlink(), execute(path, "CREATE TABLE recipes (name)")),
 }
@@ -73,14 +74,15 @@ def test_a_newer_store_is_refused_and_left_as_it_is(rig):
     assert path.read_bytes() == content
 
 
-def test_the_daemon_alone_migrates_a_store_and_does_it_whole_or_not_at_all(rig, monkeypatch):
+def test_a_store_is_converted_whole_or_not_at_all_and_never_under_an_older_daemon(rig, monkeypatch):
     path, released = store_path(rig.plant), database.MIGRATIONS
     monkeypatch.setattr(database, "MIGRATIONS", [*released, ("CREATE TABLE later (x)", "nonsense")])
     with pytest.raises(sqlite3.OperationalError):
         rig.restart()
     assert execute(path, "PRAGMA user_version") == [(len(released),)]
     monkeypatch.setattr(database, "MIGRATIONS", [*released, ("CREATE TABLE later (x)",)])
-    with pytest.raises(RunError, match="older Foulcast"):
+    monkeypatch.setattr(database, "LOCK_TIMEOUT", 0)
+    with database.exclusive(path.parent), pytest.raises(RunError, match="older Foulcast"):
         Store(path)
     rig.restart()
     assert execute(path, "PRAGMA user_version") == [(len(released) + 1,)]

@@ -23,6 +23,9 @@ class OpenAlert:
     subject: str
     severity: str
     message: str
+    acknowledged: bool = False  # this and the rest are the store's to say, not the engine's
+    acknowledged_until: float | None = None
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -36,10 +39,16 @@ class AlertRow:
     subject: str | None
 
 
+@dataclass(frozen=True)
+class Condition:
+    holds: bool
+    since: float
+
+
 @dataclass
 class EpisodeState:
     open: dict[str, OpenAlert] = field(default_factory=dict)
-    since: dict[str, tuple[bool, float]] = field(default_factory=dict)  # each condition, and when it changed
+    conditions: dict[str, Condition] = field(default_factory=dict)
 
 
 class Episodes:
@@ -88,11 +97,10 @@ class Episodes:
 
     def lasted(self, name: str, condition: bool, time: float, duration: float) -> bool:
         """Note a condition, and say whether it has been true at every look for `duration`."""
-        was, since = self._state.since.get(name, (None, time))
-        if was != condition:
-            since = time
-            self._state.since[name] = (condition, since)
-        return condition and time - since >= duration
+        known = self._state.conditions.get(name)
+        if known is None or known.holds != condition:
+            known = self._state.conditions[name] = Condition(condition, time)
+        return condition and time - known.since >= duration
 
     def when(self, time: float) -> str:
         return wording.moment(time, self.zone)

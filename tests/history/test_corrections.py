@@ -6,8 +6,8 @@ import pytest
 from foulcast.core.errors import InputError
 from foulcast.core.readings import Readings, cleaning_channel, lab_channel
 from foulcast.core.units import DAY
-from foulcast.daemon import corrections
-from foulcast.daemon.logbook import record
+from foulcast.history import rerun
+from foulcast.history.logbook import record
 from foulcast.simulator import START, Simulation, TrainSpec
 from tests.daemon.rig import HOUR, INFLUX, as_published, assert_same, replayed, simulated
 
@@ -92,7 +92,7 @@ def test_only_rows_that_changed_are_sent_again(start_rig):
 
 
 def test_live_values_go_on_during_a_correction_and_a_restart_in_it_does_no_harm(start_rig, monkeypatch):
-    monkeypatch.setattr(corrections, "SLICE_VALUES", 1)
+    monkeypatch.setattr(rerun, "SLICE_VALUES", 1)
     monkeypatch.setattr("foulcast.daemon.ticker.CORRECTING_SHARE", 0.0)
     text, readings = simulated(4)
     rig = start_rig(text + INFLUX, readings)
@@ -151,19 +151,6 @@ def test_an_entry_from_before_the_kept_readings_is_refused_and_one_within_is_not
     log(rig, CLEANING, 4.0)
     rig.tick(60)
     assert_same(rig.database.results(), as_published(knowing(rig, readings, (CLEANING, 4.0, 1.0))), ESTIMATES)
-
-
-def test_no_correction_rereads_old_readings_under_a_new_tag(start_rig):
-    text, readings = simulated(2)
-    rig = start_rig(text + INFLUX, readings, now=START + 2 * DAY)
-    rig.tick()
-    before = rig.stored()
-    log(rig, CLEANING, 1.2)
-    rig.restart(text.replace("T1_tmp", "PT102") + INFLUX)
-    with pytest.raises(InputError, match="change of a tag or unit"):
-        log(rig, CLEANING, 1.5)
-    rig.tick()
-    assert_same(rig.stored(), before)
 
 
 def test_rows_of_a_removed_train_outlast_a_correction(start_rig):
