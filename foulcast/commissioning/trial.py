@@ -64,7 +64,10 @@ def _try_files(plant: Plant, files: list[Path]) -> Iterator[Finding]:
 
     with History(plant, files) as history:
         sample = Readings.merge([batch.take(np.arange(len(batch)) < SAMPLE_SIZE) for batch in history])
-        yield from (Finding(Verdict.OK, "history", line) for line in history.summary.lines())
+        yield from (
+            Finding(Verdict.WARNING if doubt else Verdict.OK, "history", line)
+            for line, doubt in history.summary.marked()
+        )
     yield from _judge(plant, sample)
 
 

@@ -5,7 +5,7 @@ import io
 import zoneinfo
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from foulcast.config.fields import Name, Section
 
@@ -38,6 +38,7 @@ class FileSettings(Section):
     good_quality: Annotated[tuple[str, ...], BeforeValidator(_codes)] = ()
     sheet: Name | None = None
     check_units: bool = True
+    tags: dict[Name, Name] = Field(default_factory=dict)  # a signal's name in the files, where it has another
 
     @field_validator("timezone")
     @classmethod

@@ -12,6 +12,7 @@ from foulcast.config.files import DateOrder, FileSettings
 from foulcast.connectors.files import numbers, quality, words
 from foulcast.connectors.files.header import Column
 from foulcast.connectors.files.pieces import NoTable, Piece
+from foulcast.connectors.files.series import series_in
 from foulcast.connectors.files.stamps import DAY, HOUR, Mask, Stamps
 from foulcast.connectors.files.summary import Summary
 from foulcast.connectors.files.table import Table, column
@@ -211,10 +212,11 @@ class Evidence:
     def _find_codes(self, table: Table) -> frozenset[str]:
         codes: set[str] = set()
         for piece in self._pieces(table):
-            timed = pl.Series(piece.timed)
-            for index in {each.quality.index for each in piece.layout.values if each.quality}:
-                cells = column(piece.frame, index).filter(timed).unique().sort().head(1000)
-                codes.update(words.fold(code or "") for code in cells)
+            for rows, found in series_in(piece, ()):
+                timed = np.arange(len(piece.timed))[rows][piece.timed[rows]]
+                for index in {each.quality.index for _, each in found if each.quality}:
+                    cells = column(piece.frame, index).gather(timed).unique().sort().head(1000)
+                    codes.update(words.fold(code or "") for code in cells)
             if "192" in codes or len(codes) > 1000:
                 break
         return frozenset(codes)

@@ -100,7 +100,7 @@ def _may_be_header(row: Row, columns_used: int, tags: Collection[str]) -> bool:
     if not filled or row[0].startswith(_ANNOTATIONS):
         return False
     return len(filled) >= min(2, columns_used) or (
-        not row[0] and (columns_used == 2 or _wanted(row, tags) > 0)
+        not row[0] and (columns_used == 2 or _wanted(row, tags) > 0 or is_unit(filled[0]))
     )
 
 

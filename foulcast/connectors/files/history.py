@@ -1,23 +1,32 @@
 """The readings of a plant's signals, from any number of files, in order of time."""
 
 import copy
+import datetime
+import functools
 from collections.abc import Callable, Iterator
 from typing import Self
 
 import numpy as np
 
 from foulcast.config.plant import Plant
+from foulcast.connectors.files import strays
 from foulcast.connectors.files.matching import Matcher
 from foulcast.connectors.files.reader import Reader
+from foulcast.connectors.files.series import Series
 from foulcast.connectors.files.sources import Paths
 from foulcast.connectors.files.spool import Spool
-from foulcast.connectors.files.summary import Summary
+from foulcast.connectors.files.stamps import Integers, Mask
+from foulcast.connectors.files.summary import BAD_QUALITY, STRAY_TIME, Skipped, Summary
 from foulcast.connectors.files.words import shown
 from foulcast.core.errors import InputError
 from foulcast.core.readings import Readings
 
 _READING_SHARE = 0.25  # of a replay's time; the rest is spent on the batches
 _REQUIRED = ("tmp", "flux", "biogas_flow")
+
+
+def _at(times: Integers, time: Integers, _: Integers) -> Mask:
+    return np.isin(time, times)
 
 
 class History:
@@ -63,15 +72,31 @@ class History:
         plant, summary = self._plant, self.summary
         matcher = Matcher(plant, summary)
         reader = Reader(self._paths, plant.files, plant.zone, matcher.sought, matcher.select, summary)
-        empty = dict.fromkeys(plant.channels())
+        days: dict[str, dict[tuple[str, ...], Integers]] = {}
+        bad: dict[Series, list[Integers]] = {}
         for run in reader.runs(lambda done: self._progress(_READING_SHARE * done)):
-            columns = matcher.columns(run)
-            spool.add(run.file, run.time, run.line, columns)
-            for channel in empty.keys() & columns.keys():
-                if not np.isnan(columns[channel]).all():
-                    del empty[channel]
+            for series, good in zip(run.series, run.values, strict=True):
+                if series.rates is not None:
+                    bad.setdefault(series, []).append(run.time[good == 0])
+            if (columns := matcher.columns(run)) and len(run.time):
+                spool.add(run.file, run.time, run.line, columns)
+                known = days.setdefault(run.file, {})
+                known[*columns,] = strays.add_days(known.get((*columns,)), run.time, run.line)
         matcher.check_all_found()
-        self._check_usable(list(empty))
+        for series, times in bad.items():
+            flagged = functools.partial(_at, np.concatenate(times))
+            self._skip(BAD_QUALITY, spool.withdraw(matcher.rated_by(series), None, flagged), reader.zone)
+        for file, known in days.items():
+            for channels, stray in zip(known, strays.stray_days(list(known.values())), strict=True):
+                if stray.size:
+                    found = spool.withdraw(channels, file, functools.partial(strays.rows_of, stray))
+                    self._skip(STRAY_TIME, found, reader.zone)
+        self._check_usable([channel for channel in plant.channels() if not spool.counts[channel]])
+
+    def _skip(self, reason: str, found: Iterator[tuple[str, int, int, int]], zone: datetime.tzinfo) -> None:
+        for file, line, time, count in found:
+            moment = datetime.datetime.fromtimestamp(time / 1000, zone)
+            self.summary.skip(Skipped(reason, file, line, count, f"{moment:%Y-%m-%d %H:%M}"))
 
     def _check_usable(self, empty: list[str]) -> None:
         """Some train, or the digester, must have readings of all that it cannot do without."""

@@ -10,7 +10,7 @@ from foulcast.connectors.files.cells import Kind
 from foulcast.connectors.files.clocks import Clock, belongs_to_next, find_clocks
 from foulcast.connectors.files.header import Column, Header, Row, is_data, read_header, spellings, wanted_name
 from foulcast.connectors.files.names import is_generic, tag_in_title, tag_names
-from foulcast.connectors.files.quality import plain_meaning
+from foulcast.connectors.files.quality import is_verdict, rated
 
 MEASUREMENT = "_measurement"
 HEADER_ROWS = 12  # looked at above the data
@@ -19,9 +19,6 @@ SAMPLED_ROWS = 60  # of data, to tell what each column holds
 _NUMERIC = (Kind.NUMBER, Kind.TIME_NUMBER)
 _TYPED_VALUES = ("floatvalue", "realvalue", "doublevalue", "intvalue", "boolvalue")
 _INFLUX_OWN = ("", "result", "table", "_start", "_stop")
-_QUALITY_SUFFIX = re.compile(
-    r"(.*?)[\s._:/-]*(quality|qualität|calidad|qualité|status|sts|(?<=[\s._])q)[\s._\d]*"
-)
 _TIMES_IN_UTC = re.compile(r"(time ?zone|zeitzone|times? (are )?in)\W*(utc|gmt)\W*$")
 
 
@@ -120,7 +117,8 @@ def _long(header: Header, clocks: list[Clock], rest: list[Column], sought: Sough
         return None
     values = _best(rest, words.VALUE)
     values = [each for each in values if each.heading != "result" or len(values) == 1]
-    quality = next(iter(_best(rest, words.QUALITY)), None)
+    verdicts = [each for each in rest if each.heading and _rates(each) == ""]
+    quality = next(iter(_best(rest, words.QUALITY) or verdicts), None)
     unit = next((each for each in _best(rest, words.UNIT) if each.kind not in _NUMERIC), None)
     free = [each for each in rest if each not in (*values, quality, unit)]
     holding = [each for each in free if any(wanted_name(cell, sought.tags) for cell in each.cells)]
@@ -180,12 +178,12 @@ def _wide(
     titles: Sequence[str],
 ) -> Layout:
     """A column a tag."""
-    labels = _labels(header, rest, sought, any_kind=False)
-    rest = [each for each in rest if each.index not in labels.values()]
-    if labels.get(MEASUREMENT) is not None:
-        rest = [each for each in rest if each.heading not in _INFLUX_OWN]
     qualities = _qualities(rest, sought.tags)
     taken = {each.index for each in qualities.values()}
+    labels = _labels(header, [each for each in rest if each.index not in taken], sought, any_kind=False)
+    taken.update(labels.values())
+    if labels.get(MEASUREMENT) is not None:
+        rest = [each for each in rest if each.heading not in _INFLUX_OWN]
     unit = next((each for each in _best(rest, words.UNIT) if each.kind is Kind.TEXT), None)
     rest = [each for each in rest if each.index not in taken and each is not unit]
     names = tag_names(header, rest, sought.tags)
@@ -220,31 +218,25 @@ def _wide(
 def _qualities(columns: Sequence[Column], tags: Collection[str]) -> dict[int, Column]:
     """The quality column of each value column that has one."""
     found: dict[int, Column] = {}
-    owners = {words.fold(spellings(each.heading)[2]): each.index for each in columns}
+    owners = {words.fold(name): each.index for each in columns[::-1] for name in spellings(each.heading)}
     plain = []
-    for before, each in itertools.pairwise(columns):
-        heading = next((text for text in each.headings if _QUALITY_SUFFIX.fullmatch(words.fold(text))), "")
-        match = _QUALITY_SUFFIX.fullmatch(words.fold(heading))
-        if wanted_name(each.heading, tags) or not (match or each.is_called(words.FLAG_OF_GOOD)):
-            continue
-        # "Status" is as often a pump's or a train's state, so it must also hold quality codes.
-        if match and match[2] in ("status", "q") and not _holds_quality(each):
-            continue
-        if not match or not match[1]:
+    for before, each in itertools.pairwise([*columns[:1], *columns]):
+        tag = None if words.fold(each.heading) in tags else _rates(each)
+        if tag == "":
             plain.append((before.index, each))
-        elif match[1] in owners:
-            found[owners[match[1]]] = each
+        elif tag in owners:
+            found[owners[tag]] = each
     if len(plain) == 1:
         return {each.index: plain[0][1] for each in columns} | found
     return dict(plain) | found
 
 
-def _holds_quality(column: Column) -> bool:
-    codes = [words.fold(cell) for cell in column.cells if cell]
-    known = [code for code in codes if code == "192" or code.startswith(("good", "bad", "uncertain"))]
-    return any(plain_meaning(code, "") is not None for code in known) or (
-        column.heading.lower().endswith("statuscode")
-    )
+def _rates(column: Column) -> str | None:
+    """If it holds qualities: the folded tag that its heading says they are of, or ""."""
+    for tag, surely in filter(None, map(rated, column.headings)):
+        if surely or any(map(is_verdict, column.cells)):
+            return tag
+    return None
 
 
 def _clocks_in_use(clocks: list[Clock], header: Header, values: Sequence[Column]) -> list[Clock]:

@@ -6,8 +6,9 @@ import itertools
 import numpy as np
 
 from foulcast.config.connections import InfluxSource
+from foulcast.config.fields import suggest
 from foulcast.config.plant import Plant
-from foulcast.config.signals import Signal, Tagged
+from foulcast.config.signals import Signal
 from foulcast.connectors.files.layout import MEASUREMENT, Sought
 from foulcast.connectors.files.series import Labels, Run, Series
 from foulcast.connectors.files.summary import Summary
@@ -21,9 +22,18 @@ _NAMES_KEPT = 50_000  # of those found, to suggest the nearest
 _SUGGESTED = 5
 
 
-def _names(signal: Tagged) -> set[str]:
-    """Its tag; and of an OPC-UA node id also the name in it, which is what a historian exports."""
-    return {signal.tag, signal.tag.partition(";s=")[2].replace('"', "")} - {""}
+def _names(plant: Plant) -> dict[str, set[str]]:
+    """What files may call each channel. Of an OPC-UA node id, a historian exports the name inside it."""
+    others = plant.files.tags
+    names: dict[str, set[str]] = {}
+    keys = []
+    for owner, name, signal in plant.inputs():
+        keys += (own := [f"{owner}.{name}", signal.name])
+        found = {signal.name, signal.name.partition(";s=")[2].replace('"', ""), *map(others.get, own)}
+        names.setdefault(signal.channel, set()).update(filter(None, found))
+    for key in others.keys() - keys:
+        raise InputError(f"files.tags: {shown(key)} is no signal or tag. {suggest(key, keys)}")
+    return names
 
 
 def _describe(labels: Labels) -> str:
@@ -36,8 +46,9 @@ class Matcher:
         self._signals = plant.channels()
         self._measurement = plant.source.measurement if isinstance(plant.source, InfluxSource) else None
         self._by_name: dict[str, list[str]] = {}
-        for channel, signal in self._signals.items():
-            for name in {fold(name) for name in _names(signal)}:
+        self._names = _names(plant)
+        for channel, names in self._names.items():
+            for name in set(map(fold, names)):
                 self._by_name.setdefault(name, []).append(channel)
         labels = {fold(key) for signal in self._signals.values() for key in signal.where}
         self.sought = Sought(frozenset(self._by_name), frozenset(labels))
@@ -46,6 +57,8 @@ class Matcher:
         self._matched: dict[str, Labels] = {}
 
     def select(self, series: Series, table: Table) -> bool:
+        if series.rates is not None:
+            return not series.rates or series.rates in self._by_name
         if len(self._seen) < _NAMES_KEPT:
             self._seen[series.name] = series.labels
         if fold(series.name) not in self._by_name:
@@ -60,13 +73,15 @@ class Matcher:
         channels = [
             each for each in self._by_name[fold(series.name)] if self._fits(each, dict(series.labels))
         ]
-        channels = [each for each in channels if self._signals[each].tag == series.name] or channels
+        channels = [each for each in channels if series.name in self._names[each]] or channels
         for one, other in itertools.combinations([self._signals[each] for each in channels], 2):
             differ = any(one.where.get(key, value) != value for key, value in other.where.items())
             differ |= (
                 None not in (one.measurement, other.measurement) and one.measurement != other.measurement
             )
-            if differ or (one.tag != other.tag and fold(one.tag) != fold(other.tag)):
+            if differ or (
+                fold(one.name) != fold(other.name) and series.name not in self._plant.files.tags.values()
+            ):
                 raise InputError(
                     f"{file}: {shown(series.name)} may be {shown(one.channel)} or {shown(other.channel)}. "
                     "Export the columns that tell them apart"
@@ -115,12 +130,20 @@ class Matcher:
             self._check_unit(series, unit, f"{run.file}, line {line}")
         found: dict[str, list[tuple[Series, Floats]]] = {}
         for series, values in zip(run.series, run.values, strict=True):
-            for channel in self._channels[series]:
+            for channel in self._channels.get(series, ()):
                 found.setdefault(channel, []).append((series, values))
         return {channel: self._one(run, channel, columns) for channel, columns in found.items()}
 
+    def rated_by(self, quality: Series) -> set[str]:
+        return {
+            channel
+            for series, channels in self._channels.items()
+            if series.labels == quality.labels and quality.rates in ("", fold(series.name))
+            for channel in channels
+        }
+
     def _one(self, run: Run, channel: str, columns: list[tuple[Series, Floats]]) -> Floats:
-        exact = [each for each in columns if each[0].name == self._signals[channel].tag]
+        exact = [each for each in columns if each[0].name in self._names[channel]]
         (series, values), *others = exact or columns
         for _, other in others:
             if (differ := np.abs(values - other) > 0).any():
@@ -143,11 +166,14 @@ class Matcher:
             notes = [
                 line for line in self._summary.lines() if ": left out, as " in line and "none of" not in line
             ]
-            fix = "Correct the tag in the plant file, or add the file that has it"
+            fix = (
+                "Correct the tag in the plant file, or add the file that has it. If the files use another "
+                'name, give it under [files], as in tags = { "T1.tmp" = "PT101" }'
+            )
             raise InputError("\n".join([*problems, *notes, fix]))
 
     def _nearest(self, channel: str) -> str:
-        tag = bare(min(_names(self._signals[channel]), key=len))
+        tag = bare(min(sorted(self._names[channel]), key=len))
         scores = {}
         for name in self._seen:
             ratio = difflib.SequenceMatcher(None, tag, bare(name)[:200]).ratio()

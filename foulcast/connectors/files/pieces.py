@@ -78,7 +78,9 @@ class _Rows:
 
 
 def pieces(table: Table, sought: Sought, zone: ZoneInfo, shortcut: Shortcut | None = None) -> Iterator[Piece]:
-    rows = _Rows(table, shortcut or Shortcut())
+    shortcut = shortcut or Shortcut()
+    shortcut.columns = frozenset()
+    rows = _Rows(table, shortcut)
     layout = _first_layout(table, rows, sought)
     dates_above: dict[int, str | None] = {}
     while True:

@@ -1,5 +1,6 @@
 """Which quality codes mean a good reading. Systems disagree: 0 is bad in OPC DA, good in OPC UA and PI."""
 
+import functools
 import re
 from collections.abc import Collection
 
@@ -12,14 +13,43 @@ _BAD_WORDS = (
     *("schlecht", "unsicher", "ungultig", "mal", "mauvais", "ruim", "плох"),
 )
 _FACTORYTALK_FAULTS = ("e", "d", "s", "u")  # error, disabled, stale, uninitialised; good is blank
+_RATING = (
+    r"(?P<word>(?:opc.?)?qual(?:ity|ität|ité|ità)?(?:.?code|.?flag)?|calidad|valid(?:ity)?|status.?code|sts|"
+    r"status|flag|qc|q)"
+)
+_RATES = (
+    re.compile(rf"(?P<tag>.*?)[\s._:/(\[-]*{_RATING}[\s._\d)\]]*"),
+    re.compile(rf"{_RATING}[\s._:/(\[-]+(?P<tag>.+?)[)\]]?"),
+)
 _UA_UNCERTAIN = 1 << 30  # OPC UA codes from here up are uncertain or bad
+_IN_BRACKETS = re.compile(r"\((0x[0-9a-f]{1,8})\)$")  # Telegraf's "The operation succeeded. StatusGood (0x0)"
 _DA_GOOD = 0xC0  # OPC DA's two quality bits
 _DA_FAULTS = (*range(4, 36, 4), *range(64, 92, 4))
 _WINCC_GOOD = 0x80
 _WONDERWARE_INITIAL = 133  # the value in force at the start of a query
 
 
+@functools.lru_cache(maxsize=65536)
+def rated(heading: str) -> tuple[str, bool] | None:
+    """For a heading such as "PT101.Quality": the folded tag, or "", and whether it can only mean quality.
+
+    "Status" is as often a pump's or a train's state, and Q a flow.
+    """
+    match = next(filter(None, (each.fullmatch(words.fold(heading)) for each in _RATES)), None)
+    if words.bare(heading) in words.QUALITY[: words.QUALITY.index("status")]:
+        return "", True
+    return (match["tag"], match["word"] not in ("status", "flag", "qc", "q")) if match else None
+
+
+def is_verdict(cell: str) -> bool:
+    """Whether a cell is a quality code, and could be no state."""
+    code = words.fold(cell)
+    return code == "192" or code.startswith(("good", "bad", "uncertain")) or bool(_IN_BRACKETS.search(code))
+
+
 def _number(code: str) -> int | None:
+    if match := _IN_BRACKETS.search(code):
+        return int(match[1], 16)
     if re.fullmatch(r"(0x|16#)[0-9a-f]{1,16}", code):
         return int(code.replace("16#", "0x"), 16)
     if re.fullmatch(r"-?\d{1,20}([.,]\d*)?(e\+?\d\d?)?", code):
@@ -42,7 +72,9 @@ def plain_meaning(code: str, heading: str) -> bool | None:
             return True
         bad = word.startswith(_BAD_WORDS) or word in words.FALSE or word in (*_FACTORYTALK_FAULTS, "b")
         return False if bad else None
-    if words.bare(heading) in words.FLAG_OF_GOOD:
+    if _IN_BRACKETS.search(code):
+        return number < _UA_UNCERTAIN
+    if words.FLAG_OF_GOOD & {words.bare(heading), *words.tokens(heading)[-1:]}:
         return number == 1 or number == _DA_GOOD
     if number < 0 or number >= _UA_UNCERTAIN or number in _DA_FAULTS:
         return False

@@ -2,6 +2,7 @@
 
 import datetime
 import functools
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
@@ -26,9 +27,11 @@ from foulcast.core.errors import InputError
 
 _ASSUMED_START = datetime.datetime(2000, 1, 1, tzinfo=datetime.UTC)  # only for listing tags
 
+_Held = dict[tuple[int, tuple[Series, ...]], list[tuple[Run, Integers]]]
+
 
 @dataclass(frozen=True)
-class _Times:
+class Times:
     """One clock's times in a piece, the rows that cannot be used by reason, and those that can."""
 
     utc: Integers
@@ -51,20 +54,20 @@ class Reader:
         lenient: bool = False,
     ) -> None:
         self._settings, self._select, self._summary = settings, select, summary
-        self._zone = ZoneInfo(settings.timezone) if settings.timezone else zone
+        self.zone = ZoneInfo(settings.timezone) if settings.timezone else zone
         self._sought = replace(sought, time_column=settings.time_column)
         self._sizes = dict(Opener(settings, sought.tags, summary).tables(paths))
-        self._pieces = functools.partial(pieces, sought=self._sought, zone=self._zone)
-        self._evidence = Evidence(list(self._sizes), self._pieces, settings, summary, lenient)
+        self._pieces = functools.partial(pieces, sought=self._sought, zone=self.zone)
+        self.evidence = Evidence(list(self._sizes), self._pieces, settings, summary, lenient)
 
-    def runs(self, progress: Callable[[float], None] = lambda _: None) -> Iterator[Run]:
+    def pieces(self, shortcut: Shortcut | None = None) -> Iterator[tuple[Table, Piece, float]]:
+        """The pieces of every table, with the fraction of all that has been read."""
         total, before = sum(self._sizes.values()) or 1.0, 0.0
         absent = []
         for table, size in self._sizes.items():
             try:
-                for run, done in self._table_runs(table):
-                    yield from [run] if run else []
-                    progress((before + size * done) / total)
+                for piece in self._pieces(table, shortcut=shortcut):
+                    yield table, piece, (before + size * piece.done) / total
             except NoTable as error:
                 if not (table.optional or error.empty):
                     raise
@@ -75,18 +78,23 @@ class Reader:
             fallback = InputError(" ".join(["No file holds a table.", *self._summary.lines()[1:]]))
             raise min(absent, key=lambda error: error.empty, default=fallback)
 
-    def _table_runs(self, table: Table) -> Iterator[tuple[Run | None, float]]:
-        hours: dict[int, RepeatedHours] = {}
-        held: dict[tuple[int, tuple[Series, ...]], list[tuple[Run, Integers]]] = {}
+    def runs(self, progress: Callable[[float], None] = lambda _: None) -> Iterator[Run]:
+        """Table by table. Rows in the hour that daylight saving repeats come last."""
         shortcut = Shortcut()
-        for piece in self._pieces(table, shortcut=shortcut):
-            shortcut.columns = frozenset()
-            for place, run, again in self._piece_runs(table, piece, hours, shortcut):
-                if (repeated := again > 0).any():
-                    held.setdefault((place, run.series), []).append((run.take(repeated), again[repeated]))
-                    run = run.take(~repeated)
-                yield run, piece.done
-            yield None, piece.done
+        for table, found in itertools.groupby(self.pieces(shortcut), lambda each: each[0]):
+            hours: dict[int, RepeatedHours] = {}
+            held: _Held = {}
+            for _, piece, done in found:
+                shortcut.columns = frozenset()
+                for place, run, again in self._piece_runs(table, piece, hours, shortcut):
+                    if (repeated := again > 0).any():
+                        held.setdefault((place, run.series), []).append((run.take(repeated), again[repeated]))
+                        run = run.take(~repeated)
+                    yield run
+                progress(done)
+            yield from self._last_runs(table, hours, held)
+
+    def _last_runs(self, table: Table, hours: dict[int, RepeatedHours], held: _Held) -> Iterator[Run]:
         if not hours:
             self._summary.note(table.name, "left out, as it has none of the tags")
         for (place, _), parts in held.items():
@@ -98,7 +106,7 @@ class Reader:
                     "the order of the rows does not settle the hour that daylight saving repeats, "
                     "so the first reading of each time was put in its first pass",
                 )
-            yield replace(run, time=run.time + again * second), 1.0
+            yield replace(run, time=run.time + again * second)
 
     def _piece_runs(
         self, table: Table, piece: Piece, hours: dict[int, RepeatedHours], shortcut: Shortcut
@@ -111,13 +119,23 @@ class Reader:
                 continue
             for note in piece.layout.notes:
                 self._summary.note(table.name, note)
-            times = self._times(table, piece, index)
+            times = self.times(table, piece, index)
             usable, lines = times.usable, piece.lines
             watcher = hours.setdefault(clock.place, RepeatedHours())
             watcher.watch(times.utc[usable], lines[usable], times.again[usable] > 0)
+            for rows, [(series, values), *_] in groups:
+                if series.rates is not None:
+                    rated = np.zeros(len(lines), np.bool_)
+                    rated[rows] = usable[rows]
+                    good = np.where(
+                        self._bad_quality(table, piece, values, rated)[reasons.BAD_QUALITY], 0.0, 1.0
+                    )
+                    run = Run(table.name, times.utc[rated], lines[rated], (series,), (good[rated],))
+                    yield clock.place, run, times.again[rated]
+            groups = [group for group in groups if group[1][0][0].rates is None]
             sources = {values.columns[0]: values for _, chosen in groups for _, values in chosen}
             read = {at: self._numbers(table, piece, each, times, groups) for at, each in sources.items()}
-            if mark := self._evidence.settled_mark(table):
+            if mark := self.evidence.settled_mark(table):
                 shortcut.columns |= {at for at, numbers in read.items() if numbers.plain}
                 shortcut.mark = mark
             for rows, chosen in groups:
@@ -133,17 +151,17 @@ class Reader:
         )
         return [group for group in chosen if group[1]]
 
-    def _times(self, table: Table, piece: Piece, index: int) -> _Times:
+    def times(self, table: Table, piece: Piece, index: int) -> Times:
         stamps, clock = piece.stamps[index], piece.layout.clocks[index]
         if "elapsed" in clock.columns:
             utc, real = self._start(table, piece) + stamps.clock, stamps.readable
             again = np.zeros_like(utc)
         else:
-            written, real = stamps.written(self._evidence.date_order(table, piece, index))
+            written, real = stamps.written(self.evidence.date_order(table, piece, index))
             utc, again = written - stamps.offset, np.zeros_like(written)
             if (local := real & (stamps.offset == LOCAL)).any():
                 rows = slice(None) if local.all() else local
-                utc[rows], again[rows] = to_utc(written[rows], self._zone)
+                utc[rows], again[rows] = to_utc(written[rows], self.zone)
         faults = {
             reasons.CUT_OFF: piece.frame[CUT].to_numpy(),
             reasons.NO_TIME: ~real,
@@ -153,30 +171,30 @@ class Reader:
         if faults[reasons.MISSING_HOUR].any():
             self._summary.note(
                 table.name,
-                f"has times that do not exist in {self._zone.key}. If its clock ignores daylight saving, "
+                f"has times that do not exist in {self.zone.key}. If its clock ignores daylight saving, "
                 'set timezone under [files], such as "UTC", or "Etc/GMT-1" for one hour ahead of UTC',
             )
-        return _Times(utc, again, faults, ~np.logical_or.reduce(list(faults.values())))
+        return Times(utc, again, faults, ~np.logical_or.reduce(list(faults.values())))
 
     def _start(self, table: Table, piece: Piece) -> int:
         start = self._settings.start
         if start is None:
             name = words.shown(piece.layout.clocks[0].name)
             fix = 'start to the date at which it is 0, such as start = "2025-02-17"'
-            self._evidence.unsettled(
+            self.evidence.unsettled(
                 table, f"column {name}: counts time from an unknown start", fix, "2000-01-01"
             )
         start = start or _ASSUMED_START
-        return round((start if start.tzinfo else start.replace(tzinfo=self._zone)).timestamp() * 1000)
+        return round((start if start.tzinfo else start.replace(tzinfo=self.zone)).timestamp() * 1000)
 
     def _numbers(
-        self, table: Table, piece: Piece, source: Values, times: _Times, groups: list[Group]
+        self, table: Table, piece: Piece, source: Values, times: Times, groups: list[Group]
     ) -> Numbers:
         cells = _cells(piece, source, groups)
-        mark = self._evidence.decimal_mark(table, piece, cells, piece.lines)
+        mark = self.evidence.decimal_mark(table, piece, cells, piece.lines)
         numbers = read_numbers(cells, mark)
         if numbers.other_marks:
-            self._evidence.check_thousands(table, cells, piece.lines, mark)
+            self.evidence.check_thousands(table, cells, piece.lines, mark)
         for tag_rows, _ in groups:
             drop_stray_states(numbers, tag_rows)
         # Text without a time is a title or a repeated header, and no reading.
@@ -200,9 +218,16 @@ class Reader:
             faulty = [
                 filled[row]
                 for row in filled.arg_unique()
-                if not self._evidence.is_good(table, source.quality, words.fold(filled[row]), int(lines[row]))
+                if not self.evidence.is_good(table, source.quality, words.fold(filled[row]), int(lines[row]))
             ]
             bad |= codes.is_in(faulty).to_numpy() if faulty else False
+        if (packed := piece.layout.labels.get("tags")) is not None:  # InfluxDB 1's "host=a,status=Bad"
+            bad |= (
+                column(piece.frame, packed)
+                .str.contains("(?i)(status|quality)=(bad|uncertain)")
+                .fill_null(False)
+                .to_numpy()
+            )
         if piece.layout.questionable is not None:
             flags = read_numbers(column(piece.frame, piece.layout.questionable), ".").values
             bad |= np.abs(flags) == 1

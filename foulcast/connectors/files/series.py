@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from foulcast.connectors.files import words
+from foulcast.connectors.files import quality, words
 from foulcast.connectors.files.header import wanted_name
-from foulcast.connectors.files.layout import Values
+from foulcast.connectors.files.layout import SAMPLED_ROWS, Values
 from foulcast.connectors.files.pieces import Piece
 from foulcast.connectors.files.stamps import Integers, Mask
 from foulcast.connectors.files.table import column
@@ -22,11 +22,16 @@ Labels = tuple[tuple[str, str], ...]
 
 @dataclass(frozen=True)
 class Series:
-    """`labels` are InfluxDB's measurement and tags, with folded keys."""
+    """`labels`, with folded keys, tell it from others of its name: InfluxDB's tags, or a train's name.
+
+    A series of quality codes, read as 1 for good and 0 for bad, `rates` a folded tag, or with "" every tag
+    that has its labels.
+    """
 
     name: str
     labels: Labels = ()
     unit: str | None = None
+    rates: str | None = None
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,12 @@ def series_in(piece: Piece, tags: Collection[str]) -> Iterator[Group]:
         name, unit = _tag(cells[layout.tag], tags) if layout.tag is not None else ("", None)
         unit = (cells[layout.unit] if layout.unit is not None else None) or unit
         series = [(Series(name or each.name, labels, unit or each.unit), each) for each in layout.values]
+        rating = None if words.fold(name) in tags else quality.rated(name)
+        if rating:
+            source = replace(layout.header.columns[layout.values[0].columns[0]], heading=name)
+            codes = column(piece.frame[rows[:SAMPLED_ROWS]], source.index).drop_nulls()
+            if any(map(quality.is_verdict, codes)) or (rating[1] and (rating[0] or labels)):
+                series = [(Series(name, labels, rates=rating[0]), Values((source.index,), quality=source))]
         yield rows, [each for each in series if each[0].name]
 
 
@@ -95,5 +106,9 @@ def _tag(cell: str, tags: Collection[str]) -> tuple[str, str | None]:
 def _labels(cells: dict[str, str]) -> Labels:
     if "=" in cells.get("tags", ""):  # InfluxDB 1 packs them as host=a,line=b
         pairs = (pair.partition("=") for pair in cells.pop("tags").split(","))
-        cells |= {words.fold(key): value for key, _, value in pairs}
+        cells |= {
+            words.fold(key): value
+            for key, _, value in pairs
+            if not (quality.rated(key) and quality.is_verdict(value))
+        }
     return tuple(sorted((key, value) for key, value in cells.items() if value))

@@ -1,13 +1,15 @@
 """Sorts readings by time on disk, so that memory does not depend on how much is read, or in what order."""
 
+import os
 import tempfile
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from foulcast.connectors.files.stamps import Integers
+from foulcast.connectors.files.stamps import Integers, Mask
 from foulcast.connectors.files.summary import CONTRADICTED, REPEATED, Skipped, Summary
 from foulcast.core.errors import RunError
 from foulcast.core.readings import Floats, Readings
@@ -44,30 +46,51 @@ class Spool:
         self._channels = channels
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY, prefix="foulcast-")  # noqa: SIM115
         self._runs: list[_Stored] = []
-        self._size = 0
+        self.counts = Counter[str]()  # of readings, by channel
 
     def close(self) -> None:
         self._file.close()
 
     def add(self, file: str, time: Integers, line: Integers, values: dict[str, Floats]) -> None:
-        filled = np.logical_or.reduce([~np.isnan(each) for each in values.values()])
+        present = {channel: ~np.isnan(each) for channel, each in values.items()}
+        self.counts.update({channel: int(each.sum()) for channel, each in present.items()})
+        filled = np.logical_or.reduce(list(present.values()))
         rows: slice | Integers = slice(None) if filled.all() else np.flatnonzero(filled)
         if (np.diff(time[rows]) < 0).any():
             rows = np.flatnonzero(filled)[np.argsort(time[rows], kind="stable")]
         if not len(time := time[rows]):
             return
+        position = self._file.seek(0, os.SEEK_END)
         self._runs.append(
-            _Stored(file, self._size, len(time), (*values,), time[::_MARK_EVERY].copy(), time[-1])
+            _Stored(file, position, len(time), (*values,), time[::_MARK_EVERY].copy(), time[-1])
         )
         try:
             for array in (time, line[rows], *(each[rows] for each in values.values())):
-                self._size += self._file.write(np.ascontiguousarray(array).data.cast("B"))
+                self._file.write(np.ascontiguousarray(array).data.cast("B"))
             self._file.flush()
         except OSError as error:
             raise RunError(
                 f"Cannot sort the readings in {tempfile.gettempdir()}: {error.strerror}. "
                 "Free some space, or set TMPDIR to another folder"
             ) from None
+
+    def withdraw(
+        self, channels: Collection[str], file: str | None, chosen: Callable[[Integers, Integers], Mask]
+    ) -> Iterator[tuple[str, int, int, int]]:
+        """Take readings out again, `chosen` by time and line. Gives a file, line and time, and a count."""
+        for run in self._runs:
+            arrays = [(array, each) for array, each in enumerate(run.channels, 2) if each in channels]
+            if not arrays or file not in (None, run.file):
+                continue
+            time, line = (self._read(run, array, 0, run.rows, np.int64) for array in (0, 1))
+            for array, channel in arrays if (rows := chosen(time, line)).any() else ():
+                values = self._read(run, array, 0, run.rows, np.float64)
+                if len(lost := np.flatnonzero(rows & ~np.isnan(values))):
+                    self._file.seek(run.position + 8 * array * run.rows)
+                    self._file.write(np.where(rows, np.nan, values).data.cast("B"))
+                    self.counts[channel] -= len(lost)
+                    first = lost[line[lost].argmin()]
+                    yield run.file, int(line[first]), int(time[first]), len(lost)
 
     def batches(self, summary: Summary) -> Iterator[tuple[Readings, float]]:
         """Everything in order of time, with the fraction handed out. Of two values the later added wins."""
@@ -113,7 +136,7 @@ class Spool:
                 else:
                     self._place(part, places, values, target, summary)
         summary.used += sum(len(axis) - int(np.isnan(column).sum()) for column in columns.values())
-        return Readings(axis / 1000, columns)
+        return Readings(axis / 1000, columns).select(columns)
 
     def _place(self, part: _Part, places: Integers, values: Floats, target: Floats, summary: Summary) -> None:
         rows = np.flatnonzero(~np.isnan(values))

@@ -1,10 +1,12 @@
 """How many readings were used, how many were skipped and why, and what was assumed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from foulcast.connectors.files.words import shown
 
 NO_TIME = "no readable time"
+STRAY_TIME = "the date is far from those of the rows around it"
 NO_NUMBER = "not a number"
 BAD_QUALITY = "bad quality"
 MISSING_HOUR = "in the hour that daylight saving skips"
@@ -13,6 +15,7 @@ CUT_OFF = "in a last line that is cut off"
 REPEATED = "given twice"
 CONTRADICTED = "another value is given for the same time"
 
+_NOTABLE = 0.1  # readings skipped for one reason, over those used
 _FILES_LISTED = 3  # for each reason or note, so that a folder of daily files gives a short summary
 
 
@@ -37,6 +40,7 @@ class Summary:
     used: int = 0
     reasons: dict[tuple[str, str], Skipped] = field(default_factory=dict)
     notes: dict[str, list[str]] = field(default_factory=dict)
+    warnings: set[str] = field(default_factory=set)
 
     @property
     def skipped(self) -> int:
@@ -48,18 +52,25 @@ class Summary:
             entry = replace(min(known, entry, key=lambda each: each.line), count=known.count + entry.count)
         self.reasons[key] = entry
 
-    def note(self, subject: str, text: str) -> None:
+    def note(self, subject: str, text: str, warn: bool = False) -> None:
         """Record something assumed or left out. `subject` is the file or tag that it is true of."""
         if subject not in (subjects := self.notes.setdefault(text, [])):
             subjects.append(subject)
+        self.warnings |= {text} if warn else set()
 
     def lines(self) -> list[str]:
-        lines = [f"{self.used:,} reading{'' if self.used == 1 else 's'} used, {self.skipped:,} skipped."]
+        return [line for line, _ in self.marked()]
+
+    def marked(self) -> Iterator[tuple[str, bool]]:
+        """Each line, and whether it points to a mistake that someone should put right."""
+        yield f"{self.used:,} reading{'' if self.used == 1 else 's'} used, {self.skipped:,} skipped.", False
         for reason in dict.fromkeys(reason for reason, _ in self.reasons):
             entries = [entry for entry in self.reasons.values() if entry.reason == reason]
-            places = _listed([entry.place() for entry in entries], "; ")
-            lines.append(f"{sum(entry.count for entry in entries):,} skipped, {reason}: first in {places}.")
-        return lines + [f"{_listed(subjects, ', ')}: {text}." for text, subjects in self.notes.items()]
+            count, places = sum(each.count for each in entries), [each.place() for each in entries]
+            warn = reason == STRAY_TIME or (reason != REPEATED and count > _NOTABLE * self.used)
+            yield f"{count:,} skipped, {reason}: first in {_listed(places, '; ')}.", warn
+        for text, subjects in self.notes.items():
+            yield f"{_listed(subjects, ', ')}: {text}.", text in self.warnings
 
 
 def _listed(items: list[str], joint: str) -> str:

@@ -82,7 +82,13 @@ def survey(
     summary = Summary()
     zone = zone if isinstance(zone, ZoneInfo) else ZoneInfo(zone or "UTC")
     reader = Reader(
-        paths, settings or FileSettings(), zone, Sought(), lambda *_: True, summary, settings is None
+        paths,
+        settings or FileSettings(),
+        zone,
+        Sought(),
+        lambda series, _: series.rates is None,
+        summary,
+        settings is None,
     )
     tallies: dict[tuple[str, Labels], _Tally] = {}
 

@@ -62,7 +62,8 @@ VALUE = _ranked(
 )
 QUALITY = _ranked(
     "opcquality qualitydetail quality qualitycode dataquality statuscode dataintegrity validity isgood good "
-    "valid qualität calidad qualité qualità qualidade kwaliteit качество 质量 status sts q"
+    "valid qualität calidad qualité qualità qualidade kwaliteit качество 质量 opcstatus qualityflag qual "
+    "status sts q"
 )
 AVERAGE = _ranked("average avg mean mittelwert")
 FLAG_OF_GOOD = _any_of("validity isgood good valid")

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from foulcast.config.load import load_plant
-from foulcast.connectors.files import sources, survey
+from foulcast.connectors.files import Summary, sources, survey
+from foulcast.connectors.files.records import records
 from foulcast.core.errors import InputError
 
 FLUX = '{ tag = "FT", unit = "LMH" }'
@@ -177,3 +178,25 @@ def test_time_column_chooses_among_several(read):
     text = f"Logged,Sampled,PT\n{B},{A},0.1\n"
     assert 'times were read from "Logged", not "Sampled"' in read(text).text
     assert read(text, files='time_column = "sampled"').pairs() == [("2025-02-17 11:00:00", 0.1)]
+
+
+@pytest.mark.parametrize("key", ["T1.tmp", "PT"])
+def test_files_may_name_a_signal_by_another_tag(read, key):
+    assert read(f"Time,Suction\n{A},0.1\n", files=f'tags = {{ "{key}" = "suction" }}').values() == [0.1]
+    with pytest.raises(InputError, match=f'files.tags: "{key}x" is no signal or tag. Did you mean "{key}"'):
+        read(f"Time,PT\n{A},0.1\n", files=f'tags = {{ "{key}x" = "suction" }}')
+
+
+def test_an_element_or_a_member_matches_the_name_that_loggers_give_it(read):
+    tmp = '{ tag = "AI", index = 2, member = "PV", unit = "bar" }'
+    assert read(f"Time,AI[1].PV,AI[2].PV\n{A},5,0.1\n", tmp=tmp).values("AI[2].PV") == [0.1]
+
+
+def test_a_logbook_is_given_row_by_row(plant_with, save):
+    text = f"Log\n\nDate;Event;VFA\n;;mg/L\n{A};cleaning;\n;;\n{B};;350,5\nsoon;cleaning;\n"
+    found = list(records(plant_with(), save(text), ["event", "VFA"], Summary()))
+    assert [(each.line, each.time, each.cells.get("Event"), each.numbers) for each in found] == [
+        (5, 1739790000, "cleaning", {}),
+        (7, 1739790060, None, {"VFA [mg/L]": 350.5}),
+        (8, None, "cleaning", {}),
+    ]

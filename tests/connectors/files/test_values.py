@@ -147,3 +147,33 @@ def test_a_state_among_measured_values_is_no_zero(read):
 
 def test_a_spreadsheet_may_have_sums_in_columns_without_a_heading(read):
     assert read(table("0.5,,7", "0.6,,8", separator=",", heading="PT,,")).values() == [0.5, 0.6]
+
+
+GOOD, BAD = (
+    "The operation succeeded. StatusGood (0x0)",
+    "A sensor has failed. StatusBadSensorFailure (0x808C0000)",
+)
+T1, T2 = "2025-02-17T11:00:00Z", "2025-02-17T11:01:00Z"
+RATED = {
+    "before the values": f"Time,Quality,PT\n{T1},Good,1\n{T2},Bad,2\n",
+    "as a prefix": f"Time,PT,Q_PT,FT\n{T1},1,192,5\n{T2},2,0,5\n",
+    "in brackets": f"Time,PT [bar],PT (quality)\n{T1},1,Good\n{T2},2,Uncertain\n",
+    "after the unit": f"Time,PT [bar],PT [bar] Status\n{T1},1,Good\n{T2},2,Bad\n",
+    "as a flag": f"Time,PT,PT_valid\n{T1},1,1\n{T2},2,0\n",
+    "as a tag of its own": f"Tag,Time,Value\nPT.Quality,{T1},192\nPT.Quality,{T2},0\nPT,{T1},1\nPT,{T2},2\n",
+    "InfluxDB 1, a field": f"name,time,PT,Quality,id\nm,{T1},1,{GOOD},a\nm,{T2},2,{BAD},a\n",
+    "InfluxDB 1, a tag": f"name,time,PT,opcstatus\nm,{T1},1,Good\nm,{T2},2,BadCommunicationError\n",
+    "InfluxDB 1, packed tags": f"name,tags,time,PT\nm,opcstatus=Good,{T1},1\nm,opcstatus=BadTimeout,{T2},2\n",
+    "InfluxDB 2, a field": ",result,table,_time,_value,_field,_measurement,id\n"
+    f",,0,{T1},1,PT,m,a\n,,0,{T2},2,PT,m,a\n\n,result,table,_time,_value,_field,_measurement,id\n"
+    f",,1,{T1},OK (0x0),Quality,m,a\n,,1,{T2},{BAD},Quality,m,a\n,,2,{T1},{BAD},Quality,m,b\n",
+    "InfluxDB 2, a tag": ",result,table,_time,_value,_field,_measurement,opcstatus\n"
+    f",,0,{T1},1,PT,m,Good\n,,1,{T2},2,PT,m,BadCommunicationError\n",
+}
+
+
+@pytest.mark.parametrize("form", RATED)
+def test_quality_is_honoured_wherever_a_file_gives_it(read, form):
+    found = read(RATED[form])
+    assert found.values() == [1]
+    assert "1 skipped, bad quality" in found.text
