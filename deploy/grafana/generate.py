@@ -12,14 +12,15 @@ GRID_WIDTH = 24
 SCHEMA_VERSION = 42  # Grafana 12.3
 
 
-def _tag_variable(tag: str, source: str, where: str = "") -> Json:
+def _tag_variable(tag: str, source: str, where: str) -> Json:
+    """`where` must bound the time: without that, InfluxDB 3 looks back only a day."""
     return {
         "name": tag,
         "label": tag.capitalize(),
         "type": "query",
         "datasource": DATA_SOURCE,
-        "query": f'SHOW TAG VALUES FROM "foulcast_{source}" WITH KEY = "{tag}"{where}',
-        "refresh": 1,  # on load
+        "query": f'SHOW TAG VALUES FROM "foulcast_{source}" WITH KEY = "{tag}" WHERE {where}',
+        "refresh": 2 if "$timeFilter" in where else 1,  # when the time range changes, or only on load
         "sort": 7,  # naturally: T2 before T10
         "multi": False,
         "includeAll": False,
@@ -60,10 +61,10 @@ def _dashboard(name: str, about: str, panels: list[Json], start: str, end: str =
             "refresh": 1,
         }
         | {"current": {"text": "Foulcast", "value": "foulcast"}},
-        _tag_variable("plant", "health"),
+        _tag_variable("plant", "health", "time > now() - 30d"),
     ]
     if name == "train":
-        variables.append(_tag_variable("train", "membrane", f" WHERE {PLANT}"))
+        variables.append(_tag_variable("train", "membrane", f"{PLANT} AND $timeFilter"))
     link = {
         "type": "dashboards",
         "title": "Foulcast",

@@ -9,12 +9,14 @@ from deploy.grafana.panels import (
     TRAIN,
     Json,
     Query,
+    Series,
     by_train,
     chart,
     fixed,
     if_null,
     over_time,
     series,
+    sorted_by,
     stat,
     steps,
     table,
@@ -64,7 +66,10 @@ def banner() -> list[Json]:
     }
     newest = partial(Query, HEALTH, clauses=f"{PLANT} AND {_LATEST}")
     silent = "SILENT: nothing here is current"
-    about = "Whether Foulcast has reported in the last five minutes."
+    about = (
+        "Whether Foulcast has reported in the last five minutes. If it runs and this says SILENT, the data "
+        "source may be reading another database or retention policy than the sink writes."
+    )
     late = "Orange from 15 minutes, which is usual only where readings are logged by hand."
     return [
         stat("Foulcast", about, newest([alerts]), 10, ALIVE, silent, mappings=[running])
@@ -102,14 +107,16 @@ def _next_cleanings() -> Json:
         column("days_to_clean_p90", "Latest", **days),
         column("status", "Status", **_NARROW),
         column("summary", "Forecast"),
+        # Grafana sorts an empty cell as zero, which by the days themselves would put it first
+        Series("_urgency", f'{HORIZON_DAYS + 1} - "days_to_clean_p50"', {}),
     ]
     chosen = "${datasource:queryparam}&${plant:queryparam}"
     address = "/d/foulcast-train?" + chosen + "&var-train=${__value.raw:percentencode}"
     linked = _KEYS["train"] | {"links": [{"title": "Open this train", "url": address}]}
     query = Query(FORECAST, columns, f'{PLANT} AND $timeFilter GROUP BY "train" {NEWEST}')
-    about = 'Each train\'s newest forecast, soonest first. Days count from "As of".'
-    panel = table("Next cleanings", about, query, (24, 7), "No forecast", Time=_AGE, train=linked)
-    return panel | {"transformations": [{"id": "sortBy", "options": {"sort": [{"field": "Due in"}]}}]}
+    about = 'Each train\'s newest forecast of its recovery clean, soonest first. Days count from "As of".'
+    soonest = sorted_by("_urgency", descending=True)
+    return table("Next cleanings", about, query, (24, 7), "No forecast", soonest, train=linked, Time=_AGE)
 
 
 def _alerts(clauses: str, *tags: str) -> Query:
@@ -121,12 +128,10 @@ def _open_alerts() -> Json:
     """InfluxQL cannot filter on the newest row of a series, so Grafana drops the cleared ones."""
     query = _alerts(f'GROUP BY "train", "kind", "subject" {NEWEST}')
     about = "Raised and not yet cleared, whatever the time range. Each is worded as when it was raised."
-    panel = table(
-        "Alerts that are open", about, query, (24, 7), "None", Time=_WHEN | {"displayName": "Since"}, **_KEYS
-    )
     raised = {"fieldName": "State", "config": {"id": "equal", "options": {"value": "raised"}}}
     keep = {"id": "filterByValue", "options": {"type": "include", "match": "all", "filters": [raised]}}
-    return panel | {"transformations": [keep, {"id": "sortBy", "options": {"sort": [{"field": "Severity"}]}}]}
+    keys = {"Time": _WHEN | {"displayName": "Since"}} | _KEYS
+    return table("Alerts that are open", about, query, (24, 7), "None", keep, sorted_by("Severity"), **keys)
 
 
 def plant() -> list[Json]:
@@ -190,7 +195,7 @@ def _tmp() -> Json:
         "in its 80 % range. To see further, let the time range end later, up to now+60d."
     )
     panel = chart("TMP and forecast", about, over_time(HOURLY, TRAIN, past, "max"), fan, size=(24, 10))
-    return panel | {"transformations": [{"id": "sortBy", "options": {"sort": [{"field": "Time"}]}}]}
+    return panel | {"transformations": [sorted_by("Time")]}
 
 
 def _fouling() -> list[Json]:

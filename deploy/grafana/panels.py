@@ -10,9 +10,9 @@ from foulcast.core.results import Column, Table
 Json = dict[str, Any]
 
 DATA_SOURCE = {"type": "influxdb", "uid": "${datasource}"}
-# Grafana escapes a name inside a regular expression, and does not inside quotes
-PLANT = '"plant" =~ /^$plant$/'
-TRAIN = f'{PLANT} AND "train" =~ /^$train$/'
+# Grafana has no format that quotes a name for InfluxQL, and escapes one reliably only when told to
+PLANT = '"plant" =~ /^${plant:regex}$/'
+TRAIN = PLANT + ' AND "train" =~ /^${train:regex}$/'
 NEWEST = "ORDER BY time DESC LIMIT 1"  # last() would pass an older value off for one that is now unknown
 
 _NAME = re.compile(r'"\w+"')
@@ -25,6 +25,10 @@ _UNITS = {
     "1/m": "suffix: ×10¹²/m",
     "kg/m2": "suffix: kg/m²",
     "Nm3/d": "suffix: Nm³/d",
+    "Nm3/h": "suffix: Nm³/h",
+    "kWh/m3": "suffix: kWh/m³",
+    "/m3": "suffix: per m³",
+    "/a": "suffix: a year",
 }
 _STATE_COLOURS = {
     "ok": "green",
@@ -33,6 +37,7 @@ _STATE_COLOURS = {
     "stale": "red",
     "warning": "orange",
     "critical": "red",
+    "fading": "orange",
 }
 STATES = {"type": "value", "options": {state: {"color": colour} for state, colour in _STATE_COLOURS.items()}}
 
@@ -163,13 +168,20 @@ def chart(title: str, about: str, *queries: Query, size: tuple[int, int] = (12, 
     return panel
 
 
-def table(title: str, about: str, query: Query, size: tuple[int, int], empty: str, **keys: Json) -> Json:
-    """`keys` are the field options of the time and the tags. `empty` shows when there are no rows."""
+def table(
+    title: str, about: str, query: Query, size: tuple[int, int], empty: str, *first: Json, **keys: Json
+) -> Json:
+    """`keys` are the field options of the time and the tags, in the order of their columns.
+
+    `empty` shows when there are no rows. `first` are transformations, and a column whose label starts with
+    "_" serves only them. The columns are then put in order, since Grafana gives tags in any.
+    """
     panel = _panel("table", title, about, [query], size)
+    blank = {"type": "special", "options": {"match": "empty", "result": {"text": " "}}}
     panel["fieldConfig"]["defaults"] = {
         "noValue": empty,
         "color": fixed("text"),
-        "mappings": [STATES, if_null(" ", "text")],
+        "mappings": [STATES, if_null(" ", "text"), blank],  # or an empty cell would show `noValue`
         "custom": {
             "align": "left",
             "cellOptions": {"type": "color-text"},
@@ -178,7 +190,18 @@ def table(title: str, about: str, query: Query, size: tuple[int, int], empty: st
         },
     }
     panel["fieldConfig"]["overrides"] += [_override(name, settings) for name, settings in keys.items()]
+    names = [*keys, *(column.label for column in query.columns)]
+    order = {
+        "indexByName": {name: index for index, name in enumerate(names)},
+        "excludeByName": {name: True for name in names if name.startswith("_")},
+        "renameByName": {},
+    }
+    panel["transformations"] = [*first, {"id": "organize", "options": order}]
     return panel | {"options": {"showHeader": True, "frameIndex": 0, "cellHeight": "sm"}}
+
+
+def sorted_by(field: str, *, descending: bool = False) -> Json:
+    return {"id": "sortBy", "options": {"sort": [{"field": field, "desc": descending}]}}
 
 
 def if_null(text: str, colour: str) -> Json:

@@ -35,14 +35,35 @@ def queries():
 
 
 def filled_in(query, plant, train="", span="30d", interval="1h", ahead="0s"):
-    """Grafana escapes a variable that stands in a regular expression, and no other."""
+    """Only the `regex` format escapes a name in every release of Grafana."""
     values = {
-        "plant": _escaped(plant),
-        "train": _escaped(train),
+        "plant": plant,
+        "train": train,
         "timeFilter": f"time >= now() - {span} and time <= now() + {ahead}",
         "__interval": interval,
     }
-    return re.sub(r"\$(\w+)", lambda match: values[match[1]], query)
+    variable = r"\$(\w+)|\$\{(\w+):regex\}"
+    return re.sub(variable, lambda match: values[match[1]] if match[1] else _escaped(values[match[2]]), query)
+
+
+def as_shown(panel, rows):
+    """A table's rows after its transformations. Grafana compares numbers by subtraction, so null is zero."""
+    rows = [{("Time" if name == "time" else name): value for name, value in row.items()} for row in rows]
+    for step in panel["transformations"]:
+        options = step["options"]
+        if step["id"] == "sortBy":
+            (key,) = options["sort"]
+            rows.sort(key=lambda row, field=key["field"]: row[field] or 0, reverse=key["desc"])
+        elif step["id"] == "filterByValue":
+            (test,) = options["filters"]
+            rows = [row for row in rows if row[test["fieldName"]] == test["config"]["options"]["value"]]
+        else:
+            order, hidden = options["indexByName"], options["excludeByName"]
+            rows = [
+                {name: row[name] for name in sorted(row, key=order.__getitem__) if name not in hidden}
+                for row in rows
+            ]
+    return rows
 
 
 def _escaped(name):

@@ -16,7 +16,7 @@ def test_the_committed_dashboards_are_what_the_generator_writes():
 
 def test_queries_use_four_variables_and_names_only_where_grafana_escapes_them():
     for place, query in queries().items():
-        rest = re.sub(r'"(plant|train)" =~ /\^\$\1\$/', "", query)
+        rest = re.sub(r'"(plant|train)" =~ /\^\$\{\1:regex\}\$/', "", query)
         assert set(re.findall(r"\$\{?\w*", rest)) <= {"$timeFilter", "$__interval"}, place
 
 
@@ -24,14 +24,15 @@ def test_each_variable_is_defined_before_it_is_used():
     for name, dashboard in DASHBOARDS.items():
         defined = {variable["name"] for variable in dashboard["templating"]["list"]}
         own = " ".join(query for place, query in queries().items() if place.startswith(f"{name}:"))
-        assert set(re.findall(r"\$(plant|train)", own)) | {"datasource"} == defined
+        assert set(re.findall(r"\$\{(plant|train)", own)) | {"datasource"} == defined
 
 
 def test_queries_keep_to_what_influxdb_3_documents():
     for place, query in queries().items():
         assert not re.search(r"\b(SLIMIT|SOFFSET|INTO|SERIES|CARDINALITY)\b|;", query), place
         functions = set(re.findall(r"(\w+)\(", query))
-        assert functions <= {"mean", "max", "count", "moving_average", "time", "fill"}, place
+        assert not query.startswith("SHOW") or re.search(r"WHERE .*\btime", query), place  # else only a day
+        assert functions - {"now"} <= {"mean", "max", "count", "moving_average", "time", "fill"}, place
 
 
 @pytest.mark.parametrize("title", PANELS)
@@ -47,6 +48,10 @@ def test_a_panel_is_described_and_styles_only_columns_that_it_has(title):
     for options in (each["options"] for each in panel.get("transformations", [])):
         named |= {each["field"] for each in options.get("sort", [])}
         named |= {each["fieldName"] for each in options.get("filters", [])}
+    if panel["type"] == "table":
+        assert set(panel["transformations"][-1]["options"]["indexByName"]) == columns
+        defaults = panel["fieldConfig"]["defaults"]
+        assert {each["options"].get("match") for each in defaults["mappings"]} >= {"null", "empty"}
     assert named <= columns
     assert len(panel["description"]) > 20
 

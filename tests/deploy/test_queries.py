@@ -5,16 +5,18 @@ import re
 import subprocess
 import sys
 import time
+from urllib.parse import urlencode
 
 import polars as pl
 import pytest
+import urllib3
 
 from foulcast.config.connections import InfluxSink as SinkSettings
 from foulcast.connectors.influx.sink import InfluxSink
 from foulcast.core.results import ALERTS, FAN, FORECAST, HEALTH, HOURLY
 from foulcast.core.units import DAY, LMH
 from foulcast.simulator import demo_plant
-from tests.deploy.grafana import PANELS, RULE, filled_in, queries
+from tests.deploy.grafana import PANELS, RULE, as_shown, filled_in, queries
 
 PLANT = 'O\'Neill "A" (north), 1.5+ $x'
 TRAIN = "T1/a [old]*\\2"
@@ -59,7 +61,7 @@ def test_no_query_shows_the_rows_of_another_plant_or_train(filled):
     for place, query in QUERIES.items():
         if place != "alert rule" and not place.endswith("$plant"):
             assert filled(query, plant=PLANT[:-1]) == [], place
-        if "$train" in query:
+        if "${train" in query:
             assert filled(query, train="T") == [], place
 
 
@@ -70,7 +72,7 @@ def test_the_variables_offer_the_plant_and_its_trains(filled):
 
 def test_the_fan_is_the_whole_of_the_newest_forecast(filled):
     shown = [row["time"] for row in filled(QUERIES["train: TMP and forecast B"])]
-    written = filled('SELECT * FROM "foulcast_fan" WHERE "train" =~ /^$train$/')
+    written = filled('SELECT * FROM "foulcast_fan" WHERE "train" =~ /^${train:regex}$/')
     assert sorted(shown) == [row["time"] for row in written]
     assert max(shown) / 1e3 > time.time() + 21 * DAY
 
@@ -117,7 +119,8 @@ class Results:
         return self._influx.query(filled_in(QUERIES[place], "north", "T1", **time_range), self._database)
 
     def panel(self, title):
-        return self.ask(f"{title} A", span=PANELS[title].get("timeFrom", "30d"))
+        rows = self.ask(f"{title} A", span=PANELS[title].get("timeFrom", "30d"))
+        return as_shown(PANELS[title], rows) if PANELS[title]["type"] == "table" else rows
 
 
 @pytest.fixture
@@ -150,7 +153,26 @@ def test_a_forecast_that_has_become_unknown_is_not_replaced_by_an_older_one(resu
     results.write(FORECAST, [-3600], train="T1", status="learning")
     results.write(FORECAST, [-9 * DAY], train="T2", status="ok", days_to_clean_p50=40 * DAY)
     shown = [(row["train"], row["Status"], row["Due in"]) for row in results.panel("plant: Next cleanings")]
-    assert sorted(shown) == [("T1", "learning", None), ("T2", "ok", 40)]
+    assert shown == [("T2", "ok", 40), ("T1", "learning", None)]
+
+
+def test_the_next_cleanings_start_with_the_soonest_and_end_with_the_unknown(results):
+    for train, days in (("A", float("nan")), ("B", 180), ("C", 0), ("D", 6)):
+        results.write(FORECAST, [-60], train=train, status="ok", days_to_clean_p50=days * DAY)
+    rows = results.panel("plant: Next cleanings")
+    assert [row["train"] for row in rows] == ["C", "D", "B", "A"]
+    assert list(rows[0]) == ["train", "Time", "Due in", "Earliest", "Latest", "Status", "Forecast"]
+
+
+def test_a_retention_policy_in_the_data_sources_url_is_the_one_that_is_read(influx):
+    """Grafana adds its parameters to those of the URL."""
+    database = influx.database()
+    influx.query(f'CREATE RETENTION POLICY "long" ON "{database}" DURATION INF REPLICATION 1')
+    influx.write(database, [f"foulcast_health,plant=north open_alerts=0i {time.time() * 1e3:.0f}"], rp="long")
+    fields = urlencode({"db": database, "q": filled_in(QUERIES["plant: Foulcast A"], "north")})
+    for policy, found in (("", False), ("rp=long&", True)):
+        (result,) = urllib3.request("GET", f"{influx.url}/query?{policy}{fields}").json()["results"]
+        assert ("series" in result) == found
 
 
 def test_a_line_stops_where_the_results_stop(results):
@@ -171,4 +193,4 @@ def test_an_alert_stays_open_however_old_and_when_another_of_its_kind_clears(res
     for days, subject, state in ((90, "tmp", "raised"), (2, "mlts", "raised"), (1, "mlts", "cleared")):
         results.write(ALERTS, [-days * DAY], train="T1", kind="sensor_fault", subject=subject, state=state)
     states = {row["subject"]: row["State"] for row in results.panel("plant: Alerts that are open")}
-    assert states == {"tmp": "raised", "mlts": "cleared"}
+    assert states == {"tmp": "raised"}
