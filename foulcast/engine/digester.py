@@ -8,7 +8,7 @@ from math import inf, nan
 from foulcast.advice.alerts import signals, silence
 from foulcast.advice.alerts.digester import judge_digester
 from foulcast.advice.alerts.episodes import Episodes, EpisodeState
-from foulcast.config.digester import Digester
+from foulcast.config.digester import LAB_SIGNALS, Digester
 from foulcast.config.plant import Plant
 from foulcast.config.signals import Tagged
 from foulcast.core import state as codec
@@ -16,7 +16,6 @@ from foulcast.core.readings import Floats, Readings, lab_channel
 from foulcast.core.results import DIGESTER, DIGESTER_STATUS, Status
 from foulcast.engine import rows
 from foulcast.engine.cadence import interval_end
-from foulcast.engine.edits import Footing
 from foulcast.engine.guard import Guarded
 from foulcast.engine.rows.digester import digester_row
 from foulcast.engine.timeline import Steps
@@ -25,18 +24,18 @@ from foulcast.estimators.digester.outputs import DigesterState
 from foulcast.estimators.outputs import Event
 
 INTERVAL = 900.0  # s
-LAB_SIGNALS = ("vfa", "cod", "feed_cod", "mlts")
 
 
 @dataclass
 class RunnerMemory:
-    footing: Footing = field(default_factory=Footing)
-    restart_reason: str | None = None  # for the event at the next reading
     open_until: float = inf  # the end of the interval whose row is still to come
     latest: DigesterState | None = None
     earlier_smp: float = nan  # of the row before `latest`
     rhythm: silence.Rhythm = field(default_factory=silence.Rhythm)
     alerts: EpisodeState = field(default_factory=EpisodeState)
+
+
+PARTS: dict[str, type] = {"memory": RunnerMemory, "filter": DigesterMemory}
 
 
 class DigesterRunner:
@@ -46,11 +45,6 @@ class DigesterRunner:
         self._plant = plant
         self._digester = digester
         self._memory = codec.load(RunnerMemory, parts.get("memory", b"{}"))
-        footing = Footing.of_digester(digester)
-        if changed := footing.changes_since(self._memory.footing):
-            reason = f"The plant file changed its {changed}, so the digester filter starts afresh."
-            self._memory, parts = RunnerMemory(restart_reason=reason, alerts=self._memory.alerts), {}
-        self._memory.footing = footing
         self.alerts = Episodes(None, "the digester", plant.zone, self._memory.alerts)
         self._estimator = Guarded(
             "The digester filter", partial(DigesterEstimator, plant), DigesterMemory, parts.get("filter")
@@ -113,8 +107,7 @@ class DigesterRunner:
 
     def _estimate(self, own: Readings, permeate: Floats, collector: rows.Collector) -> list[DigesterState]:
         memory, start = self._memory, float(own.time[0])
-        events = [Event(start, start, "filter_reset", memory.restart_reason)] if memory.restart_reason else []
-        memory.restart_reason = None
+        events: list[Event] = []
         if not self._estimator.saved:
             signals.forget_faults(self.alerts, start)
         output = self._estimator.call(lambda estimator: estimator.process(own, permeate), start, events)

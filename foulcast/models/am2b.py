@@ -7,9 +7,10 @@ import math
 from typing import NamedTuple
 
 from foulcast.core.compiled import kernel
+from foulcast.core.units import DAY
 
-_DAY = 86400.0
 PAPER_FEED_COD = 16.2  # kg/m3, for which the default kinetics hold
+PAPER_COD, PAPER_VFA = 2.45, 0.649  # kg/m3, their steady state
 PAPER_TEMPERATURE = 30.0  # °C
 _LONGEST_STEP = 900.0  # s; VFA in a sewage digester settles within half an hour
 
@@ -17,14 +18,14 @@ _LONGEST_STEP = 900.0  # s; VFA in a sewage digester settles within half an hour
 class Kinetics(NamedTuple):
     """Rates in 1/s and concentrations in kg/m3. The defaults are the paper's Tables 2 and 3."""
 
-    acidogen_growth: float = 0.252 / _DAY  # mu_max1
-    methanogen_growth: float = 0.132 / _DAY  # mu_max2
-    smp_growth: float = 0.12 / _DAY  # mu_max3
+    acidogen_growth: float = 0.252 / DAY  # mu_max1
+    methanogen_growth: float = 0.132 / DAY  # mu_max2
+    smp_growth: float = 0.12 / DAY  # mu_max3
     cod_half: float = 7.1  # K1
     vfa_half: float = 0.54  # K2
     smp_half: float = 15.0  # K3, which Table 3 calls K
     vfa_inhibition: float = 15.0  # Ki
-    decay: float = 0.0384 / _DAY  # kd1 and kd2
+    decay: float = 0.0384 / DAY  # kd1 and kd2
     methane_yield: float = 2.49  # k6, Nm3 per kg of methanogens grown; the nomenclature says moles
 
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from foulcast.core.readings import Floats
+from foulcast.core.units import DAY, HOUR
 
-_DAY = 86400.0
 SMP_YIELD = 0.07  # alpha: SMP of each size made per unit of COD fed
-SMP_CONSUMPTION = 1.38e-3 / 3600  # kg/m3/s, r_D
-PAPER_LOADING = 0.56 / _DAY  # kg/m3/s, at which r_D was measured
+SMP_CONSUMPTION = 1.38e-3 / HOUR  # kg/m3/s, r_D
+PAPER_LOADING = 0.56 / DAY  # kg/m3/s, at which r_D was measured
 
 
 def passing_smp(loading: float, hrt: float) -> float:
@@ -64,7 +64,7 @@ def uptake_matrix(model: SludgeModel) -> Floats:
         assimilated = np.outer([1, 0, 1], _YIELDS)
         oxygen_per_decay *= 1 - _HETEROTROPH_YIELD
         oxygen_per_decay += _NITROGEN_SHARE * (released * nitrified - assimilated)
-    return np.asarray(_ACTIVE * oxygen_per_decay * _DECAY[model] / _DAY, dtype=np.float64)
+    return np.asarray(_ACTIVE * oxygen_per_decay * _DECAY[model] / DAY, dtype=np.float64)
 
 
 def oxygen_uptake(biomass: Biomass, model: SludgeModel) -> Uptake:

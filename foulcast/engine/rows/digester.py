@@ -1,5 +1,8 @@
 """The rows of the digester's filter."""
 
+from math import nan
+
+from foulcast.core.results import DIGESTER
 from foulcast.engine.rows import QUALITIES, Row
 from foulcast.estimators.digester.outputs import DigesterState
 
@@ -9,4 +12,4 @@ def digester_row(state: DigesterState) -> Row:
     for name in ("acidogens", "methanogens", "cod", "vfa", "smp", "feed_cod", "mlts"):
         estimate = getattr(state, name)
         row |= {f"{name}_g_l": estimate.mean, f"{name}_g_l_sd": estimate.sd}
-    return row
+    return dict.fromkeys(DIGESTER.schema, nan) | row
