@@ -88,10 +88,10 @@ class Plant(Section):
         return self.source.stale_after if self.source else STALE_AFTER_WITHOUT_SOURCE
 
     def inputs(self) -> Iterator[tuple[str, str, Tagged]]:
-        """Every signal that is read from the source: its train's name or "digester", its own name, and it."""
-        owners = [(train.name, train.signals.tagged()) for train in self.trains]
+        """Every tag that the source must read: its train's name or "digester", its signal's name, and it."""
+        owners = [(train.name, train.signals.raw()) for train in self.trains]
         if self.digester:
-            owners.append((DIGESTER, self.digester.signals.tagged()))
+            owners.append((DIGESTER, self.digester.signals.raw()))
         for owner, signals in owners:
             for name, signal in signals:
                 yield owner, name, signal

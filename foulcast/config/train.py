@@ -9,6 +9,7 @@ from foulcast.config.costs import TrainCosts
 from foulcast.config.fields import Area, Duration, Flux, Name, Pressure, Section, Volume, positive, problem_at
 from foulcast.config.signals import (
     Constant,
+    Flag,
     Input,
     PhaseSignal,
     Signals,
@@ -84,12 +85,12 @@ class TrainSignals(Signals):
     sparging: Annotated[Input, measured(units.GAS_FLOW, units.FLUX)] | None = None
     crossflow: Annotated[Input, measured(units.VELOCITY)] | None = None
     phase: PhaseSignal | None = None
-    filtration: Tagged | None = None
-    relaxation: Tagged | None = None
-    backwash: Tagged | None = None
-    cleaning: Tagged | None = None
-    maintenance: Tagged | None = None
-    off: Tagged | None = None
+    filtration: Flag | None = None
+    relaxation: Flag | None = None
+    backwash: Flag | None = None
+    cleaning: Flag | None = None
+    maintenance: Flag | None = None
+    off: Flag | None = None
 
     @model_validator(mode="after")
     def _one_way_to_phases(self) -> Self:
