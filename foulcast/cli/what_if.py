@@ -143,7 +143,7 @@ def _values(case: "Case") -> dict[str, float | None]:
         "sparging_nm3_m2_h": case.sparging * 3600,
         "mlts_g_l": case.mlts,
         "srt_d": case.srt / DAY,
-        **{f"days_to_clean_{name}": time / DAY for name, time in case.time_to_clean._asdict().items()},
+        **{f"days_to_clean_{name}": time / DAY for name, time in vars(case.time_to_clean).items()},
         "net_production_m3_d": case.net_production * DAY,
         "sparging_nm3_per_m3": case.gas_per_permeate,
     }

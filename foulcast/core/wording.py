@@ -5,7 +5,12 @@ from datetime import datetime, tzinfo
 
 from foulcast.core.assumptions import HORIZON_DAYS
 
-LIMITS = {"tmp": "TMP limit", "permeability": "permeability limit", "interval": "maximum interval"}
+LIMITS = {
+    "tmp": "TMP limit",
+    "tmp_rise": "limit on the rise of TMP",
+    "permeability": "permeability limit",
+    "interval": "maximum interval",
+}
 
 
 def moment(time: float, zone: tzinfo) -> str:

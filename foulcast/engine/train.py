@@ -11,6 +11,7 @@ import numpy as np
 from foulcast.advice.alerts import signals, silence
 from foulcast.advice.alerts import train as rules
 from foulcast.advice.alerts.episodes import Episodes, EpisodeState
+from foulcast.advice.costs import Prices
 from foulcast.advice.cycle import CycleAdvisor, CycleState, relax_in
 from foulcast.advice.outputs import Advice
 from foulcast.config.plant import Plant
@@ -21,10 +22,9 @@ from foulcast.core.readings import Floats, Readings, cleaning_channel
 from foulcast.core.results import ADVICE, FORECAST, HOURLY, MEMBRANE, TRAIN_STATUS, Status, status_name
 from foulcast.engine import rows
 from foulcast.engine.cadence import Cadence
-from foulcast.engine.edits import Footing
 from foulcast.engine.guard import Guarded
-from foulcast.engine.rows.advice import advice_row
-from foulcast.engine.rows.forecast import forecast_row
+from foulcast.engine.rows.advice import advice_row, cost_columns
+from foulcast.engine.rows.forecast import forecast_columns, forecast_row
 from foulcast.engine.rows.membrane import cleaning_row, hourly_row, in_words, sample_columns
 from foulcast.engine.timeline import PermeateMeter, Steps
 from foulcast.estimators.outputs import Event, Hour, TrainOutput, TrainSamples
@@ -44,8 +44,6 @@ _SOLIDS_INPUTS = (
 class TrainMemory:
     """What changes at every tick."""
 
-    footing: Footing = field(default_factory=Footing)
-    restart_reason: str | None = None  # for the event at the next reading
     good_at: float = -inf
     rejected: int = 0
     smp: float = nan  # the digester's, at the last reading
@@ -62,6 +60,7 @@ class TrainOutlook:
     hour: Hour | None = None
     forecast: Forecast | None = None
     advice: Advice | None = None
+    judged: rules.Judged = field(default_factory=rules.Judged)
 
 
 PARTS: dict[str, type] = {
@@ -80,13 +79,7 @@ class TrainRunner:
         self.train = train
         self._plant = plant
         self._interval = interval
-        self._memory = memory = codec.load(TrainMemory, parts.get("memory", b"{}"))
-        footing = Footing.of_train(train)
-        if changed := footing.changes_since(memory.footing):
-            reason = f"The plant file changed its {changed}, so the filter and the forecast start afresh."
-            self._memory = TrainMemory(restart_reason=reason, permeate=memory.permeate, alerts=memory.alerts)
-            parts = {}
-        self._memory.footing = footing
+        self._memory = codec.load(TrainMemory, parts.get("memory", b"{}"))
         self._saved_outlook = parts.get("outlook", b"{}")
         self._outlook = codec.load(TrainOutlook, self._saved_outlook)
         self.alerts = Episodes(train.name, train.name, plant.zone, self._memory.alerts)
@@ -102,6 +95,10 @@ class TrainRunner:
         self._advisor = Guarded(
             f"The cycle advice of {train.name}", partial(CycleAdvisor, train), CycleState, parts.get("advice")
         )
+        self._prices = Prices.of(plant.costs, train)
+        self._alert_settings = rules.settings_of(train, plant.alerts.cleaning_lead)
+        if self.hour:
+            self.forecaster.resume(self.hour)
         shared = plant.digester.signals.tagged() if plant.digester else ()
         self._channels = [
             *(signal.channel for _, signal in train.signals.tagged()),
@@ -144,9 +141,6 @@ class TrainRunner:
         if not len(own):
             return
         start = float(own.time[0])
-        if memory.restart_reason:
-            self._events.append(Event(start, start, "filter_reset", memory.restart_reason))
-            memory.restart_reason = None
         if not self._estimator.saved:
             signals.forget_faults(self.alerts, start)
         self._output = self._estimator.call(lambda estimator: estimator.process(own), start, self._events)
@@ -222,11 +216,12 @@ class TrainRunner:
         outlook, train = self._outlook, self.train
         advised = Steps(outlook.advice.filtration_time if outlook.advice else nan, [], [])
         cleanings = list(output.cleanings)
-        forecasts, advices = [], []
+        hourly, forecasts, advices = [], [], []
         for hour in output.hours:
             while cleanings and cleanings[0].known_at <= hour.time:
                 rules.judge_cleaning(self.alerts, cleanings.pop(0))
             forecast, advice = self._take_hour(hour, smp)
+            hourly.append(self._hourly_row(hour))
             if forecast:
                 forecasts.append(forecast_row(train, forecast))
             if advice:
@@ -236,7 +231,7 @@ class TrainRunner:
         for cleaning in cleanings:
             rules.judge_cleaning(self.alerts, cleaning)
         if output.hours:
-            collector.add("hourly", [hourly_row(train, hour) for hour in output.hours])
+            collector.add("hourly", hourly)
             collector.add("forecast", forecasts)
             collector.add("advice", advices)
             self._forecaster.save()
@@ -247,8 +242,6 @@ class TrainRunner:
 
     def _take_hour(self, hour: Hour, digester_smp: Steps) -> tuple[Forecast | None, Advice | None]:
         outlook, memory = self._outlook, self._memory
-        if outlook.hour and hour.cleanings > outlook.hour.cleanings:
-            rules.end_run(self.alerts, hour.time)
         outlook.hour = hour
         memory.rejected += hour.rejected
         ended_by_gap = hour.time <= memory.cadence.latest.get("time", -inf)
@@ -261,15 +254,21 @@ class TrainRunner:
         outlook.forecast = forecast
         if forecast is None:
             return None, None
-        rules.judge_hour(self.alerts, self.train, self._plant.alerts.cleaning_lead, hour, forecast)
+        lead = self._plant.alerts.cleaning_lead
+        rules.judge_hour(self.alerts, outlook.judged, self._alert_settings, lead, hour, forecast)
         advice = self._advisor.call(lambda advisor: advisor.update(hour, forecast), hour.time, self._events)
         outlook.advice = advice or outlook.advice
         return forecast, advice
 
+    def _hourly_row(self, hour: Hour) -> rows.Row:
+        outlook = self._outlook
+        costs = cost_columns(self._prices, hour, outlook.advice)
+        return hourly_row(self.train, hour) | forecast_columns(self.train, outlook.forecast) | costs
+
     def _describe_outlook(self) -> Status:
         outlook, status = self._outlook, Status()
         if outlook.hour:
-            status |= HOURLY.record(hourly_row(self.train, outlook.hour))
+            status |= HOURLY.record(self._hourly_row(outlook.hour))
         for table, row in (
             (FORECAST, outlook.forecast and forecast_row(self.train, outlook.forecast)),
             (ADVICE, outlook.advice and advice_row(self.train, outlook.advice)),

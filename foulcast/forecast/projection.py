@@ -1,93 +1,343 @@
-"""One fit of the models to the run so far, and what it says of the future."""
+"""`project(fouling, plan)`: how a train's resistance and TMP go on under a plan, and when it meets a limit.
+
+Under another plan a train passes through the same states of fouling as under today's, at another pace and
+with another cake. So paths are held against exposure, the time in service under today's plan. Standby stops
+that clock, a maintenance clean winds it back, and a falling flux slows it.
+"""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from math import inf, nan
 
 import numpy as np
 
 from foulcast.config.train import Train
+from foulcast.core.compiled import kernel
 from foulcast.core.readings import Floats
-from foulcast.core.units import DAY
-from foulcast.forecast import members, paths
-from foulcast.forecast.conditions import Outlook
-from foulcast.forecast.evidence import weigh
-from foulcast.forecast.grid import AHEAD
-from foulcast.forecast.history import History
+from foulcast.core.units import DAY, HOUR
+from foulcast.estimators.parameters import robles_parameters
+from foulcast.forecast import draws
 from foulcast.forecast.outputs import HORIZON, Range
-from foulcast.forecast.runs import Run
-from foulcast.forecast.trend_line import trend_time
-from foulcast.models import charfi
-from foulcast.models.robles import VISCOSITY
+from foulcast.forecast.plan import DAYS, HOUR_ENDS, PROJECTED_DAYS, Plan
+from foulcast.forecast.settings import FORECAST
+from foulcast.models.robles import VISCOSITY_SLOPE, Parameters, darcy_resistance, darcy_tmp
 
-BEYOND = 1.5 * HORIZON  # stands for any time past the horizon
-_A_SAY = 0.2  # the weight from which Charfi's view of the cake is kept
-_USUAL_RUN = 100 * DAY  # the steady fouling rate before any data is the one that would give this
+BEYOND = PROJECTED_DAYS * DAY  # stands for any time that is not projected
+PEAK_DAYS = 62  # for which paths of TMP are given
+_LEAST_KEPT = 0.02  # of the fouling, by maintenance cleans; keeps a run's length finite
 
 
 @dataclass(frozen=True)
-class Projection:
-    """Times are seconds of operation from the fit."""
+class Limits:
+    tmp: float = inf  # Pa; the lower of `tmp_limit` and the run's first TMP plus `tmp_rise_limit`
+    tmp_name: str = "tmp"  # or "tmp_rise"
+    permeability: float = 0.0
+    interval: float = inf  # s of a whole run
+    interval_left: float = inf
 
-    to_limit: Range  # to the TMP or the permeability limit, whichever comes first
-    to_tmp: Range
-    first_limit: str
-    tmp_quantiles: Floats  # three rows of the log peak TMP, at the grid's nodes
-    weights: dict[str, float]
-    trend_time: float = nan
-    elasticity: float = 0.0
-    day_rise: float = 0.0  # of the log resistance in the next 24 h
-    collapse_volume: float = nan  # m3/m2 since the run began, if Charfi's model has a say
-    cake_porosity: float = nan
-    trapped_smp: float = nan
+
+@dataclass(frozen=True, eq=False)
+class Fouling:
+    """What is believed of a train's fouling at `time`: equally likely paths of its resistance."""
+
+    time: float
+    plan: Plan  # today's
+    limits: Limits
+    exposure: Floats  # s from now, ascending; the first is the start of the run
+    resistance: Floats  # total, at today's peak flux; a path a row, at each exposure
+    pace: Floats  # of each path: how much faster than that it really goes
+    smp_exponent: Floats  # of each path: d ln pace / d ln SMP
+    elasticity: float = 0.0  # d ln R / d ln J, within a day
+    tmp_factor: float = 1.0  # an hour's mean TMP over what Darcy's law gives; the pump's ramps lower it
+    permeability_factor: float = 1.0  # the same, for its median permeability
+    scatter: float = 0.0  # of an hour's log TMP
+    tmp_sd: float = 0.0  # of the log TMP at the limit, through an unknown offset of the sensor
+    width: float = 1.0  # multiplies every standard deviation
+    maintenance_share: float = 0.0  # what one removes of the fouling since the cleaning before it
+    since_maintenance: float = 0.0  # the exposure since that cleaning
+    membrane_resistance: float = nan
+    fixed_resistance: float = nan  # R_M + R_I
+    cake_scale: float = 1.0  # the filter's cake resistance over the cycle-averaged model's
+    learned: dict[str, float] = field(default_factory=dict)  # Robles parameters
+    weights: dict[str, float] = field(default_factory=dict)  # of the laws
+
+    def parameters(self, train: Train) -> Parameters:
+        return robles_parameters(train)._replace(**self.learned)
 
     @property
-    def leading_model(self) -> str:
-        return max(self.weights, key=self.weights.__getitem__)
+    def median(self) -> Floats:
+        """The median resistance at each exposure."""
+        return np.asarray(draws.quantiles(self.resistance, (0.5,))[0])
+
+    @property
+    def start_resistance(self) -> float:
+        return float(self.resistance[0, 0])
+
+    @property
+    def rate(self) -> float:
+        """The median rise of resistance in the next day of service, 1/m/s."""
+        now, later = np.interp([0.0, DAY * float(np.median(self.pace))], self.exposure, self.median)
+        return float(later - now) / DAY
 
 
-def project(
-    train: Train,
-    history: History,
-    outlook: Outlook,
-    runs: list[Run],
-    prior: Floats,
-    robles: Floats | None,
-    smp: float,
-    width: float,
-) -> Projection:
-    resistance_limit = train.tmp_limit / outlook.darcy
-    permeability_bound = 1 / (VISCOSITY * train.permeability_limit) if train.permeability_limit else inf
-    curves = members.propose(history, outlook, runs, prior, None if robles is None else robles[1], smp)
-    usual_rate = max(resistance_limit, history.points["resistance"][-1]) * DAY / _USUAL_RUN
-    evidence = weigh(history, curves, outlook.peak_flux, outlook.throughput, usual_rate)
-    watched = history.clocks.age + sum(run.duration for run in runs)
-    futures = paths.draw(evidence, curves, robles, outlook, history.scatter, width, watched)
-    to_tmp = to_limit = np.minimum(futures.time_to_tmp(train.tmp_limit), BEYOND)
-    first_limit = "tmp"
-    if train.permeability_limit:
-        to_permeability = futures.time_to_resistance(permeability_bound)
-        to_limit = np.minimum(to_tmp, to_permeability)
-        if (to_permeability < to_tmp).sum() > (to_tmp < np.minimum(to_permeability, BEYOND)).sum():
-            first_limit = "permeability"
-    by_curve = evidence.weight.sum(axis=0)
-    weights = np.bincount(curves.model, by_curve, len(members.MODELS))
-    collapse_volume = nan
-    if weights[members.CHARFI] > _A_SAY:
-        collapse_volume = history.clocks.volume + outlook.throughput * members.collapse_in(curves, by_curve)
-    porosity = float(charfi.porosity(history.clocks.volume, collapse_volume))
-    tomorrow = int(np.searchsorted(AHEAD, DAY))
-    rise = math.log(paths.quantiles(futures.resistance[:, tomorrow] / futures.resistance[:, 0])[1])
-    return Projection(
-        to_limit=Range(*paths.quantiles(to_limit).tolist()),
-        to_tmp=Range(*paths.quantiles(to_tmp).tolist()),
-        first_limit=first_limit,
-        tmp_quantiles=futures.tmp_quantiles(train.tmp_limit),
-        weights=dict(zip(members.MODELS, weights.tolist(), strict=True)),
-        trend_time=trend_time(history.points, min(resistance_limit, permeability_bound)),
-        elasticity=futures.elasticity,
-        day_rise=float(rise * DAY / AHEAD[tomorrow]),
-        collapse_volume=collapse_volume,
-        cake_porosity=porosity,
-        trapped_smp=charfi.trapped_smp(charfi.cake_mass(history.clocks.solids_load), porosity),
+@dataclass(frozen=True)
+class Response:
+    """How some plans differ from today's, under each of several hypotheses, at a few levels of fouling."""
+
+    resistance: Floats  # the levels, ascending: total resistance under today's plan at its peak flux
+    pace: Floats  # by plan, hypothesis and level: the fouling rate in service, over today's
+    cake: Floats  # the same: the cake's resistance at the plan's peak flux, less today's
+    chances: Floats  # of each hypothesis
+
+
+_NO_CHANGE = Response(np.ones(1), np.ones((1, 1, 1)), np.zeros((1, 1, 1)), np.ones(1))
+
+
+@dataclass(frozen=True)
+class Paths:
+    """A path a row. Times are seconds from the belief's, and at most `BEYOND`."""
+
+    to_tmp: Floats
+    to_permeability: Floats
+    peak_tmp: Floats  # the highest hourly TMP of each of the next days, if no recovery clean is made
+    limits: Limits
+
+    @property
+    def to_limit(self) -> Floats:
+        return np.asarray(np.minimum(self.to_tmp, self.to_permeability))
+
+    @property
+    def first_limit(self) -> str:
+        by_tmp = (self.to_tmp < self.to_permeability).sum() >= (self.to_permeability < self.to_tmp).sum()
+        return self.limits.tmp_name if by_tmp else "permeability"
+
+    @property
+    def time_to_clean(self) -> Range:
+        return Range(
+            *np.minimum(draws.quantiles(self.to_limit), min(self.limits.interval_left, HORIZON)).tolist()
+        )
+
+
+@dataclass(frozen=True)
+class RunLengths:
+    """By plan and hypothesis."""
+
+    whole: Floats  # s, of a run from a cleaned membrane
+    left: Floats  # s, of the present run
+    mean_tmp: Floats  # Pa, in filtration over a whole run
+
+
+def project(fouling: Fouling, plan: Plan, response: Response = _NO_CHANGE) -> Paths:
+    """`response` is that of this one plan. Today's plan needs none."""
+    hypothesis = np.cumsum(response.chances / response.chances.sum()).searchsorted(draws.RESPONSE_RANK)
+    pace, cake = (each[0, hypothesis] for each in _by_plan(response, 1))
+    pace = pace * (fouling.pace * _smp_ratio(fouling, plan) ** fouling.smp_exponent)[:, None]
+    exposure, resistance = _under_plan(
+        fouling.exposure, fouling.resistance, response.resistance, pace, cake, plan.constant_tmp
     )
+    below_peak = np.resize(plan.pattern - plan.pattern.max(), (PROJECTED_DAYS, 24))
+    cooling = -VISCOSITY_SLOPE * plan.temperature_drift.expected(DAYS)
+    flux_sd = math.hypot(plan.flux_sd, FORECAST.flux_sd) * np.sqrt(
+        -np.expm1(-DAYS * DAY / FORECAST.flux_sd_time)
+    )
+    load_sd = fouling.width * np.hypot(VISCOSITY_SLOPE * plan.temperature_drift.sd(DAYS), flux_sd)
+    clock = _clock(fouling, plan).reshape(PROJECTED_DAYS, 24)
+
+    def follow(scale: float, power: float, offset_sd: float) -> tuple[Floats, Floats]:
+        """Resistance times `scale`, and times the flux over the peak's to that power, until it is 1."""
+        load = math.log(scale) + power * (below_peak + cooling[:, None])
+        day_sd = math.hypot(power * plan.peak_sd, fouling.scatter)
+        sd = np.hypot(power * load_sd, offset_sd)
+        return _follow(exposure, resistance, clock, load, sd, day_sd, draws.LOAD, draws.DAILY, PEAK_DAYS)
+
+    limits, never = fouling.limits, np.full(draws.PATHS, BEYOND)
+    darcy = _darcy(fouling, plan)
+    if plan.constant_tmp:
+        tmp = darcy * np.interp(0.0, fouling.exposure, fouling.median)
+        to_tmp, peak_tmp = never, np.full((draws.PATHS, PEAK_DAYS), tmp)
+    else:
+        to_tmp, shares = follow(darcy / limits.tmp, 1 + fouling.elasticity, fouling.tmp_sd)
+        peak_tmp = limits.tmp * shares
+    to_permeability = never
+    if limits.permeability:
+        power = 0.0 if plan.constant_tmp else max(fouling.elasticity, 0.0)
+        to_permeability = follow(1 / _permeability_bound(fouling), power, fouling.tmp_sd)[0]
+    return Paths(to_tmp, to_permeability, peak_tmp, limits)
+
+
+def run_lengths(fouling: Fouling, plans: Sequence[Plan], response: Response) -> RunLengths:
+    """The projection of the median path alone, for many plans at once. It leaves the calendar out."""
+    pace, cake = _by_plan(response, len(plans))
+    shape, exponent = pace.shape[:2], float(np.median(fouling.smp_exponent))
+    smp = np.array([_smp_ratio(fouling, plan) ** exponent for plan in plans]) * np.median(fouling.pace)
+    exposure, resistance = _under_plan(
+        fouling.exposure,
+        np.tile(fouling.median, (shape[0] * shape[1], 1)),
+        response.resistance,
+        (pace * smp[:, None, None]).reshape(-1, pace.shape[2]),
+        cake.reshape(-1, pace.shape[2]),
+        fouling.plan.constant_tmp,
+    )
+    allowed, darcy, in_service, interval = np.array(
+        [
+            (
+                allowed_resistance(fouling, each),
+                _darcy(fouling, each) / each.peak,
+                each.in_service,
+                each.maintenance_interval,
+            )
+            for each in plans
+        ]
+    ).T[:, :, None]
+    end, mean = (
+        each.reshape(shape) for each in _to_limit(exposure, resistance, np.repeat(allowed, shape[1]))
+    )
+    # The limit is met at the top of a tooth, half an interval after the line through the teeth's tops would.
+    removed = np.where(np.isfinite(interval), fouling.maintenance_share, 0.0)
+    kept, tooth = (
+        np.maximum(1 - removed, _LEAST_KEPT),
+        removed * np.minimum(interval, BEYOND) * in_service / 2,
+    )
+    start = exposure[:, 0].reshape(shape)
+    whole = np.maximum(end - start - tooth, (end - start) * kept) / (kept * in_service)
+    left = np.maximum(end - tooth + removed * fouling.since_maintenance, end * kept) / (kept * in_service)
+    limits = fouling.limits
+    return RunLengths(whole.clip(0, limits.interval), left.clip(0, limits.interval_left), mean * darcy)
+
+
+def allowed_resistance(fouling: Fouling, plan: Plan) -> float:
+    """At the plan's peak flux: the resistance at which it meets its TMP or permeability limit."""
+    return min(
+        inf if plan.constant_tmp else fouling.limits.tmp / _darcy(fouling, plan), _permeability_bound(fouling)
+    )
+
+
+def _by_plan(response: Response, count: int) -> tuple[Floats, Floats]:
+    shape = (count, len(response.chances), len(response.resistance))
+    return np.broadcast_to(response.pace, shape).astype(float), np.broadcast_to(response.cake, shape).astype(
+        float
+    )
+
+
+def _smp_ratio(fouling: Fouling, plan: Plan) -> float:
+    return plan.smp / fouling.plan.smp if plan.smp > 0 < fouling.plan.smp else 1.0
+
+
+def _darcy(fouling: Fouling, plan: Plan) -> float:
+    """The mean TMP of the peak hour for each unit of resistance."""
+    return darcy_tmp(plan.flux_20 * plan.peak, fouling.tmp_factor)
+
+
+def _permeability_bound(fouling: Fouling) -> float:
+    """The resistance at the permeability limit."""
+    limit = fouling.limits.permeability
+    return darcy_resistance(fouling.permeability_factor, limit) if limit else inf
+
+
+def _clock(fouling: Fouling, plan: Plan) -> Floats:
+    """The exposure at the end of each coming hour."""
+    clock = np.cumsum(np.resize(np.exp(plan.pattern) * (HOUR * plan.in_service), len(HOUR_ENDS)))
+    if math.isinf(plan.maintenance_interval):
+        return clock
+    removable = np.interp(plan.last_maintenance(HOUR_ENDS), HOUR_ENDS, clock) + fouling.since_maintenance
+    return np.asarray(clock - fouling.maintenance_share * np.nan_to_num(removable))
+
+
+@kernel
+def _interpolate(x: float, xs: Floats, ys: Floats) -> float:
+    """As numpy's, for one number."""
+    low, high = 0, len(xs) - 1
+    if x <= xs[low] or x >= xs[high]:
+        return float(ys[low] if x <= xs[low] else ys[high])
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if xs[middle] <= x else (low, middle)
+    return float(ys[low] + (ys[high] - ys[low]) * (x - xs[low]) / (xs[high] - xs[low]))
+
+
+@kernel
+def _under_plan(
+    exposure: Floats, resistance: Floats, levels: Floats, pace: Floats, cake: Floats, constant_tmp: bool
+) -> tuple[Floats, Floats]:
+    """Each path's time in service from now to each of its states, and its resistance there, under a plan."""
+    time, total = np.zeros(resistance.shape), np.empty(resistance.shape)
+    for path in range(len(resistance)):
+        today, present = resistance[path], _interpolate(0.0, exposure, resistance[path])
+        for node in range(len(exposure)):
+            total[path, node] = max(
+                today[node] + _interpolate(today[node], levels, cake[path]), today[node] / 10
+            )
+            if node:
+                midway = (today[node - 1] + today[node]) / 2
+                speed = _interpolate(midway, levels, pace[path]) * (present / midway if constant_tmp else 1.0)
+                time[path, node] = time[path, node - 1] + (exposure[node] - exposure[node - 1]) / speed
+        now = _interpolate(0.0, exposure, time[path])
+        for node in range(len(exposure)):
+            time[path, node] -= now
+    return time, total
+
+
+@kernel
+def _follow(
+    exposure: Floats,
+    resistance: Floats,
+    clock: Floats,
+    load: Floats,
+    load_sd: Floats,
+    day_sd: float,
+    luck: Floats,
+    daily_luck: Floats,
+    peak_days: int,
+) -> tuple[Floats, Floats]:
+    """When each path's resistance times exp(load) first gets to 1, and the first days' peaks of that."""
+    times, peaks = np.full(len(resistance), BEYOND), np.empty((len(resistance), peak_days))
+    worst = np.zeros(len(clock), np.int64)  # each day's hour of the highest load; of equals, the most fouled
+    for day in range(len(clock)):
+        for hour in range(24):
+            if (
+                load[day, hour] + 1e-8 * clock[day, hour]
+                > load[day, worst[day]] + 1e-8 * clock[day, worst[day]]
+            ):
+                worst[day] = hour
+    for path in range(len(resistance)):
+        times_at, levels = exposure[path], resistance[path]
+        for day in range(len(clock)):
+            if day >= peak_days and times[path] < BEYOND:
+                break
+            extra = load_sd[day] * luck[path] + day_sd * daily_luck[path, day]
+            highest = math.exp(load[day, worst[day]] + extra)
+            peak = highest * _interpolate(clock[day, worst[day]], times_at, levels)
+            if day < peak_days:
+                peaks[path, day] = peak
+            if (
+                times[path] == BEYOND
+                and max(peak, highest * _interpolate(clock[day, 23], times_at, levels)) >= 1
+            ):
+                for hour in range(24):
+                    if (
+                        math.exp(load[day, hour] + extra) * _interpolate(clock[day, hour], times_at, levels)
+                        >= 1
+                    ):
+                        times[path] = day * DAY + (hour + 1) * HOUR
+                        break
+    return times, peaks
+
+
+@kernel
+def _to_limit(time: Floats, resistance: Floats, allowed: Floats) -> tuple[Floats, Floats]:
+    """When each path first gets to its allowed resistance, and its mean resistance from its start to then."""
+    end, mean = np.empty(len(time)), np.empty(len(time))
+    for path in range(len(time)):
+        levels, area, end[path] = resistance[path], 0.0, time[path, 0]
+        for node in range(1, len(levels)):
+            if levels[node - 1] >= allowed[path]:
+                break
+            top = min(levels[node], allowed[path])
+            share = (
+                1.0 if top == levels[node] else (top - levels[node - 1]) / (levels[node] - levels[node - 1])
+            )
+            step = share * (time[path, node] - time[path, node - 1])
+            end[path], area = end[path] + step, area + step * (levels[node - 1] + top) / 2
+        mean[path] = area / (end[path] - time[path, 0]) if area > 0 else levels[0]
+    return end, mean

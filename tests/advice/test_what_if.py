@@ -30,7 +30,7 @@ def toy():
 def test_today_is_the_published_forecast_and_a_tiny_change_stays_beside_it(toy):
     published = toy.inputs[-1][1].time_to_clean
     assert ask(toy).today.time_to_clean == ask(toy).changed.time_to_clean == published
-    assert ask(toy, flux=20.001 * LMH).changed.time_to_clean == pytest.approx(published, rel=0.002)
+    assert [*ask(toy, flux=20.001 * LMH).changed.time_to_clean] == pytest.approx([*published], rel=0.002)
 
 
 @pytest.mark.parametrize("law", [by_cake, by_volume])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from foulcast.config.load import parse_plant
+from foulcast.estimators.ledger import Cleaning, Ledger
 from foulcast.estimators.outputs import Hour
 
 DAY = 86400.0
@@ -21,6 +22,11 @@ tmp_limit = "35 kPa"
 tmp = {{ tag = "P", unit = "kPa" }}
 flux = {{ tag = "F", unit = "LMH" }}
 """
+
+
+def ledger(run_start):
+    """Of a train that was cleaned on that day, or never."""
+    return Ledger((Cleaning(START + run_start * DAY),) if run_start else (), START)
 
 
 @pytest.fixture
@@ -44,7 +50,7 @@ def make_hours():
                 "duration": 0.0 if lone else 3600.0,
                 "readings": count,
                 "filtering_readings": count,
-                "run_start": START + run_start * DAY,
+                "ledger": ledger(run_start),
                 "tmp": float(tmp),
                 "flux": flux_20,
                 "flux_20": flux_20,

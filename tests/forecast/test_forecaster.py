@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from foulcast.core.state import dump, load
+from foulcast.estimators.ledger import Cleaning, Ledger
 from foulcast.estimators.outputs import Hour, Quality
 from foulcast.forecast import Forecaster, ForecastState
 from foulcast.forecast.outputs import HORIZON
@@ -38,7 +39,7 @@ def follow(forecaster, hours, smp=math.nan):
 
 
 def days(forecast):
-    return np.array(forecast.time_to_clean) / DAY
+    return np.array([*forecast.time_to_clean]) / DAY
 
 
 def test_it_is_learning_for_a_day_and_has_a_forecast_by_the_third(make_train, make_hours):
@@ -72,7 +73,7 @@ def test_a_collapsing_cake_is_seen_a_week_ahead_where_the_line_is_far_too_late(m
     week = forecasts[round((COLLAPSE_DUE - 7) * 24)]
     assert days(week)[1] == pytest.approx(7, abs=1.5)
     assert week.leading_model == "charfi"
-    assert week.cake_porosity == pytest.approx(0.4 * (1 - (COLLAPSE_DUE - 7) / 28), rel=0.2)
+    assert week.cake.porosity == pytest.approx(0.4 * (1 - (COLLAPSE_DUE - 7) / 28), rel=0.2)
     assert week.trend_time_to_clean > 12 * DAY
     assert forecasts[-1].jump
     assert not any(forecast.jump for forecast in forecasts[: 14 * 24])
@@ -175,9 +176,7 @@ def test_a_limit_edited_between_starts_counts_from_the_next_hour(make_train, mak
 def test_standby_holds_the_days_still(make_train, make_hours):
     forecaster, hours = Forecaster(make_train()), make_hours(steady, 10, **CYCLE)
     before = follow(forecaster, hours)[-1]
-    idle = [
-        Hour(hours[-1].time + 3600 * count, 3600, run_start=hours[-1].run_start) for count in range(1, 30)
-    ]
+    idle = [Hour(hours[-1].time + 3600 * count, 3600, ledger=hours[-1].ledger) for count in range(1, 30)]
     assert follow(forecaster, idle)[-1].time_to_clean == before.time_to_clean
 
 
@@ -199,14 +198,14 @@ def test_the_fan_meets_the_limit_on_the_published_days(make_train, make_hours, k
 
 def test_tomorrows_permeability_beats_no_change_on_a_fouling_train(make_train, make_hours):
     hours = make_hours(steady, 25, **CYCLE)
-    said = np.array([each.permeability_24h for each in follow(Forecaster(make_train()), hours)])[240:-25]
+    said = np.array([[*each.permeability_24h] for each in follow(Forecaster(make_train()), hours)])[240:-25]
     measured = np.array([hour.permeability for hour in hours])
     came = measured[265:]
     assert np.median(np.abs(said[:, 1] / came - 1)) < np.median(np.abs(measured[240:-25] / came - 1)) / 3
     assert np.mean((said[:, 0] < came) & (came < said[:, 2])) > 0.7
 
 
-def test_a_restart_at_any_hour_changes_nothing_and_the_state_stays_small(make_train, make_hours):
+def test_a_restart_at_any_hour_changes_nothing(make_train, make_hours):
     fields = dict(CYCLE, mlts=12.0, sparging=3e-3, fixed_resistance=1.2e12, membrane_resistance=1e12)
     hours = make_hours(lambda day: 5 + 6 * day, 5, **fields) + make_hours(steady, 4, run_start=5.01, **fields)
     train, stored, restarted = make_train(), dump(ForecastState()), []
@@ -215,7 +214,14 @@ def test_a_restart_at_any_hour_changes_nothing_and_the_state_stays_small(make_tr
         restarted.append(forecaster.update(hour, 0.5))
         stored = dump(forecaster.state)
     assert repr(restarted) == repr(follow(Forecaster(train), hours, 0.5))
-    assert len(stored) < 50_000
+
+
+def test_the_stored_state_stops_growing(make_train, make_hours):
+    forecaster, sizes = Forecaster(make_train()), []
+    for year in range(2):
+        follow(forecaster, make_hours(lambda day: 6, np.arange(0, 130, 4) + 130 * year, lone=True))
+        sizes.append(len(dump(forecaster.state)))
+    assert sizes[1] < 1.02 * sizes[0]
 
 
 ODD_HOURS = st.tuples(
@@ -230,13 +236,13 @@ ODD_HOURS = st.tuples(
 @settings(max_examples=60)
 @given(rows=st.lists(ODD_HOURS, min_size=12, max_size=40))
 def test_no_readings_give_days_that_are_disordered_or_out_of_range(make_train, rows):
-    forecaster, hour = Forecaster(make_train()), Hour(1e9, run_start=1e9, sparging=3e-3)
+    forecaster, hour = Forecaster(make_train()), Hour(1e9, ledger=Ledger((), 1e9), sparging=3e-3)
     for step, tmp, flux, mlts, cleaned in rows:
         resistance = tmp / 1e-3 / flux
         hour = dataclasses.replace(
             hour,
             time=hour.time + step,
-            run_start=hour.time + step / 2 if cleaned else hour.run_start,
+            ledger=Ledger((*hour.ledger.cleanings, *[Cleaning(hour.time + step / 2)] * cleaned), 1e9),
             tmp=tmp,
             flux=flux,
             flux_20=flux,
@@ -248,7 +254,8 @@ def test_no_readings_give_days_that_are_disordered_or_out_of_range(make_train, r
         )
         forecast, fan = forecaster.update(hour, mlts), forecaster.fan()
         low, middle, high = forecast.time_to_clean
-        assert forecast.quality is Quality.LEARNING or 0 <= low <= middle <= high <= HORIZON
+        unknown = forecast.quality is Quality.LEARNING or forecast.lacks_limit
+        assert unknown or 0 <= low <= middle <= high <= HORIZON
         assert np.isfinite([fan.p10, fan.p50, fan.p90]).all()
 
 
@@ -289,6 +296,8 @@ def test_a_log_that_turns_sparse_is_still_followed(make_train, make_hours):
 def test_the_hour_in_which_a_cleaning_begins_does_not_make_the_next_one_due(make_train, make_hours):
     forecaster, hours = Forecaster(make_train()), make_hours(steady, 41, **CYCLE)
     assert follow(forecaster, hours[:-1])[-1].limit_reached == "tmp"
-    forecast = forecaster.update(dataclasses.replace(hours[-1], run_start=hours[-1].time - 600), math.nan)
+    forecast = forecaster.update(
+        dataclasses.replace(hours[-1], ledger=Ledger((Cleaning(hours[-1].time - 600),))), math.nan
+    )
     assert forecast.limit_reached is None
     assert not days(forecast)[1] < 20

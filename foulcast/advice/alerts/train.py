@@ -1,10 +1,15 @@
-"""When a train's alerts are raised and cleared, and what they say."""
+"""When a train's alerts are raised and closed, and what they say."""
+
+from dataclasses import dataclass, field
+from math import isnan, nan
 
 from foulcast.advice.alerts.episodes import CRITICAL, WARNING, Episodes
 from foulcast.config.train import Train
 from foulcast.core import wording
+from foulcast.core.readings import CleaningKind
 from foulcast.core.units import DAY, LMH
-from foulcast.estimators.outputs import Cleaning, Hour
+from foulcast.estimators.ledger import DETECTED, Cleaning
+from foulcast.estimators.outputs import Hour
 from foulcast.forecast.outputs import HORIZON, Forecast
 
 CRITICAL_LEAD = 3 * DAY
@@ -17,24 +22,61 @@ MISMATCH_RAISE = 0.15  # share of TMP; about three times the misfit on a noisy r
 MISMATCH_CLEAR = 0.10
 
 
-def judge_hour(alerts: Episodes, train: Train, lead: float, hour: Hour, forecast: Forecast) -> None:
-    _cleaning_due(alerts, lead, forecast)
-    _limit_reached(alerts, train, hour, forecast)
-    _tmp_jump(alerts, forecast)
+@dataclass
+class Judged:
+    """What the open alerts were last held against."""
+
+    run_start: float = nan
+    settings: dict[str, str] = field(default_factory=dict)
+
+
+def settings_of(train: Train, lead: float) -> dict[str, str]:
+    """Those of the plant file by whose edit an alert's condition can go, though nothing at the plant has."""
+    names = ("area", "tmp_limit", "tmp_rise_limit", "permeability_limit", "max_interval")
+    settings = {name: getattr(train, name) for name in names} | {"cleaning_lead": lead}
+    for name in ("tmp", "flux"):
+        signal = getattr(train.signals, name)
+        settings[f"{name} signal"] = [
+            getattr(signal, key, None) for key in ("unit", "scale", "offset", "value")
+        ]
+    return {name: repr(value) for name, value in settings.items()}
+
+
+def judge_hour(
+    alerts: Episodes, judged: Judged, settings: dict[str, str], lead: float, hour: Hour, forecast: Forecast
+) -> None:
+    """Only an hour of filtration is evidence that a cause has gone."""
+    measured = hour.tmp > 0 and not isnan(forecast.time_to_clean.p50)
+    if measured:
+        cleaning = hour.ledger.last_recovery
+        if cleaning and cleaning.time > judged.run_start:
+            _after_cleaning(alerts, lead, cleaning, forecast)
+        elif edits := [name for name, was in judged.settings.items() if settings.get(name, was) != was]:
+            _after_edit(alerts, lead, edits, forecast)
+        else:
+            _clear_what_has_passed(alerts, lead, forecast)
+        judged.run_start, judged.settings = hour.ledger.run_start, settings
+    if measured or not alerts.severity("cleaning_due"):
+        _cleaning_due(alerts, lead, forecast)
+    _limit_reached(alerts, hour, forecast)
+    if forecast.jump:
+        text = (
+            f"Fouling of {alerts.label} is running away. {_outlook(alerts, forecast)} "
+            "Lower the flux or raise the sparging, and prepare to clean."
+        )
+        alerts.raise_("tmp_jump", forecast.time, CRITICAL, text)
     _model_mismatch(alerts, hour)
     ineffective = alerts.severity("cleaning_ineffective") is not None
     if alerts.lasted("ineffective", ineffective, hour.time, POOR_RECOVERY_SHOWN_FOR):
-        alerts.clear("cleaning_ineffective", hour.time, f"The forecast for {alerts.label} allows for it.")
-
-
-def end_run(alerts: Episodes, time: float) -> None:
-    """A cleaning ends the episodes that called for it."""
-    for kind in ("cleaning_due", "limit_reached", "tmp_jump"):
-        alerts.clear(kind, time, f"{alerts.label} has been cleaned.")
+        text = f"{alerts.label} has run for a week since, and its forecast allows for the poor cleaning."
+        alerts.end("cleaning_ineffective", hour.time, text)
 
 
 def judge_cleaning(alerts: Episodes, cleaning: Cleaning) -> None:
+    """A maintenance clean is not meant to remove most of the fouling."""
     time = cleaning.known_at
+    if not cleaning.starts_run:
+        return
     if cleaning.recovery + cleaning.recovery_sd < POOR_RECOVERY:
         alerts.lasted("ineffective", False, time, 0)
         text = (
@@ -61,14 +103,58 @@ def _outlook(alerts: Episodes, forecast: Forecast) -> str:
     )
 
 
+def _after_cleaning(alerts: Episodes, lead: float, cleaning: Cleaning, forecast: Forecast) -> None:
+    """The run's episodes are over. That is an all-clear only if the cleaning is certain and has helped."""
+    done = "has new membranes" if cleaning.kind == CleaningKind.REPLACEMENT else "has been cleaned"
+    if inferred := cleaning.evidence == DETECTED:
+        done = (
+            f"seems to have been cleaned about {alerts.when(cleaning.time)}. That is inferred from its "
+            "readings; if it is wrong, reject it with `foulcast log --undo`"
+        )
+    left = forecast.time_to_clean.p50
+    for kind, needed in (
+        ("cleaning_due", lead),
+        ("limit_reached", CRITICAL_LEAD),
+        ("tmp_jump", CRITICAL_LEAD),
+    ):
+        if left > needed and not inferred:
+            alerts.clear(kind, forecast.time, f"{alerts.label} {done}.")
+        elif left > 0:
+            alerts.end(kind, forecast.time, f"{alerts.label} {done}. {_outlook(alerts, forecast)}")
+
+
+def _after_edit(alerts: Episodes, lead: float, edits: list[str], forecast: Forecast) -> None:
+    text = f"The plant file changed the {' and '.join(edits)} of {alerts.label}. {_outlook(alerts, forecast)}"
+    left = forecast.time_to_clean.p50
+    for kind, gone in (
+        ("cleaning_due", left > max(lead, CRITICAL_LEAD)),
+        ("limit_reached", left > 0),
+        ("tmp_jump", not forecast.jump),
+    ):
+        if gone:
+            alerts.end(kind, forecast.time, text)
+
+
+def _clear_what_has_passed(alerts: Episodes, lead: float, forecast: Forecast) -> None:
+    time, (soonest, left, _) = forecast.time, forecast.time_to_clean
+    far = left > CLEARING_MARGIN * max(lead, CRITICAL_LEAD) and soonest > CRITICAL_LEAD
+    if alerts.lasted("far", far, time, SETTLING_TIME) and alerts.severity("cleaning_due"):
+        alerts.clear("cleaning_due", time, f"The cleaning is further off. {_outlook(alerts, forecast)}")
+    within = forecast.limit_reached is None
+    if alerts.lasted("within_limits", within, time, SETTLING_TIME) and left > 0:
+        text = f"{alerts.label} has been within its limits for two days."
+        # After a maintenance clean or a cut in flux, the recovery clean is still to be made.
+        (alerts.end if alerts.severity("cleaning_due") else alerts.clear)("limit_reached", time, text)
+    if alerts.lasted("no_jump", not forecast.jump, time, SETTLING_TIME):
+        text = f"Fouling of {alerts.label} is no longer speeding up."
+        (alerts.end if alerts.severity("cleaning_due") else alerts.clear)("tmp_jump", time, text)
+
+
 def _cleaning_due(alerts: Episodes, lead: float, forecast: Forecast) -> None:
     left, time = forecast.time_to_clean.p50, forecast.time
     severity = alerts.severity("cleaning_due")
     relieved = alerts.lasted("relief", left > RELIEF_LEAD, time, SETTLING_TIME)
-    if alerts.lasted("far", left > CLEARING_MARGIN * max(lead, CRITICAL_LEAD), time, SETTLING_TIME):
-        if severity:
-            alerts.clear("cleaning_due", time, f"Fouling has eased. {_outlook(alerts, forecast)}")
-    elif left <= CRITICAL_LEAD or (severity == CRITICAL and left <= HORIZON and not relieved):
+    if left <= CRITICAL_LEAD or (severity == CRITICAL and left <= HORIZON and not relieved):
         action = "Carry out the cleaning, or lower the flux until you can."
         alerts.raise_("cleaning_due", time, CRITICAL, f"{_outlook(alerts, forecast)} {action}")
     elif left <= lead or (severity and left <= HORIZON):
@@ -76,17 +162,13 @@ def _cleaning_due(alerts: Episodes, lead: float, forecast: Forecast) -> None:
         alerts.raise_("cleaning_due", time, WARNING, f"{_outlook(alerts, forecast)} {action}")
 
 
-def _limit_reached(alerts: Episodes, train: Train, hour: Hour, forecast: Forecast) -> None:
-    within = forecast.limit_reached is None and hour.filtering_readings > 0
-    if alerts.lasted("within_limits", within, hour.time, SETTLING_TIME):
-        alerts.clear("limit_reached", hour.time, f"{alerts.label} has been within its limits for two days.")
+def _limit_reached(alerts: Episodes, hour: Hour, forecast: Forecast) -> None:
     if forecast.limit_reached is None or alerts.severity("limit_reached"):
         return
     reading = {
-        "tmp": f"TMP {hour.tmp / 1e3:.1f} kPa against {train.tmp_limit / 1e3:.1f}",
         "permeability": f"{hour.permeability * 1e5 / LMH:.0f} LMH/bar",
-        "interval": f"{(hour.time - hour.run_start) / DAY:.0f} days of running",
-    }[forecast.limit_reached]
+        "interval": f"{(hour.time - hour.ledger.run_start) / DAY:.0f} days of running",
+    }.get(forecast.limit_reached, f"TMP {hour.tmp / 1e3:.1f} kPa against {forecast.tmp_limit / 1e3:.1f}")
     text = (
         f"{alerts.label} reached its {wording.LIMITS[forecast.limit_reached]} on {alerts.when(hour.time)} "
         f"({reading}). Clean it now, or lower the flux until you can."
@@ -94,19 +176,8 @@ def _limit_reached(alerts: Episodes, train: Train, hour: Hour, forecast: Forecas
     alerts.raise_("limit_reached", hour.time, CRITICAL, text)
 
 
-def _tmp_jump(alerts: Episodes, forecast: Forecast) -> None:
-    if alerts.lasted("no_jump", not forecast.jump, forecast.time, SETTLING_TIME):
-        alerts.clear("tmp_jump", forecast.time, f"Fouling of {alerts.label} is no longer speeding up.")
-    if forecast.jump:
-        text = (
-            f"Fouling of {alerts.label} is running away. {_outlook(alerts, forecast)} "
-            "Lower the flux or raise the sparging, and prepare to clean."
-        )
-        alerts.raise_("tmp_jump", forecast.time, CRITICAL, text)
-
-
 def _model_mismatch(alerts: Episodes, hour: Hour) -> None:
-    if not hour.misfit >= 0:
+    if not (hour.misfit >= 0 and hour.tmp > 0):
         return
     if alerts.lasted("fits", hour.misfit < MISMATCH_CLEAR, hour.time, DAY):
         alerts.clear("model_mismatch", hour.time, f"The model follows the TMP of {alerts.label} again.")

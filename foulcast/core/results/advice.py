@@ -2,8 +2,7 @@
 
 from foulcast.core.results.table import STATUS, TRAIN, Column, Table, text, with_sd
 
-HOURLY_COLUMNS: tuple[Column, ...] = ()
-COST_COLUMNS = (
+HOURLY_COLUMNS = (
     Column("running_sparging_nm3_h", "Nm3/h", "The gas flow, as its meter reads; empty where it is assumed"),
     Column("energy_kwh_m3", "kWh/m3", "Energy for a cubic metre of net permeate: sparging and pumping"),
     Column("sparging_kwh_m3", "kWh/m3", "The blower's part of it"),

@@ -7,7 +7,9 @@ import pytest
 from foulcast.advice.alerts import train as rules
 from foulcast.advice.alerts.episodes import Episodes, EpisodeState
 from foulcast.config.train import Train
-from foulcast.estimators.outputs import Cleaning, Hour, Quality
+from foulcast.core.readings import CleaningKind
+from foulcast.estimators.ledger import DETECTED, Cleaning, Ledger
+from foulcast.estimators.outputs import Hour, Quality
 from foulcast.forecast.outputs import Forecast, Range
 
 DAY = 86400.0
@@ -27,18 +29,24 @@ def alerts():
     return Episodes("T1", "T1", ZoneInfo("Europe/Madrid"), EpisodeState())
 
 
-def judge(alerts, hours, days_left=60.0, misfit=0.02, **forecast):
+def judge(alerts, hours, days_left=60.0, misfit=0.02, cleaning=None, train=TRAIN, tmp=36e3, **forecast):
     """Each argument is one value, or one for each hour."""
+    judged = vars(alerts).setdefault("judged", rules.Judged())
+    ledger = Ledger((cleaning,) if cleaning else (), START - DAY)
     for index, number in enumerate(hours):
 
         def at(value, index=index):
             return value[index] if isinstance(value, list | np.ndarray) else value
 
         time, left = START + number * 3600, at(days_left) * DAY
-        hour = Hour(time, filtering_readings=200, tmp=36e3, misfit=at(misfit))
+        hour = Hour(time, tmp=tmp, misfit=at(misfit), ledger=ledger)
         extras = {name: at(value) for name, value in forecast.items()}
         outlook = Forecast(time, Quality.OK, Range(0.7 * left, left, 1.5 * left), first_limit="tmp", **extras)
-        rules.judge_hour(alerts, TRAIN, 14 * DAY, hour, outlook)
+        rules.judge_hour(alerts, judged, rules.settings_of(train, 14 * DAY), 14 * DAY, hour, outlook)
+
+
+def closings(alerts):
+    return {row.kind: row.message for row in alerts.take_rows() if row.state == "cleared"}
 
 
 def story(alerts):
@@ -48,7 +56,7 @@ def story(alerts):
 def test_a_wavering_countdown_gives_one_warning_one_critical_and_one_clear(alerts):
     hours = np.arange(30 * 24)
     judge(alerts, hours, (31 - hours / 24) * (1 + 0.3 * np.sin(hours / 5)))
-    rules.end_run(alerts, START + 31 * DAY)
+    judge(alerts, [32 * 24], cleaning=Cleaning(START + 31 * DAY))
     assert story(alerts) == [
         ("cleaning_due", "warning", "raised"),
         ("cleaning_due", "critical", "raised"),
@@ -100,7 +108,7 @@ def test_a_limit_touched_at_each_daily_peak_is_one_episode(alerts):
 
 def test_a_jump_is_critical_until_the_cleaning(alerts):
     judge(alerts, range(4), jump=[False, True, False, True])
-    rules.end_run(alerts, START + DAY)
+    judge(alerts, [30], cleaning=Cleaning(START + DAY))
     assert story(alerts) == [("tmp_jump", "critical", "raised"), ("tmp_jump", "critical", "cleared")]
 
 
@@ -120,3 +128,62 @@ def test_only_a_lasting_misfit_is_a_mismatch(alerts):
 def test_a_cleaning_is_called_ineffective_only_when_that_is_clear(alerts, recovery, sd, raised):
     rules.judge_cleaning(alerts, Cleaning(START, known_at=START + 3600, recovery=recovery, recovery_sd=sd))
     assert story(alerts) == [("cleaning_ineffective", "warning", "raised")] * raised
+
+
+ALL_CLEAR = "No action is needed"
+
+
+@pytest.fixture
+def due(alerts):
+    judge(alerts, [0], 0.0, limit_reached="tmp", jump=True)
+    assert len(alerts.take_rows()) == 3
+    return alerts
+
+
+def test_a_cleaning_clears_nothing_until_the_train_is_seen_to_filter_well(due):
+    cleaning = Cleaning(START + 3600)
+    judge(due, range(2, 80), nan, cleaning=cleaning, tmp=nan)
+    assert closings(due) == {}
+    judge(due, [80], 50.0, cleaning=cleaning)
+    assert [ALL_CLEAR in text for text in closings(due).values()] == [True] * 3
+
+
+def test_a_cleaning_that_leaves_the_train_at_its_limit_closes_nothing(due):
+    judge(due, [9], 0.0, cleaning=Cleaning(START + 3600), limit_reached="tmp")
+    assert closings(due) == {}
+
+
+def test_a_cleaning_that_buys_two_days_is_no_all_clear(due):
+    judge(due, [9], 2.0, cleaning=Cleaning(START + 3600))
+    assert [ALL_CLEAR in text for text in closings(due).values()] == [False] * 3
+    assert due.severity("cleaning_due") == "critical"
+
+
+def test_an_inferred_cleaning_says_so_and_is_no_all_clear(due):
+    judge(due, [9], 50.0, cleaning=Cleaning(START + 3600, evidence=DETECTED))
+    texts = closings(due).values()
+    assert [("inferred" in text, ALL_CLEAR in text) for text in texts] == [(True, False)] * 3
+
+
+def test_a_maintenance_clean_ends_no_run_and_is_never_called_ineffective(due):
+    clean = Cleaning(START + 3600, kind=CleaningKind.MAINTENANCE, recovery=0.1, recovery_sd=0.01)
+    rules.judge_cleaning(due, clean)
+    judge(due, [9], 5.0, cleaning=clean)
+    assert story(due) == []
+
+
+def test_a_raised_limit_ends_the_alerts_and_says_that_it_was_an_edit(due):
+    judge(due, [1], 50.0, train=TRAIN.model_copy(update={"tmp_limit": 70e3}))
+    texts = closings(due).values()
+    assert [("changed the tmp_limit" in text, ALL_CLEAR in text) for text in texts] == [(True, False)] * 3
+
+
+def test_hours_with_no_tmp_clear_nothing(due):
+    judge(due, range(1, 200), 50.0, tmp=nan)
+    assert closings(due) == {}
+
+
+def test_a_poor_cleaning_that_is_not_repeated_ends_with_no_all_clear(alerts):
+    rules.judge_cleaning(alerts, Cleaning(START, known_at=START, recovery=0.2, recovery_sd=0.05))
+    judge(alerts, range(8 * 24))
+    assert ALL_CLEAR not in closings(alerts)["cleaning_ineffective"]

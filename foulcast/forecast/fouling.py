@@ -1,0 +1,115 @@
+"""Turns a fit of the laws into the belief that is projected, and a finished run into a memory."""
+
+import math
+from dataclasses import replace
+from math import nan
+
+import numpy as np
+
+from foulcast.core.readings import Floats
+from foulcast.core.units import DAY
+from foulcast.forecast import draws
+from foulcast.forecast.fit import Fit, fit
+from foulcast.forecast.hours import median, since
+from foulcast.forecast.projection import Fouling, Limits
+from foulcast.forecast.run import AHEAD, EarlierRun, Run
+from foulcast.forecast.settings import FORECAST
+from foulcast.models.robles import cycle_average, darcy_resistance, darcy_tmp
+
+_BEHIND = np.array([1.0, 0.75, 0.5, 0.25])  # shares of the run so far, at which the paths are given too
+_CLEAN_SHARE = 0.5  # of the resistance at the limit: a train first seen above it was not clean
+_MOST_CAKE_SCALE = 30.0  # beyond it the model has no cake to speak of, and the rest is another resistance
+_SHORTEST_RUN, _FEWEST_POINTS = 2 * DAY, 5  # to be worth remembering
+_TAIL = 0.04  # the share of a run whose slope is carried on past its end
+_PAST_THE_END = 100.0  # run lengths, for which it is
+
+
+def believe(run: Run, limits: Limits, whole: bool, width: float) -> tuple[Fouling, Fit]:
+    """`whole` says that the run began with a cleaning. `width` multiplies every standard deviation."""
+    plan, hours = run.plan, run.hours
+    day = since(hours, float(hours["time"][-1]) - DAY)
+    allowed = darcy_resistance(1.0, max(plan.flux_20 * plan.peak / limits.tmp, limits.permeability))
+    fitted = fit(run, allowed, width)
+    exposure, past = _past(run, _CLEAN_SHARE * allowed if not whole else math.inf)
+    watched = run.age[run.now] + sum(each.volume[-2] / each.throughput for each in run.earlier)
+    pace_sd = math.hypot(width * FORECAST.pace_sd, plan.in_service_sd, DAY / max(watched, DAY))
+    maintained = hours["time"] > (run.maintenance[-1] if len(run.maintenance) else -math.inf)
+    fouling = Fouling(
+        time=float(hours["time"][-1]),
+        plan=plan,
+        limits=limits,
+        exposure=np.concatenate([exposure, AHEAD]),
+        resistance=np.hstack([np.tile(past, (draws.PATHS, 1)), fitted.resistance]),
+        pace=np.exp(pace_sd * draws.PACE),
+        smp_exponent=np.maximum(fitted.smp_exponent + FORECAST.smp_exponent_sd * draws.SMP, 0.0),
+        elasticity=run.elasticity,
+        tmp_factor=median(day["tmp"] / darcy_tmp(day["flux_20"], day["resistance"]), 1.0),
+        permeability_factor=median(darcy_tmp(day["permeability"], day["resistance"]), 1.0),
+        scatter=run.scatter,
+        width=width,
+        maintenance_share=run.maintenance_share,
+        since_maintenance=float(run.hourly_volume[maintained].sum()) / run.throughput,
+        membrane_resistance=run.model.membrane_resistance,
+        fixed_resistance=median(day["fixed_resistance"][-3:]),
+        weights=fitted.weights,
+    )
+    return replace(fouling, cake_scale=_cake_scale(run, fouling, day["cake_resistance"])), fitted
+
+
+def remember(
+    run: Run, end: float, whole: bool, last: Fouling | None, collapse_load: float
+) -> EarlierRun | None:
+    """None if the run was too short to learn from. `last` is the last belief in it."""
+    if run.now < _FEWEST_POINTS or run.age[run.now] < _SHORTEST_RUN:
+        return None
+    volume, resistance = _lasting(run)
+    length = volume[-1]
+    if not length > 0:
+        return None
+    whole_rise = resistance[-1] - resistance[0]
+    rise = max((resistance[-1] - np.interp((1 - _TAIL) * length, volume, resistance)) / _TAIL, whole_rise / 2)
+    if (
+        last
+        and np.interp(length / run.throughput, last.exposure, last.median) < resistance[-1] + 2 * whole_rise
+    ):
+        rise = min(rise, whole_rise)  # no law saw it running away, so a steep end was an upset
+    return EarlierRun(
+        end,
+        np.append(volume, (1 + _PAST_THE_END) * length),
+        np.append(resistance, resistance[-1] + _PAST_THE_END * rise),
+        run.throughput if not run.plan.constant_tmp else float(length / run.age[run.now]),
+        whole,
+        dict(last.weights) if last else {},
+        collapse_load,
+    )
+
+
+def _lasting(run: Run) -> tuple[Floats, Floats]:
+    """The points in the order of their volume, less fouling that passed and a cleaning dated late."""
+    top = run.now - int(np.argmax(run.resistance[::-1] > 0.7 * run.resistance[-10:].max()))
+    order = np.argsort(run.volume[:top], kind="stable")
+    smooth = run.resistance[order]
+    smooth[1:-1] = np.sort([smooth[:-2], smooth[1:-1], smooth[2:]], axis=0)[1]
+    return run.volume[order], np.minimum.accumulate(smooth[::-1])[::-1]
+
+
+def _past(run: Run, highest_start: float) -> tuple[Floats, Floats]:
+    """Exposures before now, and the resistance then. A run whose start was not seen is traced back."""
+    volume, resistance = _lasting(run)
+    length = max(float(run.volume[run.now]) / run.throughput, 1.0)
+    past = np.interp((1 - _BEHIND) * length * run.throughput, volume, resistance)
+    exposure = -_BEHIND * length
+    rate = (resistance[-1] - past[0]) / length
+    if past[0] > highest_start and rate > 0:
+        exposure[0] -= min((past[0] - highest_start) / rate, AHEAD[-1])
+        past[0] += rate * (exposure[0] + length)
+    return exposure, past
+
+
+def _cake_scale(run: Run, fouling: Fouling, measured: Floats) -> float:
+    irreversible = max(fouling.fixed_resistance - fouling.membrane_resistance, 0.0)
+    modelled = cycle_average(
+        run.model.parameters, run.plan.operation(), fouling.membrane_resistance, irreversible
+    )
+    scale = median(measured) / modelled.cake_resistance if modelled.cake_resistance > 0 else nan
+    return min(scale, _MOST_CAKE_SCALE) if scale > 0 else 1.0

@@ -1,0 +1,75 @@
+"""Scores past forecasts of the day's peak TMP against what followed.
+
+The record keeps the 80 % range honest, and says whether the laws have beaten a plain line on this train.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from foulcast.core.readings import Floats
+from foulcast.core.units import DAY
+from foulcast.forecast.hours import Hours, since
+
+LEAD_DAYS = (2, 5, 10)
+_EVERY = 0.45 * DAY
+_MISSES = 0.2  # the share that should fall outside the range
+_GAIN = 0.02  # of the log width, for each claim; a week of nothing but misses doubles it
+_WIDTHS = (0.7, 2.5)
+_MEMORY = 120  # claims: about three weeks
+_FEWEST = 12  # claims, before the line can lead
+_MARGIN, _LEAST_GAIN = 1.1, 0.003  # times its error, and in log TMP; a smaller lead is luck
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What the day up to `time` will peak at, in log TMP: the laws' range, and the line's value."""
+
+    time: float
+    low: float
+    median: float
+    high: float
+    line: float
+
+
+@dataclass
+class TrackRecord:
+    width: float = 1.0  # multiplies every standard deviation of the forecast
+    claims: list[Claim] = field(default_factory=list)
+    claimed_at: float = -math.inf
+    scored: int = 0
+    law_error: float = 0.0  # running means, in log TMP
+    line_error: float = 0.0
+
+    @property
+    def line_leads(self) -> bool:
+        return self.scored >= _FEWEST and self.law_error > _MARGIN * self.line_error + _LEAST_GAIN
+
+    def claim(self, time: float, peak_tmp: Floats, line: Floats) -> None:
+        """`peak_tmp` has the coming days' three quantiles, and `line` a value for each of `LEAD_DAYS`."""
+        if time - self.claimed_at >= _EVERY:
+            self.claimed_at = time
+            for days, by_line in zip(LEAD_DAYS, np.log(np.maximum(line, 1.0)).tolist(), strict=True):
+                self.claims.append(Claim(time + days * DAY, *np.log(peak_tmp[:, days - 1]).tolist(), by_line))
+
+    def score(self, rows: Hours) -> None:
+        now = rows["time"][-1]
+        for claim in [claim for claim in self.claims if claim.time <= now]:
+            day = since(rows[: rows["time"].searchsorted(claim.time, side="right")], claim.time - DAY)
+            if (peak := float(np.fmax.reduce(day["tmp"], initial=0.0))) > 0:
+                self._count(claim, math.log(peak))
+        self.claims = [claim for claim in self.claims if claim.time > now]
+
+    def withdraw(self) -> None:
+        """After a cleaning or a change of plan, which the claims assumed would not happen."""
+        self.claims = []
+
+    def _count(self, claim: Claim, peak: float) -> None:
+        missed = not claim.low <= peak <= claim.high
+        self.width = min(max(self.width * math.exp(_GAIN * (missed - _MISSES)), _WIDTHS[0]), _WIDTHS[1])
+        if math.isfinite(claim.line):
+            self.scored += 1
+            gain = 1 / min(self.scored, _MEMORY)
+            self.law_error += gain * (abs(claim.median - peak) - self.law_error)
+            self.line_error += gain * (abs(claim.line - peak) - self.line_error)
