@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import BeforeValidator, SecretStr
 
 from foulcast.config.fields import Duration, Section
+from foulcast.core.units import DAY
 
 _Urls = Annotated[
     tuple[SecretStr, ...], BeforeValidator(lambda urls: [urls] if isinstance(urls, str) else urls)
@@ -16,4 +17,4 @@ class AlertSettings(Section):
 
     notify: _Urls = ()
     notify_critical: _Urls = ()
-    cleaning_lead: Duration = 14 * 86400.0
+    cleaning_lead: Duration = 14 * DAY

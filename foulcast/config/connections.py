@@ -13,6 +13,7 @@ from foulcast.config import units
 from foulcast.config.fields import Duration, Name, RelativePath, Section, problem_at, suggest
 from foulcast.config.nodes import NodeAddress
 from foulcast.core.results import DIGESTER_STATUS, TRAIN_STATUS
+from foulcast.core.units import DAY
 
 if TYPE_CHECKING:
     from foulcast.config.plant import Plant
@@ -230,12 +231,19 @@ def _since(value: object) -> float | datetime.datetime:
     raise ValueError(f'"{value}" is neither a duration such as "30 d" nor a time such as "2025-03-01T08:00"')
 
 
+def _texts(values: object) -> list[str]:
+    return [str(value) for value in (values if isinstance(values, list) else [values])]
+
+
 class InfluxSource(InfluxServer):
     kind: Literal["influx"]
     measurement: Name | None = None
-    since: Annotated[float | datetime.datetime, PlainValidator(_since)] = 30 * 86400.0
+    since: Annotated[float | datetime.datetime, PlainValidator(_since)] = 30 * DAY
     lag: Annotated[float, BeforeValidator(_delay)] = 15.0  # s; Telegraf writes every 10 s
     stale_after: Duration = 600.0
+    quality: str | None = None  # the field or tag; found by its name unless given, and "" for none
+    good_quality: Annotated[tuple[str, ...], BeforeValidator(_texts)] = ()
+    changing_tags: Annotated[tuple[str, ...], BeforeValidator(_texts)] = ("host", "hostname")
 
     def start(self, now: float, zone: datetime.tzinfo) -> float:
         """The time of the earliest reading that a first start takes."""

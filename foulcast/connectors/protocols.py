@@ -9,6 +9,24 @@ from foulcast.core.results import Results, Status
 
 
 @dataclass(frozen=True)
+class Tally:
+    """How many points of each channel were read with after_ms < time <= until_ms, and in its last hour."""
+
+    after_ms: int = 0
+    until_ms: int = 0
+    read: dict[str, int] = field(default_factory=dict)
+    in_last_hour: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class SourceState:
+    """What a source must know after a restart, beside its position."""
+
+    series: dict[str, dict[str, str]] = field(default_factory=dict)  # by channel: the tags of its series
+    tally: Tally = field(default_factory=Tally)
+
+
+@dataclass(frozen=True)
 class Fetch:
     """One bounded read of a source."""
 
@@ -17,7 +35,8 @@ class Fetch:
     caught_up: bool  # if not, more is waiting
     read_until: float  # the time up to which the source has been asked
     problems: dict[str, str] = field(default_factory=dict)  # by channel: why it cannot be read
-    rejected: int = 0  # values with a bad status, or not numbers
+    rejected: int = 0  # values that have a bad status, are not numbers, or came too late
+    state: SourceState = field(default_factory=SourceState)  # to store with the position
 
 
 @dataclass(frozen=True)
@@ -90,6 +109,12 @@ class Archive(Protocol):
 
     def reread(self, channels: Iterable[str], after: float, until: float) -> Readings:
         """The readings of a few sparse channels with after < time <= until."""
+
+
+@runtime_checkable
+class Resumable(Protocol):
+    def resume(self, state: SourceState) -> None:
+        """Before the first read: take the state that was stored with the position."""
 
 
 class Sink(Protocol):

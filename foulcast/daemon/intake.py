@@ -7,26 +7,36 @@ from math import inf
 from foulcast.config.connections import InfluxSource
 from foulcast.config.plant import Plant
 from foulcast.config.signals import Signal
-from foulcast.connectors.protocols import Archive, Fetch, Source
+from foulcast.connectors.protocols import Archive, Fetch, Resumable, Source, SourceState
 from foulcast.core.errors import InputError
 from foulcast.core.readings import Readings
+from foulcast.core.units import HOUR
 from foulcast.daemon.clock import Clock
 from foulcast.daemon.outage import Outage
 
 HELD_VALUES = 10_000_000  # 80 MB: half a day of 50 trains at 1 s, or a week of three
 CLOCK_TOLERANCE = 300.0  # s that a reading may lie ahead of the clock: polls do, after a small step back
-LAB_REREAD = 3600.0  # s between looks for lab points that were entered after their time
+LAB_REREAD = HOUR  # between looks for lab points that were entered after their time
 _ROWS_OF_OVERHEAD = 25  # what a small batch costs in memory beyond its values
 _REQUIRED = ("tmp", "flux", "biogas_flow")
 
 
 class Intake:
-    def __init__(self, plant: Plant, source: Source, position: float | None, clock: Clock) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        source: Source,
+        position: float | None,
+        clock: Clock,
+        state: SourceState | None = None,
+    ) -> None:
         self.source = source
         self.outage = Outage("source", clock)
         self.held: collections.deque[Fetch] = collections.deque()
         self.lag = plant.source.lag if isinstance(plant.source, InfluxSource) else 0.0  # s behind the clock
         self._archive = source if isinstance(source, Archive) else None
+        if isinstance(source, Resumable) and state and position is not None:
+            source.resume(state)
         labs = [
             channel
             for channel, signal in plant.channels().items()
@@ -41,7 +51,7 @@ class Intake:
         self._lab_outage = Outage("lab values", clock)
         self._tags: dict[str, Outage] = {}
         for owner, name, signal in plant.inputs():
-            self._tags.setdefault(signal.channel, Outage(f'{owner} {name}, tag "{signal.tag}"', clock))
+            self._tags.setdefault(signal.channel, Outage(f'{owner} {name}, tag "{signal.name}"', clock))
 
     def read(self) -> None:
         """Add one read to `held`, unless the source fails or too much is held."""

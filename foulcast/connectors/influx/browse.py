@@ -1,63 +1,84 @@
 """Lists a database's fields, each with its series and its newest value."""
 
 import contextlib
+import math
 import time
 from collections.abc import Iterator
 
-from foulcast.config.connections import InfluxServer
-from foulcast.connectors.influx.client import Client, QueryError, Series, quote_name
-from foulcast.connectors.influx.points import WINDOW_MS
+import numpy as np
+
+from foulcast.config.connections import InfluxSource
+from foulcast.connectors.influx.client import Client
+from foulcast.connectors.influx.points import BEGINNING_MS, Field, Points, TagSet, edge_points
+from foulcast.connectors.influx.quality import Quality
 from foulcast.connectors.protocols import FoundTag, Listing
+from foulcast.core.readings import as_number
 
 PATIENCE = 120.0  # s; a slow server then gives a partial list
+RECENT_POINTS = 300  # of each series: some filtration cycles, to show its sign and kind
+MOST_POINTS = 200_000  # of one field, in all its series
+# Loggers add these to describe a sensor, and users edit them. Another tag says which sensor it is.
+_DESCRIPTIVE_TAGS = ("friendly_name", "unit", "description", "domain", "source")
 
 
-def list_fields(settings: InfluxServer, limit: int) -> Listing:
+def list_fields(settings: InfluxSource, limit: int) -> Listing:
     deadline, tags = time.monotonic() + PATIENCE, list[FoundTag]()
     with contextlib.closing(Client(settings)) as client:
-        for tag in _fields(client, limit):
+        for tag in _fields(client, settings):
             if len(tags) >= limit or time.monotonic() > deadline:
                 return Listing(tags, complete=False)
             tags.append(tag)
     return Listing(tags, complete=True)
 
 
-def _fields(client: Client, limit: int) -> Iterator[FoundTag]:
+def _fields(client: Client, settings: InfluxSource) -> Iterator[FoundTag]:
+    now_ms, quality = round(time.time() * 1000), Quality(client, settings)
     for measurement in client.query("SHOW FIELD KEYS"):
         if measurement.name.startswith("foulcast_"):
             continue
-        for name, kind in dict(measurement.rows).items():
-            found = _newest(client, measurement.name, name)[: limit + 1]
-            keys = {key for series in found for key in series.tags}
-            telling = sorted(key for key in keys if len({series.tags.get(key) for series in found}) > 1)
-            for series in found:
-                time_ns, value = series.rows[0]
-                yield FoundTag(
-                    tag=name,
-                    value=value if isinstance(value, str) else float(value),
-                    time=round(time_ns / 1e9, 3),
-                    measurement=measurement.name,
-                    where={key: series.tags.get(key, "") for key in telling},
-                    name=name,
-                    path=",".join([measurement.name, *map("=".join, sorted(series.tags.items()))])
-                    + f" {name}",
-                    type=kind,
-                )
+        kinds = dict(measurement.rows)
+        for name, kind in kinds.items():
+            field = Field(f"{measurement.name} {name}", measurement.name, name, {})
+            found = edge_points(client, field, BEGINNING_MS, now_ms, "last")
             if not found:
-                yield FoundTag(
-                    name,
-                    measurement=measurement.name,
-                    name=name,
-                    path=f"{measurement.name} {name}",
-                    type=kind,
-                )
+                yield FoundTag(name, measurement=measurement.name, name=name, path=field.channel, type=kind)
+            elif not any(quality.is_quality(name, found[0].values[0], other) for other in kinds):
+                count = max(1, min(RECENT_POINTS, MOST_POINTS // len(found)))
+                sensors: dict[TagSet, list[Points]] = {}
+                for points in quality.judge(edge_points(client, field, BEGINNING_MS, now_ms, "last", count)):
+                    sensors.setdefault(points.tags, []).append(points)
+                keys = _telling_keys(list(sensors), settings)
+                yield from (_describe(sensors[each], keys, kind, count) for each in sorted(sensors))
 
 
-def _newest(client: Client, measurement: str, name: str) -> list[Series]:
-    """One field a query: `last()` of several gives no time."""
-    select = f"SELECT last({quote_name(name)}::field) FROM {quote_name(measurement)}"
-    try:
-        found = client.query(f"{select} GROUP BY *")
-    except QueryError:  # InfluxDB 3 Core goes through only a few days
-        found = client.query(f"{select} WHERE time > now() - {WINDOW_MS}ms GROUP BY *")
-    return [series for series in found if series.rows and series.rows[0][1] is not None]
+def _telling_keys(series: list[TagSet], settings: InfluxSource) -> list[str]:
+    """The tags for `where`. A lone series is pinned too, since a second may come."""
+    tags, loose = [dict(each) for each in series], (*settings.changing_tags, *_DESCRIPTIVE_TAGS)
+    keys = sorted(set().union(*tags))
+    firm = [key for key in keys if key not in loose]
+    if len({tuple(each.get(key) for key in firm) for each in tags}) == len(tags):
+        return firm
+    return [key for key in keys if key in firm or len({each.get(key) for each in tags}) > 1]
+
+
+def _describe(found: list[Points], keys: list[str], kind: str, count: int) -> FoundTag:
+    """One sensor, which has a series for each quality if that is a tag."""
+    field, tags = found[0].field, found[0].tags
+    good = sorted(
+        (time_ms, value)
+        for points in found
+        for row, (time_ms, value) in enumerate(zip(points.time_ms.tolist(), points.values, strict=True))
+        if not (points.bad and points.bad[row])
+    )[-count:]
+    numbers = np.array([as_number(value) for _, value in good])
+    return FoundTag(
+        tag=field.name,
+        value=None if not good else str(good[-1][1]) if math.isnan(numbers[-1]) else float(numbers[-1]),
+        time=good[-1][0] / 1000 if good else None,
+        measurement=field.measurement,
+        where={key: dict(tags).get(key, "") for key in keys},
+        name=field.name,
+        path=f"{','.join([field.measurement, *map('='.join, tags)])} {field.name}",
+        type=kind,
+        recent=tuple(numbers[~np.isnan(numbers)].tolist()),
+    )

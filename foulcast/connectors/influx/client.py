@@ -7,7 +7,7 @@ import json
 import os
 import ssl
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,10 +21,17 @@ from foulcast.core.errors import InputError, RunError
 
 LONGEST_DETAIL = 300  # characters of a server's own message
 LONGEST_PAUSE = 600.0  # s; the most that a Retry-After header is obeyed
+MEASUREMENTS_PER_QUERY = 20
+_FILE_LIMIT = "file limit"
+_SAID_IN_PLAIN_TEXT = (_FILE_LIMIT, "incoming write was empty")  # by InfluxDB 3; its other errors are JSON
 
 
 class QueryError(RunError):
     """The server is there, and refuses this query."""
+
+
+class TooWideError(QueryError):
+    """InfluxDB 3 Core would have to open more files than it allows one query."""
 
 
 @dataclass(frozen=True)
@@ -81,8 +88,10 @@ class Client:
     @property
     def database(self) -> dict[str, str]:
         """The parameters that select the database, on the paths that all versions serve."""
-        policy = self.settings.retention_policy
-        return {"db": self.settings.store} | ({"rp": policy} if policy else {})
+        name, policy = self.settings.store, self.settings.retention_policy
+        if self.settings.bucket:  # InfluxDB 2 maps the bucket "db/rp" to a database and a retention policy
+            name, _, policy = name.partition("/")
+        return {"db": name} | ({"rp": policy} if policy else {})
 
     def request(self, path: str, parameters: Mapping[str, str], body: bytes | None = None) -> Reply:
         """A GET, or with a body a POST. Raises `RunError` if no answer comes."""
@@ -175,10 +184,12 @@ class Client:
             return self.failure(
                 f"the answer ({said}) is not InfluxDB's. Check the url, with its http or https"
             )
-        return self.failure(f"the server answered {said}", QueryError if reply.error else RunError)
+        return self.failure(f"the server answered {said}", _kind(reply.error) if reply.error else RunError)
 
     def _missing(self, message: str) -> str | None:
         settings = self.settings
+        if settings.bucket and "/" in settings.bucket and "retention policy not found" in message:
+            return f'there is no bucket "{settings.bucket}". Check its name'
         if "database not found" in message:
             kind, name, statement = (
                 "bucket" if settings.bucket else "database",
@@ -189,7 +200,7 @@ class Client:
             kind, name, statement = "retention policy", settings.retention_policy, "SHOW RETENTION POLICIES"
         else:
             return None
-        reply = self.request("/query", {"db": settings.store, "q": statement})
+        reply = self.request("/query", {"db": self.database["db"], "q": statement})
         try:
             results = json.loads(reply.body)["results"]
             known = [row[0] for series in results[0]["series"] for row in series.get("values", [])]
@@ -204,7 +215,7 @@ class Client:
         if reply.status != 200:
             raise self.refusal(reply)
         try:
-            chunks = [json.loads(line) for line in reply.body.splitlines() if line.strip()]
+            chunks = _chunks(reply.body)
             results = [result for chunk in chunks for result in chunk.get("results", [chunk])]
             errors = [str(result["error"]) for result in results if "error" in result]
             series = _join([piece for result in results for piece in result.get("series") or []])
@@ -215,13 +226,37 @@ class Client:
             raise (
                 self.failure(cause)
                 if cause
-                else self.failure(f"a query failed: {self.quoted(errors[0])}", QueryError)
+                else self.failure(f"a query failed: {self.quoted(errors[0])}", _kind(errors[0]))
             )
         return series
 
     def names(self, statement: str, column: int = 0) -> list[str]:
         """One column of a SHOW statement."""
         return [row[column] for series in self.query(statement) for row in series.rows]
+
+    def field_keys(self, measurements: Collection[str]) -> dict[str, list[str]]:
+        """The names of the fields of each measurement that has any."""
+        names, keys = [quote_name(each) for each in sorted(measurements)], {}
+        for start in range(0, len(names), MEASUREMENTS_PER_QUERY):
+            found = self.query(
+                f"SHOW FIELD KEYS FROM {', '.join(names[start : start + MEASUREMENTS_PER_QUERY])}"
+            )
+            keys |= {series.name: list(dict(series.rows)) for series in found}
+        return keys
+
+
+def _kind(error: str) -> type[QueryError]:
+    return TooWideError if _FILE_LIMIT in error else QueryError
+
+
+def _chunks(body: bytes) -> list[Any]:
+    """InfluxDB 3.7 and later put nothing between the chunks of a reply, and the others a line break."""
+    text, decoder, chunks = body.decode(errors="replace").strip(), json.JSONDecoder(), []
+    while text:
+        chunk, end = decoder.raw_decode(text)
+        chunks.append(chunk)
+        text = text[end:].lstrip()
+    return chunks
 
 
 def _join(pieces: list[dict[str, Any]]) -> list[Series]:
@@ -241,7 +276,8 @@ def _error_in(body: bytes) -> str | None:
         content = json.loads(body)
         return str(content.get("error") or content["message"])
     except (ValueError, KeyError, AttributeError):
-        return None
+        text = body.decode(errors="replace")
+        return text if any(each in text for each in _SAID_IN_PLAIN_TEXT) else None
 
 
 def _credentials(settings: InfluxServer) -> tuple[dict[str, str], list[str]]:

@@ -1,4 +1,4 @@
-"""Says why a signal has no points, or has too many series. InfluxDB answers a wrong name with silence."""
+"""Says why a signal has no points. InfluxDB answers a wrong name with silence."""
 
 import datetime
 import functools
@@ -7,10 +7,11 @@ import time
 from collections.abc import Iterable
 
 from foulcast.connectors.influx.client import Client, QueryError, quote_name
-from foulcast.connectors.influx.points import BEGINNING_MS, Field, TagSet, edge_points, newest
+from foulcast.connectors.influx.points import BEGINNING_MS, Field, edge_points, newest
 from foulcast.connectors.values import nearest
+from foulcast.core.units import MINUTE
 
-INTERVAL = 60.0  # s between looks at why a signal has had no point
+INTERVAL = MINUTE  # between looks at why a signal has had no point
 
 
 class Diagnosis:
@@ -36,11 +37,11 @@ class Diagnosis:
         }
 
     def _examine(self, suspects: list[Field], now_ms: int, nothing_after_ms: int | None) -> dict[str, str]:
-        problems = wrong_names(self._client, suspects)
-        for field in (field for field in suspects if field.channel not in problems):
+        problems, empty = {}, []
+        for field in suspects:
             last = newest(edge_points(self._client, field, BEGINNING_MS, now_ms, "last"))
             if last is None:
-                problems[field.channel] = "it has no points up to now. Check its `where`, and the clocks."
+                empty.append(field)
             elif nothing_after_ms is not None and last.time_ms[0] <= nothing_after_ms:
                 when = datetime.datetime.fromtimestamp(int(last.time_ms[0]) / 1000, self._zone)
                 problems[field.channel] = (
@@ -48,14 +49,16 @@ class Diagnosis:
                 )
             else:
                 self._quiet.add(field.channel)
-        return problems
+        return problems | why_empty(self._client, empty)
 
 
-def wrong_names(client: Client, fields: Iterable[Field]) -> dict[str, str]:
-    """By channel, what the database does not have."""
+def why_empty(client: Client, fields: Iterable[Field]) -> dict[str, str]:
+    """By channel, for fields that have no point. Only then is a tag's value looked up, as InfluxDB 3 lists
+    just those of the last day.
+    """
     names = functools.cache(client.names)
 
-    def wrong_name(field: Field) -> str | None:
+    def wrong_name(field: Field) -> str:
         source = quote_name(field.measurement)
         if not (known := names(f"SHOW FIELD KEYS FROM {source}")):
             others = names("SHOW MEASUREMENTS")
@@ -68,17 +71,6 @@ def wrong_names(client: Client, fields: Iterable[Field]) -> dict[str, str]:
             values = names(f"SHOW TAG VALUES FROM {source} WITH KEY = {quote_name(key)}", 1)
             if value and value not in values:
                 return f'the tag "{key}" is never "{value}". {nearest(value, values)}'
-        return None
+        return "it has no points up to now. Check its `where`, and the clocks."
 
-    return {field.channel: problem for field in fields if (problem := wrong_name(field))}
-
-
-def ambiguity(field: Field, series: list[TagSet]) -> str:
-    one, other = dict(series[0]), dict(series[1])
-    key = next(key for key in sorted(one | other) if one.get(key) != other.get(key))
-    values = sorted({dict(tags).get(key, "") for tags in series})
-    shown = ", ".join(f'"{value}"' for value in values[:5])
-    return (
-        f'the field "{field.name}" of "{field.measurement}" is in {len(series)} series, whose tag "{key}" is '
-        f'{shown}. Say which to read: add where = {{ {key} = "{values[-1]}" }} to the signal'
-    )
+    return {field.channel: wrong_name(field) for field in fields}

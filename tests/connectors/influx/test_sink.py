@@ -19,11 +19,6 @@ SECRET = "s3cret/@:pass"
 
 
 @pytest.fixture
-def database(influx):
-    return influx.database()
-
-
-@pytest.fixture
 def connect(influx, database):
     with contextlib.ExitStack() as stack:
 

@@ -1,6 +1,4 @@
-import contextlib
 import datetime
-import re
 import time
 
 import numpy as np
@@ -8,38 +6,10 @@ import pytest
 
 from foulcast.connectors.files import History
 from foulcast.connectors.influx import source
-from foulcast.connectors.opening import list_tags, open_source
+from foulcast.connectors.opening import list_tags
 from foulcast.core.errors import InputError, RunError
-from tests.connectors.plants import Reader, plant_with, train
-
-START = 1_700_000_000  # 2023-11-14T22:13:20Z
-MS = START * 1000
-
-
-@pytest.fixture
-def database(influx):
-    return influx.database()
-
-
-@pytest.fixture
-def connect(influx, database):
-    with contextlib.ExitStack() as stack:
-
-        def open_plant(*, trains=None, position=None, clock=time.time, site=None, digester=None, **keys):
-            settings = {"kind": "influx", "url": influx.url, "database": database, "measurement": "scada"}
-            settings = {
-                key: value for key, value in (settings | {"since": "2010-01-01"} | keys).items() if value
-            }
-            plant = plant_with(settings, trains, site=site, **({"digester": digester} if digester else {}))
-            reader = Reader(stack.enter_context(contextlib.closing(open_source(plant, clock))), position)
-            reader.plant = plant
-            return reader
-
-        yield open_plant
-
-
-def rows(count, tags="", step=1000, first=0):
-    return [f"scada{tags} TMP={each},FLUX=20 {MS + each * step}" for each in range(first, first + count)]
+from tests.connectors.influx.points import MS, START, rows
+from tests.connectors.plants import train
 
 
 def test_readings_are_bit_equal_to_the_same_in_a_csv_file(influx, database, connect, tmp_path, monkeypatch):
@@ -268,21 +238,23 @@ def test_several_series_without_where_are_an_error_that_says_what_to_add(influx,
     influx.write(database, [*rows(3, ",host=h,line=1"), *rows(3, ",host=h,line=2", first=900_000)])
     reader = connect()
     with pytest.raises(
-        InputError, match=r'in 2 series, whose tag "line" is "1", "2".*where = \{ line = "2" \}'
+        InputError, match=r'in 2 series, whose tag "line" is "1", "2".*where = \{ line = "..." \}'
     ):
         reader.read()
     assert "in 2 series" in reader.source.present()["TMP"].problem
 
 
-def test_a_series_may_follow_another_but_not_run_beside_it(influx, database, connect):
+def test_a_series_may_follow_another_but_not_run_beside_it(influx, database, connect, caplog):
     influx.write(database, rows(3, ",host=old"))
     reader = connect()
     reader.catch_up()
     influx.write(database, rows(3, ",host=new", first=3))
     assert list(reader.catch_up().column("TMP")) == list(range(6))
     influx.write(database, rows(1, ",host=old", first=6))
-    with pytest.raises(RunError, match='whose tag "host" is "new", "old"'):
-        reader.read()
+    fetch = reader.read()
+    assert not len(fetch.readings)
+    assert 'a second series, with host = "old"' in fetch.problems["TMP"]
+    assert 'TMP now comes with host = "new", not host = "old".' in caplog.text
 
 
 def test_a_row_limit_truncates_nothing_and_an_outage_loses_nothing(start_influx, connect):
@@ -297,21 +269,6 @@ def test_a_row_limit_truncates_nothing_and_an_outage_loses_nothing(start_influx,
     server.start()
     assert list(reader.catch_up().column("TMP")) == list(range(25_005))
     assert reader.source.reconnects == 1
-
-
-def test_a_server_that_refuses_long_spans_is_searched_in_halves(influx, database, start_gateway, connect):
-    def like_core(request):
-        """InfluxDB 3 Core refuses a query over more than 432 files, each of 10 min of data."""
-        if bounds := re.search(r"time >= (\S+) AND time < (\S+)", request.parameters["q"]):
-            start, end = (min(max(int(each) / 1e9, START), START + 10 * 86400) for each in bounds.groups())
-            if end - start > 432 * 600:
-                return 200, {"results": [{"statement_id": 0, "error": "Query would exceed file limit"}]}
-        assert ";" not in request.parameters["q"]
-
-    influx.write(database, rows(240, step=3_600_000))
-    gateway = start_gateway(influx, like_core)
-    assert list(connect(url=gateway.url).catch_up().column("TMP")) == list(range(240))
-    assert gateway.answered > 0
 
 
 def test_a_query_error_that_comes_with_status_200_is_an_error(influx, start_gateway, connect):
