@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
     from foulcast.config.plant import Plant
     from foulcast.config.train import Train
+    from foulcast.core.readings import Readings
     from foulcast.estimators.calibration import Calibration, Fitted, Trial
 
 _WIDTH = 110
@@ -20,16 +21,17 @@ _WIDTH = 110
 
 def command(
     plant_file: Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")],
-    files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="History, as exported, in any order.")
-    ],
     out: Annotated[Path, typer.Option(metavar="PLANT2", help="The plant file to write.")],
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE...]", help="History, as exported. Default: the store's readings."),
+    ] = None,
 ) -> None:
     """Fit the membrane model's parameters that the history determines, and write them to a new plant file."""
     from foulcast.config.rewrite import PlantText, Setting, check_target, write_whole
 
     source = PlantText(plant_file)
-    plant = source.plant
+    plant, files = source.plant, files or []
     check_target(out, [plant_file, *files])
     found, notes = _calibrate(plant, files, source.from_environment())
 
@@ -57,6 +59,7 @@ def _calibrate(
     from foulcast.cli.progress import progress_bar
     from foulcast.connectors.files import History
     from foulcast.estimators.calibration import calibrate
+    from foulcast.history.stored import StoredReadings
 
     with progress_bar("Calibrating") as progress:
         # The first pass fills half of the bar. The fit and the second pass, which starts at a quarter, follow
@@ -67,10 +70,28 @@ def _calibrate(
             progress(0.5 + 0.3 * done)
             start, share = 0.75, 0.25
 
-        with History(plant, files, lambda done: progress(start + share * done)) as history:
+        def advanced(done: float) -> None:
+            progress(start + share * done)
+
+        with History(plant, files, advanced) if files else StoredReadings(plant, advanced) as history:
             names = [train.name for train in plant.trains]
-            found = calibrate(plant, history, dict(zip(names, held, strict=True)), fitted)
-            return [found[name] for name in names], history.summary.lines()
+            found = calibrate(
+                plant, _WithDerived(plant, history), dict(zip(names, held, strict=True)), fitted
+            )
+            notes = history.summary.lines() if isinstance(history, History) else history.notes()
+            return [found[name] for name in names], notes
+
+
+class _WithDerived:
+    """The readings with their sums, counters and bits worked out, as often as they are gone through."""
+
+    def __init__(self, plant: "Plant", history: Iterable["Readings"]) -> None:
+        self._plant, self._history = plant, history
+
+    def __iter__(self) -> Iterator["Readings"]:
+        from foulcast.signals.derived import DerivedSignals
+
+        return map(DerivedSignals(self._plant).add_to, self._history)
 
 
 def _interval(fitted: "Fitted") -> str:

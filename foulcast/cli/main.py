@@ -2,12 +2,14 @@
 
 import importlib
 import io
+import keyword
 import os
 import sys
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from foulcast.core.errors import InputError, RunError
 
@@ -19,6 +21,9 @@ COMMANDS = (
     "run",
     "status",
     "log",
+    "acknowledge",
+    "import",
+    "export",
     "replay",
     "what-if",
     "calibrate",
@@ -26,6 +31,24 @@ COMMANDS = (
     "simulate",
     "respirometry",
 )
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_plain_flags(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_plain_flags(super().get_params(ctx))
+
+
+def _with_plain_flags(parameters: list[Any]) -> list[Any]:
+    """Typer's help shows <bool> after a flag, as if it took a value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
 
 
 def _show_version(asked: bool) -> None:
@@ -42,14 +65,15 @@ def _about(
 
 def build_app(wanted: str | None = None) -> typer.Typer:
     """The command line. Only the wanted command is imported, if there is one."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_about)
     for name in [wanted] if wanted in COMMANDS else COMMANDS:
-        command = importlib.import_module(f"foulcast.cli.{name.replace('-', '_')}").command
+        module = f"{name}_" if keyword.iskeyword(name) else name.replace("-", "_")
+        command = importlib.import_module(f"foulcast.cli.{module}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            app.command(name, cls=_Command)(command)
     return app
 
 

@@ -11,6 +11,13 @@ def command(
     once: Annotated[
         bool, typer.Option("--once", help="Catch up with the source, drain the outbox and exit.")
     ] = False,
+    from_now: Annotated[
+        bool,
+        typer.Option(
+            "--from-now",
+            help="An edited area, unit, scale or offset holds only from now: an instrument has changed.",
+        ),
+    ] = False,
 ) -> None:
     """Read the plant's signals, estimate its state, and publish results and alerts until stopped."""
     from foulcast.config.load import load_plant
@@ -27,6 +34,12 @@ def command(
     from foulcast.daemon.logs import start_logging
 
     start_logging()
+    if from_now:
+        from foulcast.daemon.offline import locked_store
+        from foulcast.history.edits import take_up
+
+        with locked_store(plant) as (store, followers), store.writing():
+            take_up(store, plant, followers, from_now=True)
     try:
         source, destinations = open_connections(plant)
     except InputError as error:

@@ -92,7 +92,8 @@ class Recorder:
             overtaken = fresh.between(-math.inf, before)  # by an entry of a later time
             store.entries.put_readings(overtaken, pending=True)
             self._keep(results | given.health(), fan, number)
-            retention.checkpoint_daily(store, engine.time, keep, prune=not given.correcting)
+            if retention.checkpoint_daily(store, engine.time) and not given.correcting:
+                retention.prune(store, keep)
             alerts = marked(store, engine.open_alerts(), given.now)
             said = announcer.announce(self._plant.name, store, self._outlets, alerts, kinds)
             self._outlets.enforce_limit()

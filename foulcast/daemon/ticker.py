@@ -94,6 +94,17 @@ class Ticker:
             with contextlib.suppress(DamagedStoreError):  # the next start deals with it
                 self._round()
 
+    def report_health(self) -> None:
+        """Between ticks that are minutes apart, so that a dashboard can tell them from a dead daemon."""
+        if not self._sound or self.vitals.stored_at == -inf:
+            return
+        with contextlib.suppress(StoreAccessError), self._store.writing():
+            rows = self._health()
+            self._store.results.add(rows, self._store.journal.last_step())
+            self._outlets.queue(rows)
+        for worker in self._outlets.workers:
+            worker.wake()
+
     @property
     def misconfigured(self) -> bool:
         """The source cannot be read because of a mistake in the plant file."""

@@ -86,6 +86,16 @@ class Corrections:
             return _Correction(self._plant, store, self._followers, start)
 
 
+def finish(plant: Plant, store: Store, followers: Followers) -> Engine:
+    """With no daemon running: make every correction that is due, and give the engine."""
+    corrections = Corrections(plant, store, followers)
+    with store.reading():
+        engine = Engine(plant, store.journal.state())
+    while (corrected := corrections.advance(engine)) is None and corrections.running:
+        pass
+    return corrected or engine
+
+
 class _Correction:
     def __init__(self, plant: Plant, store: Store, followers: Followers, start: Checkpoint) -> None:
         self._plant = plant

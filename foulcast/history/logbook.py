@@ -9,7 +9,7 @@ from foulcast.config.fields import suggest
 from foulcast.config.plant import Plant
 from foulcast.core import wording
 from foulcast.core.errors import InputError
-from foulcast.core.readings import NOT_CLEANED, CleaningKind, cleaning_channel, lab_channel
+from foulcast.core.readings import NOT_CLEANED, CleaningKind, as_number, cleaning_channel, lab_channel
 from foulcast.core.results import CLEANINGS
 from foulcast.core.units import HOUR
 from foulcast.history import retention
@@ -20,8 +20,10 @@ from foulcast.store.entries import Entry
 __all__ = ["LAB", "Line", "lines", "log_cleaning", "log_lab", "parse_range", "parse_time", "undo"]
 
 AHEAD = 300.0  # s that a watch may be ahead of this machine's clock
-NOTE_LENGTH = 1000  # characters
+LONGEST_NOTE = 1000  # characters
 NEAR = 24 * HOUR  # s by which the time given may miss that of an inferred cleaning, as a bare date does
+_MOST_CREDIBLE = 300.0  # g/L of anything in a digester; above it, mg/L were meant
+_HIGHEST_PH = 14.0
 _INFERRED = "detected"  # a cleaning's `evidence`
 _CLEANINGS = {
     CleaningKind.RECOVERY.value: "a cleaning of {}",
@@ -35,26 +37,25 @@ _CLEANINGS = {
 class LabValue:
     label: str
     example: str
-    unit: str = "g/L"  # which is SI
-    most: float = 300.0  # of anything in a digester; above it, mg/L were meant
+    dimension: units.Dimension = units.CONCENTRATION
+
+    @property
+    def unit(self) -> str:
+        """Of its values in SI."""
+        return "" if self.dimension is units.PH else "g/L"
 
     def read(self, text: str) -> float:
         """In SI. Raises `InputError`."""
         try:
-            value = units.quantity(text, units.CONCENTRATION) if self.unit else _number(text, self.example)
+            plain = self.dimension is units.PH
+            value = as_number(text) if plain else units.quantity(text, self.dimension)
         except ValueError as error:
             raise InputError(f"{self.label}: {error}.") from None
-        if not 0 <= value <= self.most:
+        most = _MOST_CREDIBLE if self.unit else _HIGHEST_PH
+        if not 0 <= value <= most:
             fix = f" {self.unit}. Check the unit" if self.unit else ""
-            raise InputError(f'{self.label}: "{text}" is not between 0 and {self.most:g}{fix}.')
+            raise InputError(f'{self.label}: "{text}" is not between 0 and {most:g}{fix}.')
         return float(f"{value:.12g}")
-
-
-def _number(text: str, example: str) -> float:
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        raise ValueError(f'"{text}" is not a number. Write one such as {example}') from None
 
 
 LAB = {
@@ -62,8 +63,8 @@ LAB = {
     "cod": LabValue("COD", "1.2 g/L"),
     "feed_cod": LabValue("feed COD", "16 g/L"),
     "mlts": LabValue("MLTS", "15 g/L"),
-    "ph": LabValue("pH", "7.1", unit="", most=14.0),
-    "alkalinity": LabValue("alkalinity", "3500 mg/L"),
+    "ph": LabValue("pH", "7.1", units.PH),
+    "alkalinity": LabValue("alkalinity", "3500 mg/L", units.ALKALINITY),
     "feed_sulphate": LabValue("feed sulphate", "300 mg/L"),
 }
 
@@ -165,8 +166,8 @@ def train_named(plant: Plant, train: str | None) -> str:
 
 def checked_note(note: str) -> str:
     """On one line, and with nothing that a terminal would take for a command."""
-    if len(note) > NOTE_LENGTH:
-        raise InputError(f"the note has {len(note)} characters. Keep it to {NOTE_LENGTH}.")
+    if len(note) > LONGEST_NOTE:
+        raise InputError(f"the note has {len(note)} characters. Keep it to {LONGEST_NOTE}.")
     return " ".join("".join(each if each.isprintable() else " " for each in note).split())
 
 

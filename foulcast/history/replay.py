@@ -57,8 +57,12 @@ def replay(
     return Replayed(document, notes)
 
 
+def batch_size(plant: Plant) -> int:
+    return SAMPLES_A_BATCH // max(len(plant.trains), 2)
+
+
 def _run(engine: Engine, history: Iterable[Readings]) -> Iterator[Results]:
-    size = SAMPLES_A_BATCH // max(len(engine.trains), 2)
+    size = batch_size(engine.plant)
     for readings in history:
         for batch in readings.batches(size):
             yield engine.process(batch)

@@ -16,16 +16,22 @@ def reach(store: Store) -> float:
     return min((each.time for each in store.journal.checkpoints()), default=-math.inf)
 
 
-def checkpoint_daily(store: Store, time: float, keep: float, *, prune: bool) -> None:
-    """Inside a tick's transaction, after its state has been saved."""
+def days_kept(keep: float) -> int:
+    """How many daily checkpoints reach back `keep` seconds."""
+    return math.ceil(keep / DAY) + 1
+
+
+def checkpoint_daily(store: Store, time: float) -> bool:
+    """Inside a transaction, after the state has been saved. Says whether a day had passed."""
     checkpoints = store.journal.checkpoints(daily_only=True)
     if not math.isfinite(time) or (checkpoints and time - checkpoints[-1].time < DAY):
-        return
-    checkpoints.append(store.journal.add_checkpoint(time, daily=True))
-    wanted = math.ceil(keep / DAY) + 1
-    if not prune or len(checkpoints) <= wanted:
-        return
-    oldest = checkpoints[-wanted]
+        return False
+    store.journal.add_checkpoint(time, daily=True)
+    return True
+
+
+def prune(store: Store, keep: float) -> None:
+    oldest = store.journal.checkpoints(daily_only=True)[-days_kept(keep) :][0]
     store.journal.forget_before(oldest.step)
     store.entries.forget_before(oldest.time)
     for table in (MEMBRANE, HEALTH):

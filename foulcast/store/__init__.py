@@ -21,6 +21,7 @@ __all__ = [
     "DamagedStoreError",
     "Store",
     "StoreAccessError",
+    "StoreInUseError",
     "check_store",
     "open_to_read",
     "store_path",

@@ -7,10 +7,11 @@ from math import inf
 
 import polars as pl
 
-from foulcast.core.results import MEMBRANE, TABLES, Results, Table
+from foulcast.core.results import MEMBRANE, TABLES, Results, Table, join
 from foulcast.store.packing import framed, plain
 
 _SQL_TYPES = {float: "REAL", int: "INTEGER", str: "TEXT"}
+_STEPS = "step > ? AND step <= ?"
 _READ_ROWS = 10_000  # fetched at a time, since a row is ten times larger in Python than in a frame
 
 
@@ -76,16 +77,15 @@ class ResultRows:
         wanted = ", ".join(str(time) for time in times.to_physical().unique())
         return self._select(table, f"time IN ({wanted})", ())
 
-    def take_steps(self, tables: Iterable[Table], after: int, until: int) -> Results:
+    def of_steps(self, tables: Iterable[Table], after: int, until: int) -> Results:
+        """The rows that these steps made."""
+        return join([{each.name: self._select(each, _STEPS, (after, until)) for each in tables}])
+
+    def take_steps(self, tables: Sequence[Table], after: int, until: int) -> Results:
         """Remove the rows that these steps made, and give them back."""
-        taken = {}
-        for table in tables:
-            frame = self._select(table, "step > ? AND step <= ?", (after, until))
-            if frame.height:
-                taken[table.name] = frame
-                self._sql.execute(
-                    f"DELETE FROM result_{table.name} WHERE step > ? AND step <= ?", (after, until)
-                )
+        taken = self.of_steps(tables, after, until)
+        for name in taken:
+            self._sql.execute(f"DELETE FROM result_{name} WHERE {_STEPS}", (after, until))
         return taken
 
     def remove(self, table: Table) -> None:
