@@ -9,7 +9,7 @@ from foulcast.core.errors import FoulcastError, InputError, RunError
 
 if TYPE_CHECKING:
     from foulcast.api import replay
-    from foulcast.engine.monitor import Monitor
+    from foulcast.monitor import Monitor
 
 __all__ = ["FoulcastError", "InputError", "Monitor", "RunError", "replay"]
 
@@ -21,7 +21,7 @@ def __getattr__(name: str) -> Any:
 
         return replay
     if name == "Monitor":
-        from foulcast.engine.monitor import Monitor
+        from foulcast.monitor import Monitor
 
         return Monitor
     raise AttributeError(f"module 'foulcast' has no attribute {name!r}")

@@ -108,8 +108,8 @@ class Edits:
             return
         self.rescaled[name] = change
         for part, data in parts_under(self.parts, prefix).items():
-            if reverses(change):
-                self.parts[f"{prefix}/{part}"] = data if part in ("memory", "basis") else b""
+            if reverses(change) and part not in ("memory", "basis"):
+                del self.parts[f"{prefix}/{part}"]
             elif data and hasattr(records.get(part), "rescale"):
                 record: Any = codec.load(records[part], data)
                 record.rescale(change)
@@ -215,17 +215,3 @@ def _renamed(plant: Plant, snapshot: Mapping[str, bytes]) -> dict[str, str]:
             aside += "'"
         names[name] = aside
     return {old: new for old, new in names.items() if old != new}
-
-
-@dataclass(frozen=True)
-class Footing:
-    """Replaced by `Basis`. It stays until the runners no longer name it."""
-
-    @classmethod
-    def of_train(cls, _: object) -> "Footing":
-        return cls()
-
-    of_digester = of_train
-
-    def changes_since(self, _: object) -> str:
-        return ""

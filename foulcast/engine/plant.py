@@ -15,16 +15,13 @@ from foulcast.config.train import Train
 from foulcast.core import state as codec
 from foulcast.core.readings import Readings
 from foulcast.core.results import Results, Status, Table
-from foulcast.engine import rows, train
+from foulcast.engine import digester, rows, train
 from foulcast.engine.digester import DigesterRunner
 from foulcast.engine.edits import Edits, parts_under, prefix_of
 from foulcast.engine.rows.forecast import fan_columns
 from foulcast.engine.timeline import Steps
 from foulcast.engine.train import TrainRunner
-from foulcast.estimators.digester import DigesterMemory
 from foulcast.signals.derived import DerivedSignals, DerivedState
-
-_DIGESTER_PARTS: dict[str, type] = {"filter": DigesterMemory}
 
 
 @dataclass
@@ -58,7 +55,7 @@ class Engine:
         self._alerts = Episodes(None, f"plant {plant.name}", plant.zone, self._memory.alerts)
         self._derived = DerivedSignals(plant, self._memory.derived)
         self.edits = Edits(
-            plant, self._stored, {Train: train.PARTS, Digester: _DIGESTER_PARTS}, self.time, convert
+            plant, self._stored, {Train: train.PARTS, Digester: digester.PARTS}, self.time, convert
         )
         parts = self.edits.parts
         self.trains = {
@@ -168,8 +165,8 @@ class Engine:
         return parts
 
     def _episodes(self) -> list[Episodes]:
-        digester = [self._digester.alerts] if self._digester else []
-        return [self._alerts, *(runner.alerts for runner in self.trains.values()), *digester]
+        of_digester = [self._digester.alerts] if self._digester else []
+        return [self._alerts, *(runner.alerts for runner in self.trains.values()), *of_digester]
 
     def _results(self, collector: rows.Collector) -> Results:
         alerts = [*self.edits.ended, *(row for episodes in self._episodes() for row in episodes.take_rows())]

@@ -52,6 +52,8 @@ def test_lab_values_are_stored_in_si_once_and_a_second_value_corrects_the_first(
         (["cleaning", "--train", "T1", "--at", "2025-10-26 02:30"], "came twice in Europe/Madrid"),
         (["cleaning", "--train", "T1", "--at", "2025-03-30 02:30"], "did not exist in Europe/Madrid"),
         (["cleaning", "--train", "T1", "--undo"], "needs --at"),
+        (["lab", "--ph", "71"], "not between 0 and 14"),
+        (["replacement", "--train", "T1", "--kind", "maintenance"], "goes with `cleaning`"),
         (["lab"], "at least one value"),
         (["lab", "--vfa", "350"], "has no unit"),
         (["lab", "--vfa", "350 g/L"], "Check the unit"),
@@ -63,3 +65,30 @@ def test_a_mistake_is_named_and_nothing_is_recorded(path, capsys, arguments, mes
     assert foulcast("log", path, *arguments) == 2
     assert message in capsys.readouterr().err
     assert logged(path) == []
+
+
+def test_entries_are_listed_with_their_notes_and_undone_by_the_time_that_is_listed(path, capsys):
+    at = ("--at", "2025-10-26 02:30+01:00")
+    assert (
+        foulcast("log", path, "cleaning", "--train", "T1", "--kind", "maintenance", *at, "--note", "a\x1b\nb")
+        == 0
+    )
+    assert foulcast("log", path, "replacement", "--train", "T2", "--at", "2025-01-10 09:00") == 0
+    assert foulcast("log", path, "lab", "--ph", "7,1", "--alkalinity", "70 meq/L", *at) == 0
+    capsys.readouterr()
+    assert foulcast("log", path) == 0
+    assert capsys.readouterr().out.replace(" (not applied yet)", "").splitlines() == [
+        "2025-01-10 09:00  a replacement of the membranes of T2",
+        "2025-10-26 02:30+01:00  a maintenance clean of T1: a b",
+        "2025-10-26 02:30+01:00  pH of 7.1",
+        "2025-10-26 02:30+01:00  alkalinity of 3.503 g/L",
+    ]
+    assert foulcast("log", path, "lab", "--undo", *at) == 0
+    assert foulcast("log", path, "cleaning", "--train", "T1", "--undo", *at) == 0
+    assert [value for _, _, value in logged(path)] == [3.0, None, None, None]
+
+
+@pytest.mark.parametrize("command", [[], ["log"], ["run"]])
+def test_help_shows_no_value_after_a_flag(command, capsys):
+    assert foulcast(*command, "--help") == 0
+    assert "bool" not in capsys.readouterr().out

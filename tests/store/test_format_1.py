@@ -83,7 +83,10 @@ def assert_goes_on(rig):
     for hours, expected in WENT_ON["after_hours"].items():
         rig.tick(STOPPED + int(hours) * HOUR - rig.time.now)
         assert_as_before(rig.vitals.latest.status, expected)
-    assert [notice.title for notice in rig.inbox.notices] == WENT_ON["notices"]
+    # That release raised `cleaning_due` for T2 just after its cleaning. The correction may withdraw it
+    withdrawn = [each for each in rig.inbox.about("cleaning_due") if "T2" in each.title]
+    assert all(each.level == "cleared" and "No action" not in each.body for each in withdrawn)
+    assert [each.title for each in rig.inbox.notices if each not in withdrawn] == WENT_ON["notices"]
     stored = rig.stored()
     assert stored["cleanings"].select("train", "evidence").rows() == [("T1", "flagged"), ("T2", "flagged")]
     assert stored["events"]["kind"].to_list() == ["cleaning"] * 2

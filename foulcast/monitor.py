@@ -6,8 +6,8 @@ from typing import Any
 import polars as pl
 
 from foulcast.config.load import load_plant
+from foulcast.connectors.frames import as_readings
 from foulcast.core.results import FAN, HEALTH, TABLES, Results
-from foulcast.engine.batches import as_readings
 from foulcast.engine.plant import Engine, in_order
 from foulcast.engine.status import status_document
 

@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from foulcast.config.plant import Plant
 from foulcast.config.signals import Tagged
+from foulcast.connectors.files import strays
 from foulcast.core.errors import InputError
 from foulcast.core.readings import Floats, Readings, as_number, word_code
+from foulcast.core.units import WEEK
 
 _LATEST_TIME = datetime(2200, 1, 1, tzinfo=UTC).timestamp()  # a larger number is not in seconds
 _MISSING = ("None", "<NA>", "nan")  # as text
@@ -107,7 +110,20 @@ def _times(column: Any, plant: Plant, newest: float) -> Floats:
         raise InputError(f'column "time" holds {series.dtype}, not dates with times.')
     if len(wrong := np.flatnonzero(~((time >= 0) & (time < _LATEST_TIME)))):
         raise _not_a_time(series[int(wrong[0])], int(wrong[0]))
+    if len(stray := _stray(time)):
+        raise InputError(
+            f"row {stray[0]} of the batch: {series[int(stray[0])]} is far from the times around it."
+        )
     return time
+
+
+def _stray(time: Floats) -> NDArray[np.intp]:
+    """The rows whose date looks mistyped. One that lay ahead would shut out all the readings up to it."""
+    if (np.diff(time) > -WEEK).all():  # in order, so its gaps may be real
+        return np.empty(0, np.intp)
+    milliseconds, rows = np.rint(time * 1e3).astype(np.int64), np.arange(len(time))
+    days = next(strays.stray_days([strays.add_days(None, milliseconds, rows)]))
+    return np.flatnonzero(strays.rows_of(days, milliseconds, rows))
 
 
 def _not_a_time(cell: str | float | date | None, row: int) -> InputError:

@@ -88,6 +88,7 @@ def test_a_repeated_batch_is_left_out_and_named(history):
 
 
 NOON = datetime(2025, 1, 6, 12, tzinfo=ZoneInfo(ZONE))
+EARLY, LATE = ([f"2025-01-06 0{hour}:00" for hour in hours] for hours in ("0123", "5678"))
 
 
 @pytest.mark.parametrize(
@@ -101,6 +102,7 @@ NOON = datetime(2025, 1, 6, 12, tzinfo=ZoneInfo(ZONE))
         ({"time": [NOON], "T1_tmp": np.ones((1, 2))}, "2 dimensions"),
         ({"time": [NOON, None], "T1_tmp": [1, 2]}, "row 1 .* not a time"),
         (pd.DataFrame({"time": [NOON, None], "T1_tmp": [1, 2]}), "row 1 .* not a time"),
+        ({"time": [*EARLY, "2052-01-06 04:00", *LATE], "T1_tmp": [1] * 9}, "row 4 .* far from the times"),
         ({"time": ["06/01/2025"], "T1_tmp": [1]}, "not a time"),
         ({"time": [NOON.timestamp() * 1e3], "T1_tmp": [1]}, "seconds since 1970"),
         ({"time": ["2025-03-30 02:30"], "T1_tmp": [1]}, "did not exist in Europe/Madrid"),
@@ -116,5 +118,5 @@ def test_a_bad_batch_is_named_and_none_of_it_is_taken(history, batch, message):
 def test_the_example_prints_the_forecast_of_replay(history, monkeypatch, capsys):
     folder, _, replayed = history
     monkeypatch.setattr("sys.argv", ["monitor.py", str(folder / "plant.toml"), str(folder / "readings.csv")])
-    runpy.run_path(Path(__file__).parents[2] / "examples" / "monitor.py")
+    runpy.run_path(Path(__file__).parents[1] / "examples" / "monitor.py")
     assert capsys.readouterr().out.splitlines()[-1] == replayed["trains"]["T1"]["summary"]
