@@ -1,11 +1,12 @@
 """The `foulcast` command: finds the subcommand, and turns errors into messages and exit statuses."""
 
+import atexit
+import gc
 import importlib
 import io
 import keyword
 import os
 import sys
-from importlib.metadata import version
 from typing import Annotated, Any
 
 import typer
@@ -31,6 +32,7 @@ COMMANDS = (
     "simulate",
     "respirometry",
 )
+_OBJECTS_A_COLLECTION = 100_000  # at Python's 700, looking for garbage takes a fifth of the start
 
 
 class _Command(TyperCommand):
@@ -53,6 +55,8 @@ def _with_plain_flags(parameters: list[Any]) -> list[Any]:
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(f"foulcast {version('foulcast')}")
         raise typer.Exit
 
@@ -80,6 +84,8 @@ def build_app(wanted: str | None = None) -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 failed while running, 2 bad plant file, input or usage."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and idle BLAS threads spin
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    atexit.register(gc.freeze)  # there is no need to look for garbage on the way out
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # an ASCII locale cannot show every name
             stream.reconfigure(errors="backslashreplace")

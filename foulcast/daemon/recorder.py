@@ -157,6 +157,7 @@ class Recorder:
         progress = self.progress
         fresh = fetch.readings.between(progress.newest_reading)
         progress.position, progress.behind = fetch.position, not fetch.caught_up
+        progress.source = fetch.state
         progress.rejected += fetch.rejected + len(fetch.readings) - len(fresh)
         if len(fresh):
             progress.first_reading = min(progress.first_reading, float(fresh.time[0]))

@@ -59,7 +59,8 @@ class Ticker:
             edits.take_up(store, plant, followers(store, outlets))
         self._recorder = Recorder(plant, store, outlets)
         self._sound = True  # the recorder equals the store
-        self._intake = Intake(plant, source, self._recorder.progress.position, clock)
+        progress = self._recorder.progress
+        self._intake = Intake(plant, source, progress.position, clock, progress.source)
         self._corrections = Corrections(plant, store, followers(store, outlets))
         self._storing = Outage("store", clock)
         self._clock_behind = Outage("clock", clock)

@@ -10,6 +10,7 @@ from typing import Any
 
 from foulcast.config.plant import DIGESTER, Plant
 from foulcast.config.signals import Tagged
+from foulcast.connectors.protocols import SourceState
 from foulcast.core import results
 from foulcast.core.errors import InputError
 from foulcast.core.readings import cleaning_channel
@@ -22,7 +23,7 @@ from foulcast.history.sinks import Followers
 from foulcast.store import Store
 from foulcast.store.journal import Step
 from foulcast.store.outbox import Kind
-from foulcast.store.records import Acknowledgements, Setup, TagSet, Told
+from foulcast.store.records import Acknowledgements, Progress, Setup, TagSet, Told
 
 _LEARNED_FROM = ("tmp", "flux", "biogas_flow")
 _PASSING_NAME = "\x01{}"  # held for a moment, so that two trains can swap names
@@ -40,6 +41,8 @@ def take_up(store: Store, plant: Plant, followers: Followers, *, from_now: bool 
     _refuse_another_plant(store, plant, engine.time)
     _rename(store, engine.edits.renamed, followers)
     setup = store.record(Setup)
+    if setup.source != _source(plant):
+        store.save_record(replace(store.record(Progress), source=SourceState()))
     setup.plant, setup.source, setup.channels = plant.name, _source(plant), list(plant.channels())
     corrected = _take_tags(setup, plant, engine.time)
     if math.isfinite(engine.time) and not from_now:

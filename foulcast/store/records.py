@@ -6,6 +6,7 @@ from typing import Any
 
 from foulcast.advice.alerts.episodes import OpenAlert
 from foulcast.config.plant import Plant
+from foulcast.connectors.protocols import SourceState
 from foulcast.core.results import Status
 from foulcast.engine.status import status_document
 
@@ -32,6 +33,7 @@ class Progress:
     rejected: int = 0  # by the source, or as late or future
     reconnects: int = 0
     jump: Jump | None = None
+    source: SourceState = field(default_factory=SourceState)
 
 
 @dataclass
