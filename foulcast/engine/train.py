@@ -10,9 +10,10 @@ import numpy as np
 
 from foulcast.advice.alerts import signals, silence
 from foulcast.advice.alerts import train as rules
+from foulcast.advice.alerts.cliff import judge_cliff
 from foulcast.advice.alerts.episodes import Episodes, EpisodeState
 from foulcast.advice.costs import Prices
-from foulcast.advice.cycle import CycleAdvisor, CycleState, relax_in
+from foulcast.advice.operating import Advisor, AdvisorState, relax_in
 from foulcast.advice.outputs import Advice
 from foulcast.config.plant import Plant
 from foulcast.config.signals import Tagged
@@ -68,7 +69,7 @@ PARTS: dict[str, type] = {
     "outlook": TrainOutlook,
     "filter": TrainState,
     "forecast": ForecastState,
-    "advice": CycleState,
+    "advice": AdvisorState,
 }
 
 
@@ -93,7 +94,7 @@ class TrainRunner:
             f"The forecast of {train.name}", partial(Forecaster, train), ForecastState, parts.get("forecast")
         )
         self._advisor = Guarded(
-            f"The cycle advice of {train.name}", partial(CycleAdvisor, train), CycleState, parts.get("advice")
+            f"The advice of {train.name}", partial(Advisor, plant, train), AdvisorState, parts.get("advice")
         )
         self._prices = Prices.of(plant.costs, train)
         self._alert_settings = rules.settings_of(train, plant.alerts.cleaning_lead)
@@ -124,7 +125,7 @@ class TrainRunner:
         return self._forecaster.component
 
     @property
-    def advisor(self) -> CycleAdvisor:
+    def advisor(self) -> Advisor:
         return self._advisor.component
 
     @property
@@ -256,7 +257,11 @@ class TrainRunner:
             return None, None
         lead = self._plant.alerts.cleaning_lead
         rules.judge_hour(self.alerts, outlook.judged, self._alert_settings, lead, hour, forecast)
-        advice = self._advisor.call(lambda advisor: advisor.update(hour, forecast), hour.time, self._events)
+        fouling = self.forecaster.fouling
+        advice = self._advisor.call(
+            lambda advisor: advisor.update(hour, forecast, fouling), hour.time, self._events
+        )
+        judge_cliff(self.alerts, self.advisor, hour.time)
         outlook.advice = advice or outlook.advice
         return forecast, advice
 

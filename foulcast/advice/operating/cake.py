@@ -1,0 +1,64 @@
+"""The cake that the Robles model gives under several plans, and how those plans differ."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from foulcast.core.compiled import kernel
+from foulcast.core.readings import Floats
+from foulcast.forecast.plan import Plan
+from foulcast.models.robles import Operation, Parameters, cycle_average
+
+# The belief's states that correct the model: the cake is the model's, times each setting to this power.
+ELASTICITIES = ("cake_by_gas", "cake_by_filtration", "cake_by_pause", "cake_by_flux")
+_SHORTEST_PAUSE = 5.0  # s; keeps the logarithm of no pause finite
+_LEAST_GAS = 1e-5  # BRFV; likewise
+_LEAST_CAKE = 1e-12  # kg/m2; likewise, on a train with no solids
+
+
+def model_cake(
+    parameters: Parameters, operations: Sequence[Operation], fixed: Floats, irreversible: Floats
+) -> tuple[Floats, Floats]:
+    """The logarithms of the mean mass and resistance, by operation and level of fouling.
+
+    `fixed` is each level's R_M + R_I, and `irreversible` the part of it that hinders the scouring.
+    """
+    mass, resistance = np.empty((2, len(operations), len(fixed)))
+    _cycle_averages(parameters, np.array(operations, dtype=float), fixed, irreversible, mass, resistance)
+    return np.log(np.maximum(mass, _LEAST_CAKE)), np.log(np.maximum(resistance, 1.0))
+
+
+@kernel
+def _cycle_averages(
+    parameters: Parameters,
+    operations: Floats,
+    fixed: Floats,
+    irreversible: Floats,
+    mass: Floats,
+    resistance: Floats,
+) -> None:
+    for row in range(len(operations)):
+        flux, mlts, sparging, filtration, relaxation, backwash, backwash_flux, backwashes = operations[row]
+        operation = Operation(
+            flux, mlts, sparging, filtration, relaxation, backwash, backwash_flux, backwashes
+        )
+        for level in range(len(fixed)):
+            cake = cycle_average(
+                parameters, operation, fixed[level] - irreversible[level], irreversible[level]
+            )
+            mass[row, level], resistance[row, level] = cake.cake_mass, cake.cake_resistance
+
+
+def log_settings(plan: Plan) -> list[float]:
+    """In the order of `ELASTICITIES`. The times are NaN where there is no cycle."""
+    pause = plan.relaxation + plan.backwash + _SHORTEST_PAUSE if plan.filtration > 0 else math.nan
+    return [math.log(each) for each in (plan.sparging + _LEAST_GAS, plan.filtration, pause, plan.flux)]
+
+
+def log_throughput(plan: Plan) -> float:
+    """Of what passes through the membrane, over the time in service."""
+    share = (
+        plan.filtration / (plan.filtration + plan.relaxation + plan.backwash) if plan.filtration > 0 else 1.0
+    )
+    return math.log(plan.flux * share)

@@ -1,0 +1,91 @@
+"""Watches, hour by hour, for a cake that runs away after a change.
+
+Just past the critical flux the scouring no longer keeps up, and no model of ours says where that is. So the
+watch needs none: it holds each hour against earlier ones of the last day that ran at as high a flux.
+"""
+
+import math
+from dataclasses import replace
+
+from foulcast.advice.operating.observed import mean_of
+from foulcast.advice.operating.search import Bounds
+from foulcast.advice.operating.state import AdvisorState, Cliff, Observed, Setting
+from foulcast.advice.operating.tuning import TUNING
+
+_LIKE_FLUX = 0.93  # of this hour's; a step of the cycle raises the flux by less
+_COMPARED_HOURS = 3
+
+
+def watch(state: AdvisorState) -> bool:
+    """Take in the newest of the day's hours. True if it has gone over a cliff."""
+    hour, running, cliff = state.day[-1], state.running, state.cliff
+    if cliff and cliff.outcome == "open":
+        if _rise(state, cliff.before, hour) < _threshold(state, cliff.before) / 2:
+            cliff.outcome = "recovered"
+        elif not is_past(cliff, running.setting) and hour.time - running.changed_at > TUNING.measuring:
+            cliff.outcome = "unresolved"
+        return False
+    if cliff and hour.time - cliff.time > TUNING.cliff_memory:
+        state.cliff = None
+    safe = _way_back(state)
+    alike = [
+        each
+        for each in state.day[:-1]
+        if each.flux >= _LIKE_FLUX * hour.flux and each.time > state.cleaned_at
+    ]
+    if safe is None or not alike:
+        return False
+    before = mean_of(alike[:_COMPARED_HOURS])
+    if (rise := _rise(state, before, hour)) < _threshold(state, before):
+        return False
+    state.cliff = Cliff(hour.time, running.setting, safe, before, rise)
+    return True
+
+
+def is_past(cliff: Cliff, setting: Setting) -> bool:
+    """Whether a setting is nearer to the one that failed than to the safe one, in any lever."""
+    pairs = zip(vars(setting).values(), vars(cliff.failed).values(), vars(cliff.safe).values(), strict=True)
+    return any((value - (failed + safe) / 2) * (failed - safe) > 0 for value, failed, safe in pairs)
+
+
+def clear_of(cliff: Cliff | None, bounds: Bounds, running: Setting) -> Bounds:
+    """The bounds, without what lies beyond the safe setting in the direction that failed."""
+    if cliff is None:
+        return bounds
+    narrowed = dict(bounds)
+    for name, (low, high) in bounds.items():
+        failed, safe, now = (getattr(each, name) for each in (cliff.failed, cliff.safe, running))
+        if failed < safe:
+            narrowed[name] = (min(max(low, min(safe, now)), high), high)
+        elif failed > safe:
+            narrowed[name] = (low, max(min(high, max(safe, now)), low))
+    return narrowed
+
+
+def _way_back(state: AdvisorState) -> Setting | None:
+    """The setting before a recent change. Later, only gas that is below the plant's own is still suspect."""
+    running, now = state.running, state.running.setting
+    previous, origin = running.previous, running.origin
+    if (
+        previous
+        and previous.has_cycle == now.has_cycle
+        and state.time - running.changed_at < TUNING.measuring
+    ):
+        less_gas = now.sparging < previous.sparging * (1 - TUNING.same_gas)
+        back = previous if less_gas else replace(previous, sparging=now.sparging)
+        return back if back != now else None
+    if origin and now.sparging < origin.sparging * (1 - TUNING.same_gas):
+        return replace(now, sparging=min(now.sparging * (1 + TUNING.step), origin.sparging))
+    return None
+
+
+def _rise(state: AdvisorState, before: Observed, hour: Observed) -> float:
+    """Of the resistance beyond its trend, as a share."""
+    rate = max(state.learned.belief["rate"], 0.0) if state.learned.measured else 0.0
+    return hour.resistance / (before.resistance + rate * (hour.service - before.service)) - 1
+
+
+def _threshold(state: AdvisorState, before: Observed) -> float:
+    least, most = TUNING.cliff_rise
+    doubling = min(max(before.cake_resistance / before.resistance, least), most)
+    return math.hypot(doubling, TUNING.scatters * state.learned.noise)

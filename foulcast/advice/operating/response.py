@@ -1,0 +1,92 @@
+"""How the cake and the fouling rate would answer other plans, by what the train has shown so far."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from foulcast.advice.operating.cake import ELASTICITIES, log_settings, log_throughput, model_cake
+from foulcast.advice.operating.learning import PRIOR
+from foulcast.advice.operating.mechanisms import believed
+from foulcast.advice.operating.tuning import TUNING
+from foulcast.config.train import Train
+from foulcast.core.belief import Belief
+from foulcast.core.readings import Floats
+from foulcast.forecast.plan import Plan
+from foulcast.forecast.projection import Fouling, Response, allowed_resistance
+from foulcast.models.robles import Operation
+
+_LEVELS = np.array([0.0, 0.45, 0.8, 1.0, 1.25])  # of the way from a clean membrane to today's limit
+_TRIED = np.linspace(0.0, 1.25, 12)  # the same, to find the R_M + R_I of each
+_SIGNS = np.array([-1.0, 1.0])
+_MOST_PACE = 8.0  # of its logarithm
+
+
+class ResponseModel:
+    """Each mechanism is two hypotheses: the cake answers a standard deviation less, or more."""
+
+    def __init__(self, train: Train, belief: Belief, fouling: Fouling) -> None:
+        belief = belief.with_states_of(PRIOR)
+        self.fouling, self._parameters = fouling, fouling.parameters(train)
+        self.mechanisms = mechanisms = believed(belief)
+        self.chances = np.repeat(mechanisms.chances, 2) / 2
+        self.likeliest = np.repeat(mechanisms.likeliest(), 2) / 2
+        states = [belief.names.index(name) for name in ELASTICITIES]
+        self._elasticities, self._covariance = belief.mean[states], belief.covariance[np.ix_(states, states)]
+        # In the model, fouling hinders the scouring. Where the train has not shown that, it stays as today.
+        self._hindrance = min(max(float(mechanisms.by_drift @ mechanisms.chances), 0.0), 1.0)
+        self._levels, self._fixed = self._find_levels()
+
+    def of(self, plans: Sequence[Plan]) -> Response:
+        today, mechanisms = self.fouling.plan, self.mechanisms
+        plans = [today, *plans]
+        mass = self._cake([plan.operation() for plan in plans], self._fixed)[0]
+        cake = self._cake([plan.operation(plan.peak) for plan in plans], self._fixed)[1]
+        by_drift = np.zeros_like(mass)
+        for row, plan in enumerate(plans):
+            if (plan.mlts, plan.temperature) != (today.mlts, today.temperature):
+                drifted = replace(today, mlts=plan.mlts, temperature=plan.temperature)
+                by_drift[row] = self._cake([drifted.operation()], self._fixed)[0][0] - mass[0]
+        settings = np.array([[*log_settings(plan), log_throughput(plan)] for plan in plans])
+        moves = np.nan_to_num(settings - settings[0])
+        moves, throughput = moves[:, :-1], moves[:, -1, None, None, None]
+        by_flux = moves[:, -1, None, None, None]
+
+        # The axes are plan, mechanism, sign and level.
+        change = cake - cake[0] + (moves @ self._elasticities)[:, None]
+        variance = (moves @ self._covariance * moves).sum(axis=1)[:, None] + (TUNING.cake_error * change) ** 2
+        change = change[:, None, None] + np.sqrt(variance)[:, None, None] * _SIGNS[:, None]
+        added = self.fouling.cake_scale * np.exp(cake[0]) * np.expm1(np.minimum(change, _MOST_PACE))
+        by_settings = (mass - mass[0] - by_drift)[:, None, None] - throughput
+        drift_exponent = mechanisms.by_drift[:, None] + mechanisms.by_drift_sd[:, None] * _SIGNS
+        pace = (
+            throughput
+            + mechanisms.by_cake[:, None, None] * by_settings
+            + mechanisms.by_flux[:, None, None] * by_flux
+            + drift_exponent[:, :, None] * by_drift[:, None, None]
+        )
+        shape = (len(plans), len(self.chances), len(self._levels))
+        return Response(
+            resistance=self._levels,
+            pace=np.exp(pace.clip(-_MOST_PACE, _MOST_PACE)).reshape(shape)[1:],
+            cake=np.broadcast_to(added, pace.shape).reshape(shape)[1:],
+            chances=self.chances,
+        )
+
+    def _cake(self, operations: Sequence[Operation], fixed: Floats) -> tuple[Floats, Floats]:
+        now = self.fouling.fixed_resistance
+        hindering = now + self._hindrance * (fixed - now) - self.fouling.membrane_resistance
+        return model_cake(self._parameters, operations, fixed, np.maximum(hindering, 0.0))
+
+    def _find_levels(self) -> tuple[Floats, Floats]:
+        """Total resistances under today's plan, at its peak flux, and the R_M + R_I of each."""
+        fouling, plan = self.fouling, self.fouling.plan
+        allowed = allowed_resistance(fouling, plan)
+        if math.isinf(allowed):  # at constant TMP, with no limit to reach
+            allowed = 2 * fouling.fixed_resistance
+        start = min(fouling.start_resistance, allowed / 2)
+        tried = _TRIED * allowed
+        totals = tried + fouling.cake_scale * np.exp(self._cake([plan.operation(plan.peak)], tried)[1][0])
+        levels = start + _LEVELS * (allowed - start)
+        return levels, np.interp(levels, totals, tried)
