@@ -13,7 +13,7 @@ import typer
 from foulcast.core.errors import RunError
 
 if TYPE_CHECKING:
-    from foulcast.daemon.notes import Latest
+    from foulcast.store.records import Latest
 
 
 def command(
@@ -22,13 +22,13 @@ def command(
 ) -> None:
     """Show each train's state, next cleaning and advice, and the open alerts."""
     from foulcast.config.load import load_plant
-    from foulcast.daemon.notes import LATEST, Latest, tick_overdue_after
     from foulcast.store import Store, store_path
+    from foulcast.store.records import Latest, tick_overdue_after
 
     plant, latest = load_plant(plant_file, secrets=False), Latest()
     if store_path(plant).exists():
         with Store(store_path(plant), read_only=True) as store, store.reading():
-            latest = store.note(LATEST, Latest)
+            latest = store.record(Latest)
     if latest.time == -inf:
         raise RunError(
             f"there are no results in {plant.site.state_dir} yet. Start `foulcast run {plant_file}`."
@@ -65,7 +65,10 @@ def _lines(
     if digester := document["digester"]:
         yield from ("", _heading("Digester", digester, "its readings"), *_digester(digester))
     yield from ("", "Open alerts" if latest.alerts else "No open alerts.")
-    yield from (f"  {alert.severity.upper()} {alert.message}" for alert in latest.alerts)
+    for alert in latest.alerts:
+        yield f"  {alert.severity.upper()} {alert.message}"
+        if alert.acknowledged:
+            yield f"    Acknowledged{f': {alert.note}' if alert.note else '.'}"
     if latest.problems:
         yield from ("", "Problems at the last tick", *(f"  {problem}" for problem in latest.problems))
 
@@ -94,6 +97,10 @@ def _train(name: str, train: dict[str, Any]) -> Iterator[str]:
     sentence = train.get("summary") or wording.cleaning_sentence(name, *days)
     rough = train.get("forecast_status") == "learning" and train.get("days_to_clean_p50") is not None
     yield f"  Cleaning  {sentence}{' (still learning)' if rough else ''}"
+    if train.get("moved_by"):
+        yield f"            {train['moved_by']}"
+    if train.get("maintenance_effect") == "fading":
+        yield "            Its maintenance cleans are losing their effect."
     cycle = _values(train, ("filtration_s", "filter {0:.0f} s"), ("relaxation_s", "relax {0:.0f} s"))
     yield f"  Advice    {'. '.join(filter(None, (cycle.capitalize(), train.get('reason')))) or 'None yet'}"
     if state := _values(
@@ -103,6 +110,8 @@ def _train(name: str, train: dict[str, Any]) -> Iterator[str]:
         ("flux_lmh", "flux {0:.1f} LMH"),
         ("permeability_lmh_bar", "permeability {0:.0f} LMH/bar"),
         ("cake_kg_m2", "cake {0:.2g}{1} kg/m2"),
+        ("energy_kwh_m3", "energy {0:.2g} kWh/m3"),
+        ("cost_per_m3", "cost {0:.2g} per m3"),
     ):
         yield f"  State     {state}"
 
@@ -111,6 +120,8 @@ def _digester(digester: dict[str, Any]) -> Iterator[str]:
     if state := _values(
         digester,
         ("vfa_g_l", "VFA {0:.3g}{1} g/L"),
+        ("vfa_alkalinity_ratio", "VFA over alkalinity {0:.2f}{1}"),
+        ("ph", "pH {0:.1f}"),
         ("cod_g_l", "COD {0:.3g}{1} g/L"),
         ("mlts_g_l", "solids {0:.3g}{1} g/L"),
         ("methane_nm3_d", "methane {0:.4g} Nm3/d"),

@@ -3,13 +3,14 @@
 import re
 from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, SecretStr
 
 from foulcast.config.fields import Duration, Section
+from foulcast.core.units import DAY
 
-_DAY = 86400.0
 _SHORTEST_TICK = 0.1  # s; each tick waits for the disk
-_LONGEST_TICK = _DAY
+_LONGEST_TICK = DAY
+_SHORTEST_PASSWORD = 8
 _ADDRESS = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]+)):([0-9]{1,5})", re.ASCII)
 
 
@@ -31,10 +32,17 @@ def _tick(seconds: float) -> float:
     return seconds
 
 
+def _password(password: SecretStr) -> SecretStr:
+    if len(password.get_secret_value().strip()) < _SHORTEST_PASSWORD:
+        raise ValueError(f"is too easy to guess. Give one of at least {_SHORTEST_PASSWORD} characters")
+    return SecretStr(password.get_secret_value().strip("\r\n"))  # no form can send a line break
+
+
 class DaemonSettings(Section):
     tick: Annotated[Duration, AfterValidator(_tick)] = 10.0
     listen: Annotated[str, AfterValidator(_address)] = "127.0.0.1:8710"
-    keep_readings: Duration = 30 * _DAY  # also how far back a cleaning or lab value can be logged
+    password: Annotated[SecretStr, AfterValidator(_password)] | None = None  # lets the page write
+    keep_readings: Duration = 30 * DAY  # also how far back a cleaning or lab value can be logged
     outbox_limit: int = Field(default=2_000_000, ge=1000)  # rows that may wait for one sink
 
     @property

@@ -1,30 +1,43 @@
 """What the HTTP server answers."""
 
+import asyncio
 import json
-import threading
-from collections.abc import Callable
+import logging
+from collections.abc import Awaitable, Callable, Mapping
 from http import HTTPStatus
 from math import inf
+from urllib.parse import parse_qsl
 
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.middleware.gzip import GZipMiddleware
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import HTMLResponse, PlainTextResponse, Response
+from starlette.routing import Route
+from starlette.staticfiles import StaticFiles
 
 from foulcast.config.plant import Plant
 from foulcast.core import wording
-from foulcast.core.results import HEALTH, MEMBRANE, TABLES, Results
-from foulcast.core.units import DAY
+from foulcast.core.errors import FoulcastError, InputError
+from foulcast.daemon import forms
 from foulcast.daemon.clock import Clock
 from foulcast.daemon.metrics import Metrics
-from foulcast.daemon.notes import tick_overdue_after
+from foulcast.daemon.password import PasswordCheck
+from foulcast.daemon.sections import Sections
 from foulcast.daemon.ticker import Vitals
-from foulcast.daemon.web import Reply
-from foulcast.report import pages
-from foulcast.store import Store, store_path
+from foulcast.report import pages, templating
+from foulcast.store.records import tick_overdue_after
 
-PAGE_HISTORY = 90 * DAY
-PAGE_MINUTES = 6 * 3600.0  # s of the membrane table
-PAGE_SHARE = 0.05  # of a core that a page left open may take
-PAGE_AGE = (1.0, 30.0)  # s for which a page is served again, at least and at most
+LARGEST_BODY = 16_384  # bytes; a form with the longest note fits
 FIRST_TICK = 300.0  # s that a start may take: the first ever compiles the filters
+
+Endpoint = Callable[[Request], Awaitable[Response]]
+Fields = Mapping[str, str]
+
+log = logging.getLogger(__name__)
 
 
 class Routes:
@@ -36,61 +49,106 @@ class Routes:
         self._missed = missed
         self._clock = clock
         self._started = clock.steady()
-        self._drawing = threading.Lock()
-        self._page = Reply(b"")
-        self._page_expires = -inf
-        self._page_of: object = None
-        self._slow_results: tuple[object, Results] = (object(), {})
+        self._password = PasswordCheck(plant.daemon.password, clock)
+        self._sections = Sections(plant, vitals)
+        self._failed: set[str] = set()  # the routes whose failure has been logged
 
-    def table(self) -> dict[str, Callable[[], Reply]]:
-        return {"/": self.page, "/api/status": self.status, "/healthz": self.health, "/metrics": self.metrics}
+    def app(self) -> Starlette:
+        """Slow work waits in queues, so no number of requests takes more than a few threads from the tick."""
+        plant, sections = self._plant, self._sections
+        page, history, slow, writing = (asyncio.Lock() for _ in range(4))
+        reads = {
+            "/": _in_turn(page, self._page),
+            "/api/status": self._status,
+            "/healthz": self._health,
+            "/metrics": self._metrics,
+            "/parts/train": _in_turn(history, sections.train),
+            "/parts/close-up": _in_turn(history, sections.close_up),
+            "/parts/digester": _in_turn(history, sections.digester),
+            "/parts/messages": _in_turn(history, sections.messages),
+            "/parts/log": _in_turn(history, sections.log),
+            "/what-if": _in_turn(slow, lambda fields: forms.what_if(plant, fields)),
+            "/download": _in_turn(slow, lambda fields: forms.download(plant, fields)),
+            **{f"/static/{name}": _script(name) for name in pages.SCRIPTS},
+        }
+        writes = {path: self._writer(writing, act) for path, act in forms.WRITES.items()}
+        routes = [
+            Route(path, self._explained(path, endpoint), methods=[method])
+            for method, table in (("GET", reads), ("POST", writes))
+            for path, endpoint in table.items()
+        ]
+        app = Starlette(
+            routes=routes,
+            middleware=[Middleware(GZipMiddleware, minimum_size=20_000, compresslevel=1)],
+            exception_handlers={HTTPStatus.NOT_FOUND: _not_found},
+            max_body_size=LARGEST_BODY,
+        )
+        app.router.redirect_slashes = False
+        return app
 
-    def status(self) -> Reply:
+    def _explained(self, path: str, endpoint: Endpoint) -> Endpoint:
+        async def answer(request: Request) -> Response:
+            try:
+                reply = await endpoint(request)
+            except HTTPException as error:
+                reply = _text(error.detail, error.status_code, error.headers)
+            except (InputError, ClientDisconnect) as error:
+                reply = _text(templating.sentence(str(error)), HTTPStatus.BAD_REQUEST)
+            except FoulcastError as error:
+                reply = _text(templating.sentence(str(error)), HTTPStatus.SERVICE_UNAVAILABLE)
+            except Exception:
+                if path not in self._failed:
+                    self._failed.add(path)
+                    log.exception("Could not answer a request for %s.", path)
+                reply = _text("This failed. See Foulcast's log.", HTTPStatus.INTERNAL_SERVER_ERROR)
+            reply.headers.setdefault("Cache-Control", "no-store")
+            reply.headers["Content-Security-Policy"] = templating.content_security_policy()
+            return reply
+
+        return answer
+
+    def _writer(self, turn: asyncio.Lock, act: Callable[[Plant, Fields, float], str]) -> Endpoint:
+        async def answer(request: Request) -> Response:
+            fields = dict(parse_qsl((await request.body()).decode(errors="replace")))
+            self._password.require(request, fields.pop("password", ""))
+            async with turn:
+                return _text(await run_in_threadpool(act, self._plant, fields, self._clock.wall()))
+
+        return answer
+
+    def _page(self, _: Fields) -> str:
+        """It does not touch the store, so it can tell of a store that fails."""
+        vitals, fault = self._vitals(), None
+        if vitals.problem:
+            fault = f"Foulcast cannot store results, so these are not kept current: {vitals.problem}"
+        elif stall := self._problem(vitals):
+            fault = f"Foulcast has stopped working through the readings: {stall}. See its log."
+        latest = vitals.latest
+        live = pages.Live(
+            self._clock.wall(),
+            self._sections.edition(),
+            fault,
+            latest.problems,
+            latest.catching_up,
+            forms.described(self._plant),
+        )
+        status = latest.status_after(self._clock.steady() - vitals.stored_at)
+        return pages.render_status_page(self._plant, status, latest.alerts, live)
+
+    async def _status(self, _: Request) -> Response:
         vitals = self._vitals()
         document = vitals.latest.document(self._plant.name, self._clock.steady() - vitals.stored_at)
         document["problems"] += [f"store: {vitals.problem}"] if vitals.problem else []
-        return Reply(json.dumps(document, allow_nan=False).encode(), "application/json")
+        return Response(json.dumps(document, allow_nan=False), media_type="application/json")
 
-    def health(self) -> Reply:
+    async def _health(self, _: Request) -> Response:
         problem = self._problem(self._vitals())
-        return Reply(f"{problem or 'ok'}\n".encode(), status=HTTPStatus(503 if problem else 200))
+        return _text(problem, HTTPStatus.SERVICE_UNAVAILABLE) if problem else _text("ok")
 
-    def metrics(self) -> Reply:
+    async def _metrics(self, _: Request) -> Response:
         vitals = self._vitals()
         text = Metrics(vitals, self._problem(vitals) is None, self._missed(), self._clock.wall()).text()
-        return Reply(text, CONTENT_TYPE_PLAIN_0_0_4)
-
-    def page(self) -> Reply:
-        with self._drawing:
-            vitals, began = self._vitals(), self._clock.steady()
-            status = vitals.latest.status_after(began - vitals.stored_at)
-            parts = [*status["trains"].values(), status["digester"] or {}]
-            validity = [part.get("valid") for part in parts]
-            if began >= self._page_expires or validity != self._page_of:
-                html = pages.render_status_page(
-                    self._plant, self._results(vitals), status, vitals.latest.alerts, self._clock.wall()
-                )
-                policy = pages.content_security_policy()
-                self._page, self._page_of = (
-                    Reply(html.encode(), "text/html; charset=utf-8", policy=policy),
-                    validity,
-                )
-                now = self._clock.steady()
-                self._page_expires = now + min(max((now - began) / PAGE_SHARE, PAGE_AGE[0]), PAGE_AGE[1])
-            return self._page
-
-    def _results(self, vitals: Vitals) -> Results:
-        newest = vitals.latest.reading_time
-        with Store(store_path(self._plant), read_only=True) as store, store.reading():
-            if self._slow_results[0] is not vitals.edition:
-                slow = (table for table in TABLES.values() if table not in (MEMBRANE, HEALTH))
-                since = newest - PAGE_HISTORY if newest > -inf else inf
-                self._slow_results = (
-                    vitals.edition,
-                    {each.name: store.results.since(each, since) for each in slow},
-                )
-            minutes = store.results.since(MEMBRANE, newest - PAGE_MINUTES if newest > -inf else inf)
-        return self._slow_results[1] | {MEMBRANE.name: minutes}
+        return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     def _problem(self, vitals: Vitals) -> str | None:
         if vitals.problem:
@@ -100,3 +158,36 @@ class Routes:
         if quiet > (allowed if vitals.latest.reading_time > -inf else max(allowed, FIRST_TICK)):
             return f"no tick for {wording.duration(quiet)}"
         return None
+
+
+def _in_turn(turn: asyncio.Lock, work: Callable[[Fields], str | Response]) -> Endpoint:
+    """`work` gets the query's fields on a thread, and gives HTML or a whole reply."""
+
+    async def answer(request: Request) -> Response:
+        async with turn:
+            if await request.is_disconnected():
+                raise ClientDisconnect
+            reply = await run_in_threadpool(work, request.query_params)
+        return HTMLResponse(reply) if isinstance(reply, str) else reply
+
+    return answer
+
+
+def _script(name: str) -> Endpoint:
+    """A browser keeps it, and only asks whether it has changed."""
+
+    async def answer(request: Request) -> Response:
+        path = templating.asset_path(name)
+        reply = StaticFiles().file_response(path, path.stat(), request.scope)
+        reply.headers.update({"Cache-Control": "no-cache", "Content-Type": "text/javascript; charset=utf-8"})
+        return reply
+
+    return answer
+
+
+async def _not_found(request: Request, error: Exception) -> Response:
+    return _text("Try one of: / /api/status /healthz /metrics", HTTPStatus.NOT_FOUND)
+
+
+def _text(text: str, status: int = HTTPStatus.OK, headers: Fields | None = None) -> Response:
+    return PlainTextResponse(f"{text}\n", status, headers)

@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from math import inf
+from math import ceil, inf
 
 from foulcast.config.plant import Plant
 from foulcast.connectors.notify import Notice
@@ -18,13 +18,11 @@ from foulcast.core import wording
 from foulcast.core.errors import InputError, RunError
 from foulcast.daemon import systemd
 from foulcast.daemon.clock import Clock
-from foulcast.daemon.notes import as_stale, tick_overdue_after
 from foulcast.daemon.outlets import Destinations, Outlets
-from foulcast.daemon.routes import FIRST_TICK, Routes
 from foulcast.daemon.schedule import Schedule
-from foulcast.daemon.ticker import Ticker
-from foulcast.daemon.web import WebServer
+from foulcast.daemon.ticker import HEALTH_INTERVAL, Ticker
 from foulcast.store import DamagedStoreError, Store, database, store_path
+from foulcast.store.records import as_stale, tick_overdue_after
 
 SUPERVISION = 0.2  # s between looks at the clock, the watchdog and the wish to stop
 STOP_TICK = 4.0  # s that a stop waits for the running tick; with the next, within Docker's 10 s
@@ -115,6 +113,9 @@ def serve(
     enough: Callable[[], bool] = lambda: False,
 ) -> None:
     """Run until SIGTERM, SIGINT or `enough`. `ready` is given the status page's address."""
+    from foulcast.daemon.routes import FIRST_TICK, Routes  # `run_once` starts sooner without the server
+    from foulcast.daemon.web import WebServer
+
     clock, stop = Clock(), threading.Event()
     with contextlib.ExitStack() as stack:
         stack.enter_context(_on_signal(stop.set))
@@ -127,28 +128,44 @@ def serve(
         daemon = stack.enter_context(assembled(plant, source, destinations, clock))
         ticker, failures = daemon.ticker, list[Exception]()
 
+        beat, interval = beats(ticker, plant.daemon.tick, clock)
+
         def tick() -> None:
             try:
-                ticker.tick()
+                beat()
             except Exception as error:
                 failures.append(error)
 
-        schedule = Schedule(tick, plant.daemon.tick)
-        web.serve(Routes(plant, lambda: ticker.vitals, lambda: schedule.missed, clock).table())
+        schedule = Schedule(tick, interval)
+        web.serve(Routes(plant, lambda: ticker.vitals, lambda: schedule.missed, clock).app())
         daemon.outlets.start()
         schedule.start()
         log.info("Watching %s. The status page is at %s", plant.name, web.url)
         systemd.notify("READY=1")
         ready(web.url)
-        _supervise(plant, ticker, schedule, lambda: stop.is_set() or bool(failures) or enough())
+        patience = tick_overdue_after(plant) + FIRST_TICK
+        _supervise(ticker, schedule, patience, lambda: stop.is_set() or bool(failures) or enough())
         _stop(daemon, schedule, last_tick=not failures)
         if failures:
             raise failures[0]
 
 
-def _supervise(plant: Plant, ticker: Ticker, schedule: Schedule, ended: Callable[[], bool]) -> None:
+def beats(ticker: Ticker, tick: float, clock: Clock) -> tuple[Callable[[], None], float]:
+    """What to run, and how often. Between ticks that are minutes apart, it reports that the daemon lives."""
+    interval, due = tick / ceil(tick / HEALTH_INTERVAL), -inf
+
+    def beat() -> None:
+        nonlocal due
+        if interval < tick and clock.steady() < due:
+            return ticker.report_health()
+        due = clock.steady() + tick - interval / 2
+        ticker.tick()
+
+    return beat, interval
+
+
+def _supervise(ticker: Ticker, schedule: Schedule, patience: float, ended: Callable[[], bool]) -> None:
     """The watchdog is fed only while ticks go on, so systemd restarts a daemon whose tick hangs."""
-    patience = tick_overdue_after(plant) + FIRST_TICK
     while not ended():
         schedule.keep_time()
         if "WATCHDOG_USEC" in os.environ and time.monotonic() - ticker.vitals.alive_at < patience:

@@ -1,121 +1,150 @@
-"""Lays out a time chart for the `chart` template.
+"""What a time chart shows, as the plain JSON that `static/charts.js` hands to plotly."""
 
-The drawing stretches to its box while the labels keep their size, so one chart serves a phone and a printed
-page, with no script. However long a series is, it is reduced to a few hundred points.
-"""
-
-from dataclasses import dataclass
-from datetime import tzinfo
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
+import polars as pl
 
+from foulcast.core import wording
 from foulcast.core.readings import Floats
-from foulcast.report import axes
+from foulcast.core.results import TIME
 
-SIZE = 1000  # of the drawing's coordinate box, both ways
-MOST_POINTS = 500
+MOST_POINTS = 9000  # of a series: a year of hours
 GAP_STEPS = 8  # a pause of this many usual steps breaks a line
-DOTS_UP_TO = 200  # so few points are readings in their own right, and each is marked
 OUTLIER_QUANTILE = 0.995  # the axis ignores what lies far above this share of the values
+DIGITS = 4
 
 
 @dataclass(frozen=True)
 class Layer:
-    """A line, a band between `low` and `high`, or both. `colour` is a class of the style sheet."""
+    """A line, which may lie in a band from `low` to `high`. `colour` is one of the style sheet's.
+
+    A "stacked" layer is an area on top of the stacked layers before it. "dots" marks sparse readings.
+    """
 
     label: str
     colour: str
     time: Floats
-    line: Floats | None = None
+    line: Floats
     low: Floats | None = None
     high: Floats | None = None
-    style: str = ""  # "dashed", "solid" for an opaque band, or "dots" to mark sparse readings
+    style: Literal["line", "dashed", "dots", "stacked"] = "line"
 
 
 @dataclass(frozen=True)
-class Shape:
+class Level:
+    """A limit, across the whole chart."""
+
     label: str
-    colour: str
-    style: str
-    line: str
-    band: str
-    dots: str
+    value: float
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A moment that is marked on every chart. Marks with one `label` share an entry in the legend."""
+
+    time: float
+    label: str
+    style: Literal["recovery", "replacement", "maintenance", "inferred", "warning", "critical"]
+    text: str
 
 
 @dataclass(frozen=True)
 class Chart:
-    """Positions are percentages of the box, from its left and its top."""
+    """`top` caps the value axis, and `from_zero` starts it at zero."""
 
     title: str
     unit: str
-    note: str
-    shapes: list[Shape]
-    marks: list[float]
-    x_ticks: list[tuple[float, str]]
-    y_ticks: list[tuple[float, str]]
+    layers: Sequence[Layer]
+    note: str = ""
+    levels: Sequence[Level] = ()
+    top: float = np.inf
+    from_zero: bool = True
+    wide: bool = False
 
 
-@dataclass(frozen=True)
-class _Frame:
-    start: float
-    end: float
-    bottom: float
-    top: float
-
-    def x(self, time: Floats) -> Floats:
-        return (time - self.start) / (self.end - self.start) * SIZE
-
-    def y(self, value: Floats) -> Floats:
-        return np.clip((self.top - value) / (self.top - self.bottom), -1, 2) * SIZE
-
-
-def lay_out(
-    title: str,
-    unit: str,
-    layers: list[Layer],
-    zone: tzinfo,
-    *,
-    note: str = "",
-    marks: Floats | None = None,
-    top: float | None = None,
-) -> Chart | None:
-    """None if there is nothing to draw. `marks` are the times of cleanings; `top` caps the value axis."""
-    layers = [reduced for layer in layers if len((reduced := _reduce(layer)).time)]
-    if not layers:
-        return None
-    start, end = min(layer.time[0] for layer in layers), max(layer.time[-1] for layer in layers)
-    if end == start:
-        start, end = start - 1800, end + 1800
-    lines = [layer.line if layer.line is not None else layer.high for layer in layers]
-    highs = [layer.high for layer in layers if layer.high is not None]
-    highest = max(_reach(values) for values in lines if values is not None)
-    highest = min(max([highest, *map(_reach, highs)]), 2 * highest)  # a wide band must not flatten its line
-    lowest = min(0.0, *(-_reach(-values) for values in lines if values is not None))
-    ticks = axes.value_ticks(
-        lowest if lowest < -0.05 * highest else 0.0, max(min(highest, top or np.inf), 0.0)
-    )
-    frame = _Frame(start, end, ticks[0], ticks[-1])
-    times = axes.time_ticks(start, end, zone)
-    within = marks[(marks >= start) & (marks <= end)] if marks is not None else np.empty(0)
-    return Chart(
-        title,
-        unit,
-        note,
-        [_shape(layer, frame) for layer in layers],
-        _percent(frame.x(within)),
-        list(
-            zip(
-                _percent(frame.x(np.array([time for time, _ in times]))),
-                [text for _, text in times],
-                strict=True,
-            )
-        ),
-        list(zip(_percent(frame.y(np.array(ticks))), [f"{tick:,.6g}" for tick in ticks], strict=True)),
-    )
+def drawable(charts: Sequence[Chart], most: int = MOST_POINTS) -> list[Chart]:
+    """The charts that have something to show, each series with at most `most` points."""
+    kept = []
+    for chart in charts:
+        layers = [known for layer in chart.layers if len((known := _known(layer)).time)]
+        span = max((np.ptp(layer.time) / (most - 1) for layer in layers if len(layer.time) > most), default=0)
+        if span:
+            layers = [_averaged(layer, span) if len(layer.time) > most else layer for layer in layers]
+            chart = replace(chart, note=f"{chart.note} Each point is a mean of {wording.duration(span)}.")
+        if layers:
+            kept.append(replace(chart, layers=layers))
+    return kept
 
 
-def _percent(positions: Floats) -> list[float]:
-    return [round(float(position) * 100 / SIZE, 2) for position in positions]
+def as_json(charts: Sequence[Chart], marks: Sequence[Mark], zone: str) -> dict[str, Any]:
+    """Times are seconds on the plant's wall clock. Layers with the same times share one list of them."""
+    axes: dict[bytes, int] = {}
+
+    def layer_json(layer: Layer) -> dict[str, Any]:
+        steps = np.diff(layer.time)
+        gaps = np.flatnonzero(steps > GAP_STEPS * np.quantile(steps if len(steps) else [0.0], 0.75)) + 1
+        time = np.insert(layer.time, gaps, layer.time[gaps])
+        return {
+            "label": layer.label,
+            "colour": layer.colour,
+            "style": layer.style,
+            "time": axes.setdefault(time.tobytes(), len(axes)),
+        } | {name: _rounded(np.insert(values, gaps, np.nan)) for name, values in _columns(layer).items()}
+
+    drawn = [
+        {
+            "unit": chart.unit,
+            "range": _value_range(chart),
+            "levels": [vars(level) for level in chart.levels],
+            "layers": [layer_json(layer) for layer in chart.layers],
+        }
+        for chart in charts
+    ]
+    moments = _wall_clock(np.array([mark.time for mark in marks], dtype=float), zone)
+    return {
+        "charts": drawn,
+        "times": [_wall_clock(np.frombuffer(time), zone) for time in axes],
+        "marks": [vars(mark) | {"time": time} for mark, time in zip(marks, moments, strict=True)],
+    }
+
+
+def _columns(layer: Layer) -> dict[str, Floats]:
+    columns = {"line": layer.line, "low": layer.low, "high": layer.high}
+    return {name: values for name, values in columns.items() if values is not None}
+
+
+def _known(layer: Layer) -> Layer:
+    known = np.isfinite(layer.line)
+    columns: dict[str, Any] = {name: values[known] for name, values in _columns(layer).items()}
+    return replace(layer, time=layer.time[known], **columns)
+
+
+def _averaged(layer: Layer, span: float) -> Layer:
+    starts = np.flatnonzero(np.diff((layer.time - layer.time[0]) // span, prepend=-1))
+    counts = np.diff(starts, append=len(layer.time))
+    columns = _columns(layer) | {"time": layer.time}
+    means: dict[str, Any] = {name: np.add.reduceat(each, starts) / counts for name, each in columns.items()}
+    return replace(layer, **means)
+
+
+def _value_range(chart: Chart) -> list[float]:
+    """Neither a few outliers nor a wide band may flatten the lines."""
+    lines = [layer.line for layer in chart.layers if layer.style != "stacked"]
+    stack = [layer for layer in chart.layers if layer.style == "stacked"]
+    if stack:
+        _, instant = np.unique(np.concatenate([layer.time for layer in stack]), return_inverse=True)
+        lines.append(np.bincount(instant, np.concatenate([layer.line for layer in stack])).astype(float))
+    lines += [np.array([level.value]) for level in chart.levels]
+    low, high = -max(_reach(-line) for line in lines), max(map(_reach, lines))
+    bands = [layer.high[np.isfinite(layer.high)] for layer in chart.layers if layer.high is not None]
+    high = min(max([high, *(_reach(band) for band in bands if len(band))]), 2 * abs(high), chart.top)
+    if chart.from_zero and low > -0.05 * high:
+        return [0.0, 1.1 * high or 1.0]
+    margin = 0.1 * (high - low) or 1.0
+    return [low - margin, high + margin]
 
 
 def _reach(values: Floats) -> float:
@@ -123,46 +152,10 @@ def _reach(values: Floats) -> float:
     return min(float(values.max()), usual + 0.3 * abs(usual))
 
 
-def _reduce(layer: Layer) -> Layer:
-    """Without its unknown values, and averaged into at most `MOST_POINTS` equal spans of time."""
-    columns = (layer.line, layer.low, layer.high)
-    known = np.all([np.isfinite(column) for column in columns if column is not None], axis=0)
-    time = layer.time[known]
-    starts = np.arange(len(time))
-    if len(time) > MOST_POINTS:
-        spans = ((time - time[0]) / (time[-1] - time[0]) * (MOST_POINTS - 1)).astype(int)
-        starts = np.flatnonzero(np.diff(spans, prepend=-1))
-    counts = np.diff(starts, append=len(time))
-
-    def mean(column: Floats) -> Floats:
-        return np.add.reduceat(column[known], starts) / counts if len(time) else time
-
-    line, low, high = (None if column is None else mean(column) for column in columns)
-    return Layer(layer.label, layer.colour, mean(layer.time), line, low, high, layer.style)
+def _rounded(values: Floats) -> list[float | None]:
+    return pl.Series(values, nan_to_null=True).round_sig_figs(DIGITS).to_list()
 
 
-def _shape(layer: Layer, frame: _Frame) -> Shape:
-    x = frame.x(layer.time)
-    steps = np.diff(x)
-    breaks = np.flatnonzero(steps > GAP_STEPS * np.quantile(steps if len(steps) else [0.0], 0.75)) + 1
-    pieces = np.split(np.arange(len(x)), breaks)
-    line = band = dots = ""
-    if layer.line is not None:
-        y = frame.y(layer.line)
-        line = "".join(_path(x[piece], y[piece]) for piece in pieces)
-        marked = layer.style == "dots" and len(x) <= DOTS_UP_TO
-        lone = range(len(x)) if marked else [piece[0] for piece in pieces if len(piece) == 1]
-        dots = "".join(f"M{x[index]:.0f} {y[index]:.0f}h0" for index in lone)
-    if layer.low is not None and layer.high is not None:
-        low, high = frame.y(layer.low), frame.y(layer.high)
-        band = "".join(
-            _path(np.append(x[piece], x[piece][::-1]), np.append(high[piece], low[piece][::-1])) + "Z"
-            for piece in pieces
-        )
-    return Shape(layer.label, layer.colour, layer.style, line, band, dots)
-
-
-def _path(x: Floats, y: Floats) -> str:
-    return "M" + " ".join(
-        f"{across:.0f} {down:.0f}" for across, down in zip(x.tolist(), y.tolist(), strict=True)
-    )
+def _wall_clock(time: Floats, zone: str) -> list[int]:
+    moments = pl.Series(np.rint(time * 1e3).astype(np.int64)).cast(TIME)
+    return moments.dt.convert_time_zone(zone).dt.replace_time_zone(None).dt.epoch("s").to_list()

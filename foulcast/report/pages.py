@@ -1,168 +1,165 @@
-"""The replay report and the status page: one self-contained HTML file each, the answer first."""
+"""The report and the status page, the answer first.
 
-import base64
-import functools
-import hashlib
+Both have the same sections. The report is one file that holds them all. The status page holds the answers,
+and fetches a section when it comes into view.
+"""
+
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import datetime
-from importlib.metadata import version
-from typing import Any, Protocol
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
-import jinja2
 import polars as pl
 
-from foulcast.config.plant import Plant
+from foulcast.advice.alerts.episodes import OpenAlert
+from foulcast.config.plant import DIGESTER, Plant
 from foulcast.config.train import Train
-from foulcast.core import wording
-from foulcast.core.assumptions import HORIZON_DAYS
 from foulcast.core.results import Results, Status
 from foulcast.core.units import DAY
-from foulcast.report import figures, record, tables
-from foulcast.report.chart import Chart
+from foulcast.report import chart, digester_charts, followed, marks, record, tables, train_charts
+from foulcast.report.templating import PLOTLY, asset, content_security_policy, render
 
-LATEST_ROWS = 20  # of events and alerts; the CSV files and InfluxDB have them all
+SCRIPTS = (PLOTLY, "charts.js", "live.js", "forms.js")  # of the status page
 SOON_DAYS = 3
-
-
-class Alert(Protocol):
-    @property
-    def kind(self) -> str: ...
-    @property
-    def severity(self) -> str: ...
-    @property
-    def message(self) -> str: ...
+MOST_CARDS = 4  # trains. With more, a page opens on a table, and shows a train when it is chosen
+REPORT_POINTS = 60_000  # of a series, over all trains, so that the file stays small enough to open
+FEWEST_POINTS = 1000
+LATEST_ROWS = 50  # of events and alerts; the CSV files and InfluxDB have them all
 
 
 @dataclass(frozen=True)
-class TrainView:
+class Live:
+    """What the status page knows beside the results. A section is fetched again when `edition` changes."""
+
+    now: float
+    edition: str = ""
+    fault: str | None = None  # why the daemon has no current results, where the source is not the cause
+    problems: Sequence[str] = ()
+    catching_up: bool = False
+    forms: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class TrainAnswer:
     anchor: str
     settings: Train
     now: Status
     tone: str
-    charts: list[Chart]
-    cleanings: list[record.PastCleaning]
-    errors: list[tuple[int, int, float, float]]
-    quality: record.DataQuality
+    alerts: list[OpenAlert]
 
 
 def render_report(
-    plant: Plant, results: Results, status: Status, alerts: Sequence[Alert], notes: Sequence[str]
+    plant: Plant, results: Results, status: Status, alerts: Sequence[OpenAlert], notes: Sequence[str]
 ) -> str:
     """`notes` say how many readings were used and skipped."""
-    return _render(plant, results, status, alerts, live=False, notes=notes)
-
-
-def render_status_page(
-    plant: Plant, results: Results, status: Status, alerts: Sequence[Alert], now: float
-) -> str:
-    return _render(plant, results, status, alerts, live=True, now=now)
-
-
-@functools.cache
-def content_security_policy() -> str:
-    """Allows the pages' own styles and the status page's one script, and nothing from elsewhere."""
-    script = _environment().get_template("refresh.js").render()
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    return (
-        "default-src 'none'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'; "
-        f"script-src 'sha256-{digest}'"
-    )
-
-
-def _render(plant: Plant, results: Results, status: Status, alerts: Sequence[Alert], **context: Any) -> str:
     results = tables.complete(results)
-    trains = [
-        _view(
-            plant,
-            train,
-            f"train-{number}",
-            tables.of_train(results, train.name),
-            status["trains"][train.name],
-        )
-        for number, train in enumerate(plant.trains, 1)
-    ]
-    trains.sort(key=lambda view: math.inf if (days := view.now["days_to_clean_p50"]) is None else days)
+    most = min(max(REPORT_POINTS // max(len(plant.trains), 1), FEWEST_POINTS), chart.MOST_POINTS)
+    sections = {DIGESTER: digester_section(plant, results, most)} if plant.digester else {}
+    close_ups = {}
+    for train in plant.trains:
+        own = tables.of_train(results, train.name)
+        sections[train.name] = train_section(plant, train, own, most)
+        close_ups[train.name] = close_up(plant, own["membrane"], most)
     times = pl.concat([results[name]["time"] for name in ("hourly", "digester", "membrane")])
-    return (
-        _environment()
-        .get_template("page.html")
-        .render(
-            context,
-            plant=plant,
-            policy=content_security_policy(),
-            first=times.min(),
-            last=times.max(),
-            trains=trains,
-            digester=status.get("digester"),
-            digester_charts=figures.digester_charts(results["digester"], plant.zone),
-            open_alerts=sorted(alerts, key=lambda alert: alert.severity != "critical"),
-            events=results["events"].filter(pl.col("kind") != "cleaning"),
-            alerts=results["alerts"],
-        )
+    scripts = [asset(PLOTLY), asset("charts.js")]
+    return render(
+        "report.html",
+        **_answers(plant, status, alerts),
+        live=None,
+        policy=content_security_policy(scripts),
+        scripts=scripts,
+        first=times.min(),
+        last=times.max(),
+        notes=notes,
+        sections=sections,
+        close_ups=close_ups,
+        messages=messages_section(plant, results),
     )
 
 
-def _view(plant: Plant, train: Train, anchor: str, results: Results, now: Status) -> TrainView:
+def render_status_page(plant: Plant, status: Status, alerts: Sequence[OpenAlert], live: Live) -> str:
+    return render("status.html", **_answers(plant, status, alerts), live=live, scripts=SCRIPTS)
+
+
+def train_section(plant: Plant, train: Train, results: Results, most: int = chart.MOST_POINTS) -> str:
+    """`results` holds this train's rows only."""
+    results = tables.complete(results)
+    cleanings = record.past_cleanings(results)
+    marked = [*marks.of_cleanings(cleanings), *marks.of_alerts(results["alerts"])]
+    return render(
+        "train.html",
+        plant=plant,
+        train=train,
+        charts=_charts(plant, train_charts.history(train, results, _currency(plant), most), marked, most),
+        cleanings=cleanings,
+        currency=_currency(plant),
+        priced=plant.costs is not None,
+        changes=followed.advised_changes(results, "cost_per_m3" if plant.costs else "energy_kwh_m3"),
+        moves=record.forecast_moves(results),
+        errors=record.median_errors(cleanings),
+        quality=record.data_quality(results),
+    )
+
+
+def close_up(plant: Plant, membrane: pl.DataFrame, most: int = chart.MOST_POINTS) -> str:
+    return _charts(plant, train_charts.close_up(membrane), [], most)
+
+
+def digester_section(plant: Plant, results: Results, most: int = chart.MOST_POINTS) -> str:
+    results = tables.complete(results)
+    marked = marks.of_alerts(results["alerts"].filter(pl.col("train").is_null()))
+    most //= 3  # nearly every series has a band
+    charts = _charts(plant, digester_charts.history(results["digester"]), marked, most)
+    return charts or '<p class="soft">There is no estimate in these dates.</p>'
+
+
+def messages_section(plant: Plant, results: Results) -> str:
+    results = tables.complete(results)
+    events = results["events"].filter(pl.col("kind") != "cleaning")
+    return render("messages.html", plant=plant, events=events, alerts=results["alerts"], most=LATEST_ROWS)
+
+
+def log_section(plant: Plant, lines: Sequence[Any]) -> str:
+    """`lines` are the logbook's, oldest first."""
+    return render("log.html", plant=plant, lines=lines, writing=plant.daemon.password is not None)
+
+
+def what_if_section(plant: Plant, answer: Mapping[str, Any], rows: Sequence[tuple[str, str, int]]) -> str:
+    """`answer` is what `foulcast what-if --json` prints. A row is a label, a key and its decimals."""
+    return render("what_if.html", plant=plant, trains=answer["trains"], rows=rows)
+
+
+def _charts(plant: Plant, charts: Sequence[chart.Chart], marked: Sequence[chart.Mark], most: int) -> str:
+    if not (charts := chart.drawable(charts, most)):
+        return ""
+    return render("charts.html", charts=charts, data=chart.as_json(charts, marked, plant.site.timezone))
+
+
+def _answers(plant: Plant, status: Status, alerts: Sequence[OpenAlert]) -> dict[str, Any]:
+    alerts = sorted(alerts, key=lambda alert: alert.severity != "critical")
+    trains = []
+    for number, train in enumerate(plant.trains, 1):
+        now, own = status["trains"][train.name], [alert for alert in alerts if alert.train == train.name]
+        trains.append(TrainAnswer(f"train-{number}", train, now, _tone(plant, now), own))
+    trains.sort(key=lambda each: math.inf if (days := each.now["days_to_clean_p50"]) is None else days)
+    return {
+        "plant": plant,
+        "currency": _currency(plant),
+        "trains": trains,
+        "many": len(trains) > MOST_CARDS,
+        "digester": status.get("digester"),
+        "open_alerts": alerts,
+    }
+
+
+def _currency(plant: Plant) -> str:
+    return (plant.costs and plant.costs.currency) or ""
+
+
+def _tone(plant: Plant, now: Status) -> str:
     days = now["days_to_clean_p50"]
     if not now["valid"] or days is None:
-        tone = "unknown"
-    elif days <= SOON_DAYS:
-        tone = "critical"
-    else:
-        tone = "warning" if days * DAY <= plant.alerts.cleaning_lead else "good"
-    cleanings = record.past_cleanings(results)
-    charts = figures.train_charts(train, results, plant.zone)
-    quality = record.data_quality(results)
-    return TrainView(anchor, train, now, tone, charts, cleanings, record.median_errors(cleanings), quality)
-
-
-def _epoch(time: float | str | datetime) -> float:
-    if isinstance(time, str):
-        time = datetime.fromisoformat(time)
-    return time.timestamp() if isinstance(time, datetime) else time
-
-
-def _figure(value: float | None, digits: int = 3) -> str:
-    """To that many significant digits, without an exponent. Unknown is a dash."""
-    if value is None:
-        return "–"
-    decimals = digits - 1 - math.floor(math.log10(abs(value))) if value else 0
-    return f"{value:,.{min(max(decimals, 0), 5)}f}"
-
-
-def _estimate(value: float, sd: float | None) -> str:
-    """Both to the same decimal place, which the standard deviation sets."""
-    if not sd:
-        return _figure(value)
-    decimals = min(max(-math.floor(math.log10(sd / 2)), 0), 5)
-    return f"{value:,.{decimals}f} ± {sd:,.{decimals}f}"
-
-
-@functools.cache
-def _environment() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("foulcast.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {
-        "epoch": _epoch,
-        "figure": _figure,
-        "estimate": _estimate,
-        "duration": wording.duration,
-        "moment": lambda time, zone: wording.moment(_epoch(time), zone),
-        "day": lambda time, zone: wording.day(_epoch(time), zone),
-    }
-    environment.globals |= {
-        "DAY": DAY,
-        "HORIZON_DAYS": HORIZON_DAYS,
-        "LATEST_ROWS": LATEST_ROWS,
-        "LEAD_DAYS": record.LEAD_DAYS,
-        "LIMITS": wording.LIMITS,
-        "version": version("foulcast"),
-    }
-    return environment
+        return "unknown"
+    if days <= SOON_DAYS:
+        return "critical"
+    return "warning" if days * DAY <= plant.alerts.cleaning_lead else "good"

@@ -8,12 +8,13 @@ import polars as pl
 
 from foulcast.core.results import Results
 from foulcast.core.units import DAY
-from foulcast.report.tables import cleaning_times, seconds
+from foulcast.report.tables import seconds
 
 LEAD_DAYS = (14, 7, 3)
 OLDEST_FORECAST = 3 * DAY  # a weekend in a hand-read log; an older forecast says nothing of that day
 AT_THE_LIMIT = 0.98  # of the TMP limit, on the day before a cleaning: as near as an hour's mean can tell
 SAME_CLEANING = 3600.0  # s between an event and its row of `cleanings`
+_NAMES = {"recovery": "Recovery clean", "maintenance": "Maintenance clean", "replacement": "Replacement"}
 
 
 @dataclass(frozen=True)
@@ -41,22 +42,39 @@ class PastCleaning:
     outcome: dict[str, Any] | None
     hindsight: list[Hindsight]
 
+    @property
+    def kind(self) -> str | None:
+        return self.outcome["kind"] if self.outcome else None
+
+    @property
+    def name(self) -> str:
+        return _NAMES.get(self.kind or "", "Cleaning")
+
+    @property
+    def inferred(self) -> bool:
+        return self.outcome is not None and self.outcome["evidence"] == "detected"
+
 
 @dataclass(frozen=True)
 class DataQuality:
     readings: int
     rejected: int
+    nis: float | None  # the filter's normalised innovation squared, in a usual hour
     status_shares: dict[str, float]
     event_counts: dict[str, int]
 
 
 def past_cleanings(train: Results) -> list[PastCleaning]:
+    """Oldest first. Forecasts are of the recovery clean, so only that has hindsight."""
     forecasts, issued = train["forecast"], seconds(train["forecast"])
     reached = seconds(forecasts.filter(pl.col("days_to_clean_p90") <= 0))
     nearly = seconds(train["hourly"].filter(pl.col("mean_tmp_kpa") >= AT_THE_LIMIT * pl.col("tmp_limit_kpa")))
-    measured = seconds(train["cleanings"])
     cleanings, run_start = [], -np.inf
-    for time in cleaning_times(train).tolist():
+    for time, outcome in _cleanings(train):
+        if outcome and outcome["kind"] in ("maintenance", "replacement"):
+            cleanings.append(PastCleaning(time, None, outcome, []))
+            run_start = time if outcome["kind"] == "replacement" else run_start
+            continue
         in_run = reached[(reached > run_start + DAY) & (reached <= time + SAME_CLEANING)]
         if not len(in_run):
             in_run = nearly[(nearly > max(run_start + DAY, time - DAY)) & (nearly <= time + SAME_CLEANING)]
@@ -69,11 +87,27 @@ def past_cleanings(train: Results) -> list[PastCleaning]:
                 continue
             true_days = None if due is None else max(due - float(issued[index]), 0.0) / DAY
             hindsight.append(Hindsight(lead, forecasts.row(index, named=True), true_days))
-        same = np.flatnonzero(np.abs(measured - time) <= SAME_CLEANING)
-        outcome = train["cleanings"].row(int(same[0]), named=True) if len(same) else None
         cleanings.append(PastCleaning(time, due, outcome, hindsight))
         run_start = time
     return cleanings
+
+
+def _cleanings(train: Results) -> list[tuple[float, dict[str, Any] | None]]:
+    """The rows of `cleanings`, and the cleanings that so far have only an event."""
+    measured = seconds(train["cleanings"])
+    found: dict[float, dict[str, Any] | None] = dict(
+        zip(measured.tolist(), train["cleanings"].iter_rows(named=True), strict=True)
+    )
+    for time in seconds(train["events"].filter(pl.col("kind") == "cleaning")).tolist():
+        if not np.any(np.abs(measured - time) <= SAME_CLEANING):
+            found[time] = None
+    return sorted(found.items())
+
+
+def forecast_moves(train: Results) -> list[dict[str, Any]]:
+    """The forecasts that say what moved them, each reason once, oldest first."""
+    said = train["forecast"].filter(pl.col("moved_by") != "")
+    return said.filter(pl.col("moved_by").ne_missing(pl.col("moved_by").shift())).to_dicts()
 
 
 def median_errors(cleanings: list[PastCleaning]) -> list[tuple[int, int, float, float]]:
@@ -96,6 +130,7 @@ def data_quality(train: Results) -> DataQuality:
     return DataQuality(
         int(hourly["readings"].sum()),
         int(hourly["rejected"].sum()),
+        hourly["nis"].quantile(0.5, "linear"),
         dict(hourly["status"].value_counts(normalize=True).sort("status").iter_rows()),
         dict(train["events"]["kind"].value_counts().iter_rows()),
     )

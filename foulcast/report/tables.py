@@ -1,15 +1,30 @@
 """Picks rows and columns out of results."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 
 from foulcast.core.readings import Floats
 from foulcast.core.results import TABLES, Results
+from foulcast.report.chart import Layer
+
+TWO_SD = "A band is two standard deviations either side."
+
+
+_AWAITED = {
+    "hourly": "running_sparging_nm3_h energy_kwh_m3 cost_per_m3 nis",
+    "cleanings": "kind",
+}
 
 
 def complete(results: Results) -> Results:
     """Every table, in the order of time, those with no rows included."""
     tables = {name: results.get(name, table.empty()) for name, table in TABLES.items()}
+    for name, awaited in _AWAITED.items():
+        absent = [each for each in awaited.split() if each not in tables[name]]
+        kind = pl.Float64 if name == "hourly" else pl.String
+        tables[name] = tables[name].with_columns(pl.lit(None, kind).alias(each) for each in absent)
     return {
         name: rows if rows["time"].is_sorted() else rows.sort("time", maintain_order=True)
         for name, rows in tables.items()
@@ -26,8 +41,22 @@ def seconds(rows: pl.DataFrame) -> Floats:
 
 def numbers(rows: pl.DataFrame, column: str) -> Floats:
     """NaN where unknown."""
+    if column not in rows:
+        return np.full(rows.height, np.nan)
     return np.asarray(rows[column].cast(pl.Float64).to_numpy(), dtype=float)
 
 
-def cleaning_times(train: Results) -> Floats:
-    return seconds(train["events"].filter(pl.col("kind") == "cleaning"))
+def series(rows: pl.DataFrame, column: str, label: str, colour: str, **style: Any) -> Layer:
+    return Layer(label, colour, seconds(rows), numbers(rows, column), **style)
+
+
+def estimate(rows: pl.DataFrame, column: str, label: str, colour: str) -> Layer:
+    """In a band of two standard deviations either side."""
+    mean, sd = numbers(rows, column), numbers(rows, f"{column}_sd")
+    return Layer(label, colour, seconds(rows), mean, np.maximum(mean - 2 * sd, 0), mean + 2 * sd)
+
+
+def forecast(rows: pl.DataFrame, column: str, label: str, colour: str) -> Layer:
+    """In its 80 % range."""
+    middle, low, high = (numbers(rows, f"{column}_{part}") for part in ("p50", "p10", "p90"))
+    return Layer(label, colour, seconds(rows), middle, low, high)

@@ -1,5 +1,8 @@
 import contextlib
 import json
+import os
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import pytest
@@ -26,7 +29,7 @@ def shown(rig, capsys, *options):
 def test_status_needs_no_password_in_the_environment(rig, capsys):
     rig.tick()
     secrets = '[[sink]]\nkind = "influx"\nurl = "http://127.0.0.1:1"\ndatabase = "x"\ntoken = "${FC_UNSET}"\n'
-    rig.path.write_text(f"{rig.path.read_text()}\n{secrets}")
+    rig.path.write_text(f'{rig.path.read_text()}\n{secrets}[daemon]\npassword = "${{FC_UNSET}}"\n')
     assert "Cleaning" in shown(rig, capsys)
     assert foulcast("run", rig.path, "--once") == 2
 
@@ -63,3 +66,13 @@ def test_status_shows_the_answer_and_says_plainly_when_it_is_stale(rig, capsys):
     assert "daemon is not running" in text
     assert "T1: STALE" in text
     assert json.loads(shown(rig, capsys, "--json"))["trains"]["T1"]["valid"] is False
+
+
+def test_status_prints_any_name_in_an_ascii_locale(rig):
+    rig.restart(rig.text.replace('name = "T1"', 'name = "Línea 1"'))
+    rig.tick()
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [sys.executable, "-m", "foulcast", "status", rig.path]
+    done = subprocess.run(command, capture_output=True, env=ascii_only)
+    assert done.returncode == 0, done.stderr
+    assert b"nea 1: " in done.stdout

@@ -22,3 +22,11 @@ def test_a_listen_without_both_host_and_port_is_refused(listen):
 def test_a_tick_that_cannot_be_meant_is_refused(tick):
     with pytest.raises(ValidationError, match="must be between"):
         DaemonSettings(tick=tick)
+
+
+def test_a_password_stays_secret_and_a_short_one_is_refused():
+    assert DaemonSettings().password is None
+    assert "long enough" not in repr(DaemonSettings(password="long enough"))
+    with pytest.raises(ValidationError, match="at least 8 characters") as refusal:
+        DaemonSettings(password="abc123")
+    assert "abc123" not in str(refusal.value)

@@ -1,57 +1,52 @@
-import re
 from datetime import UTC, datetime
-from zoneinfo import ZoneInfo
 
 import numpy as np
-import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from foulcast.report import axes
-from foulcast.report.chart import MOST_POINTS, Layer, lay_out
+from foulcast.report.chart import MOST_POINTS, Chart, Layer, Level, as_json, drawable
 
-DAY = 86400.0
+HOUR = 3600.0
 
 
-def line(time, values):
-    return lay_out("", "", [Layer("", "blue", np.array(time, float), np.array(values, float))], UTC)
-
-
-def test_points_land_where_the_axes_say():
-    chart = line([0, DAY, 4 * DAY], [0, 20, 50])
-    assert chart.shapes[0].line == "M0 1000 250 600 1000 0"
-    assert (60.0, "20") in chart.y_ticks
-    assert (25.0, "2 Jan") in chart.x_ticks
+def drawn(time, values, *more, zone="UTC", **options):
+    layers = [Layer("", "blue", np.array(time, float), np.array(values, float)), *more]
+    return as_json(drawable([Chart("", "", layers, **options)]), [], zone)
 
 
 def test_a_gap_breaks_the_line_and_unknown_is_not_drawn_as_zero():
     values = np.where((np.arange(100) > 40) & (np.arange(100) < 60), np.nan, 5.0)
-    path = line(np.arange(100) * 3600, values).shapes[0].line
-    assert path.count("M") == 2
-    assert set(re.findall(r"\d+", path)[1::2]) == {"0"}
+    (layer,) = drawn(np.arange(100) * HOUR, values)["charts"][0]["layers"]
+    assert layer["line"] == [5] * 41 + [None] + [5] * 40
 
 
-def test_a_long_series_is_reduced():
-    path = line(np.arange(90000) * 3600, np.arange(90000)).shapes[0].line
-    assert len(path.split()) <= 2 * MOST_POINTS
+def test_daily_readings_among_empty_hours_are_joined():
+    values = np.where(np.arange(240) % 24, np.nan, 5.0)
+    assert drawn(np.arange(240) * HOUR, values)["charts"][0]["layers"][0]["line"] == [5] * 10
 
 
-def test_nothing_known_gives_no_chart_and_one_reading_gives_a_dot():
-    assert line([0, 1], [np.nan, np.nan]) is None
-    assert line([0], [0]).shapes[0].dots
+def test_a_year_of_hours_is_whole_and_ten_are_averaged_and_say_so():
+    def chart(years):
+        hours = np.arange(years * 8760.0)
+        return drawable([Chart("", "", [Layer("", "blue", hours * HOUR, hours)])])[0]
+
+    assert (len(chart(1).layers[0].time), chart(1).note) == (8760, "")
+    (layer,) = chart(10).layers
+    assert MOST_POINTS / 2 < len(layer.time) <= MOST_POINTS
+    assert np.allclose(layer.line, layer.time / HOUR)
+    assert "mean of 10 h" in chart(10).note
 
 
-@given(st.floats(1e-6, 1e15))
-def test_value_ticks_cover_the_data(high):
-    ticks = axes.value_ticks(0, high)
-    assert ticks[0] == 0
-    assert ticks[-1] >= high * (1 - 1e-12)
-    assert 3 <= len(ticks) <= 7
+def test_nothing_known_gives_no_chart_whatever_its_limit():
+    assert drawn([0, 1], [np.nan, np.nan], levels=[Level("Limit", 35.0)])["charts"] == []
 
 
-@pytest.mark.parametrize("days", [0.01, 0.1, 1, 5, 30, 100, 400, 4000])
-def test_time_ticks_are_few_and_local(days):
-    zone, start = ZoneInfo("Asia/Kolkata"), 1739790000.0
-    ticks = axes.time_ticks(start, start + days * DAY, zone)
-    assert 2 <= len(ticks) <= axes.MOST_TIME_TICKS + 1
-    assert days < 5 or {datetime.fromtimestamp(time, zone).hour for time, _ in ticks} == {0}
+def test_times_are_the_plants_on_both_sides_of_a_change_of_clocks():
+    noons = [datetime(2025, month, 1, 12, tzinfo=UTC).timestamp() for month in (3, 4)]
+    assert drawn(noons, [1, 2], zone="Europe/Madrid")["times"] == [[noons[0] + HOUR, noons[1] + 2 * HOUR]]
+
+
+def test_the_axis_holds_a_limit_and_a_whole_stack_but_not_an_outlier():
+    time, ones = np.arange(1000.0), np.ones(1000)
+    stack = [Layer("", "blue", time, size * ones, style="stacked") for size in (2, 3)]
+    assert drawn(time, ones, *stack)["charts"][0]["range"] == [0, 5.5]
+    assert drawn(time, ones, levels=[Level("", 35.0)])["charts"][0]["range"] == [0, 38.5]
+    assert drawn(time, [*ones[1:], 1e6])["charts"][0]["range"][1] < 2

@@ -1,93 +1,99 @@
-import time
+"""The report, and what the status page says. Its charts and forms are tried in tests/daemon/test_page.py."""
 
-import pytest
+import json
+import re
+import subprocess
+import sys
+from html import unescape
 
+import numpy as np
+
+from foulcast.advice.alerts.episodes import OpenAlert
 from foulcast.config.load import parse_plant
-from foulcast.core import results
+from foulcast.core.results import ALERTS, HOURLY
+from foulcast.core.units import DAY, HOUR
 from foulcast.engine import Engine
-from foulcast.report.pages import render_report, render_status_page
-from foulcast.simulator import demo_plant
+from foulcast.report.pages import Live, render_report, render_status_page
+from foulcast.simulator import START, Simulation, TrainSpec
+from tests.report.rows import rows
+from tests.servers.support import wait_for
 
-NOW = 1760000000.0
-MARKUP = "<img src=x onerror=alert(1)>&amp;"
-
-
-@pytest.fixture(scope="module")
-def plant():
-    """The demo's four weeks, with markup for the name of the healthy train: its engine and results."""
-    simulation, history = demo_plant(NOW, step=30.0)
-    engine = Engine(parse_plant(simulation.plant_file().replace('"T2"', f'"{MARKUP}"')))
-    return engine, results.join([engine.process(history.to_readings()), engine.fan()])
+MARKUP = "</script><img src=x onerror=alert(1)>&amp;"
 
 
-def status_page(plant, silent_for=0.0):
-    engine, tables = plant
-    return render_status_page(engine.plant, tables, engine.status(silent_for), engine.open_alerts(), NOW)
+def plant_of(*names):
+    text = Simulation([TrainSpec(name=f"T{number}") for number in range(len(names))]).plant_file()
+    for number, name in enumerate(names):
+        text = text.replace(f'name = "T{number}"', f"name = {json.dumps(name)}")
+    return parse_plant(text)
 
 
-@pytest.fixture
-def page(browser):
-    page, problems = browser.new_page(), []
-    page.on("pageerror", lambda error: problems.append(error))
-    page.on("console", lambda message: "Content Security" in message.text and problems.append(message.text))
-    yield page
-    page.close()
-    assert problems == []
+def status_of(plant, days):
+    status = Engine(plant).status()
+    for (name, train), left in zip(status["trains"].items(), days, strict=True):
+        train |= {"valid": True, "status": "ok", "forecast_time": START}
+        if left is not None:
+            train |= {f"days_to_clean_{part}": left for part in ("p10", "p50", "p90")}
+            train["summary"] = f"Clean {name} in {left} days"
+    return status
 
 
-def serve(page, current):
-    """Answer the browser's every request from `current[0]`, or fail it if that is None."""
-
-    def answer(route):
-        route.fulfill(body=current[0], content_type="text/html") if current[0] else route.abort()
-
-    page.route("**/*", answer)
-    page.goto("http://127.0.0.1/")
+def words(html):
+    return " ".join(unescape(re.sub(r"<(style|script)[^>]*>.*?</\1>|<[^>]*>", " ", html, flags=re.S)).split())
 
 
-def test_the_report_opens_alone_with_the_answer_first(plant, page, tmp_path):
-    engine, tables = plant
-    path, requests = tmp_path / "report.html", []
-    path.write_text(
-        render_report(engine.plant, tables, engine.status(), engine.open_alerts(), ["12 used"]), "utf-8"
-    )
+def test_a_daemon_with_no_readings_yet_has_a_page():
+    plant = plant_of("T1")
+    live = Live(START, forms={"writing": False, "what_if": {}})
+    text = words(render_status_page(plant, Engine(plant).status(), [], live))
+    assert "T1: no usable readings" in text
+    assert "None" not in text
+
+
+def test_a_report_is_written_without_plotlys_python_package():
+    code = "import sys, foulcast.report.templating as t; t.asset(t.PLOTLY); print('plotly' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"
+
+
+def test_fifty_trains_open_on_an_overview_soonest_first_and_a_train_on_a_click(browser, tmp_path):
+    names = [MARKUP, *(f"Line {number}" for number in range(1, 50))]
+    plant, days = plant_of(*names), [2, None, *np.random.default_rng(0).permutation(range(3, 51)).tolist()]
+    time = START + np.arange(240) * HOUR
+    results = {
+        "hourly": rows(
+            HOURLY, time, train=MARKUP, status="ok", mean_tmp_kpa=1e4 + (time - START) / DAY * 1e3
+        ),
+        "alerts": rows(
+            ALERTS, time[120:121], train=MARKUP, kind="x", severity="warning", state="raised", message=MARKUP
+        ),
+    }
+    alerts = [OpenAlert(START, MARKUP, "cleaning_due", "", "critical", MARKUP)]
+    path = tmp_path / "report.html"
+    path.write_text(render_report(plant, results, status_of(plant, days), alerts, [MARKUP]), "utf-8")
+    page, requests, problems = browser.new_page(viewport={"width": 360, "height": 740}), [], []
     page.on("request", lambda request: requests.append(request.url))
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
     page.goto(path.as_uri())
-    assert requests == [path.as_uri()]
-    headings = page.locator("h2").all_inner_texts()
-    assert headings[0] == engine.status()["trains"]["T1"]["summary"]
-    assert headings[0].startswith("Clean T1 in ")
-    assert headings[-5:] == ["Train T1", f"Train {MARKUP}", "Digester", "Data quality", "Track record"]
-    assert page.locator("img").count() == 0
-    assert page.locator("figure").count() == 14
-    fan = page.locator("#train-1 figure").first.locator("g.violet .band").bounding_box()
-    past = page.locator("#train-1 figure").first.locator("g.blue .line").bounding_box()
-    assert fan["width"] > 50
-    assert fan["x"] >= past["x"] + past["width"] - 25
 
+    listed = page.locator("#overview td:first-child").all_inner_texts()
+    assert [days[names.index(name)] for name in listed] == [*range(2, 51), None]
+    assert page.locator("#overview tr").nth(1).bounding_box()["y"] < 400
+    assert page.locator(".js-plotly-plot").count() == 0
 
-def test_the_status_page_fits_a_phone(plant, page):
-    page.set_viewport_size({"width": 360, "height": 740})
-    serve(page, [status_page(plant)])
+    page.locator("#overview a", has_text=MARKUP).click()
+    plot = page.locator("#train-1 .js-plotly-plot")
+    plot.scroll_into_view_if_needed()
     assert page.evaluate("document.documentElement.scrollWidth") == 360
-    assert page.locator("h2").first.bounding_box()["y"] < 200
+    mark = plot.locator(".overplot .point").last.bounding_box()
+    page.mouse.move(mark["x"] + mark["width"] / 2, mark["y"] - 30)
+    plot.locator(".hoverlayer").get_by_text("TMP in filtration: 15 kPa").wait_for()
+    assert MARKUP.replace(" ", "") in plot.locator(".hoverlayer").text_content().replace(" ", "")
 
-
-def test_the_status_page_refreshes_and_says_when_it_is_stale_or_cut_off(plant, page):
-    current = [status_page(plant)]
-    serve(page, current)
-    assert page.locator(".banner:visible").count() == 0
-    current[0] = status_page(plant, silent_for=3600)
-    page.get_by_text("Data is stale for T1").wait_for()
-    assert page.locator("h2").first.inner_text() == "T1: no current readings"
-    current[0] = None
-    page.get_by_text("Foulcast is not answering").wait_for()
-    current[0] = status_page(plant)
-    page.get_by_text("Foulcast is not answering").wait_for(state="hidden")
-
-
-def test_a_daemon_with_no_readings_yet_has_a_page(plant):
-    engine = Engine(plant[0].plant)
-    html = render_status_page(engine.plant, {}, engine.status(), [], time.time())
-    assert "T1: no usable readings" in html
-    assert "None" not in html
+    page.get_by_role("button", name="7 days").click()
+    plot.scroll_into_view_if_needed()
+    week = "plot => { const [a, b] = plot.layout.xaxis.range.map(Date.parse); return b - a == 7 * 864e5 }"
+    wait_for(lambda: plot.evaluate(week))
+    assert page.locator("img").count() == 0
+    assert (requests, problems) == ([path.as_uri()], [])
+    page.close()

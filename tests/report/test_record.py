@@ -1,22 +1,21 @@
-from math import nan
-
 import numpy as np
 import pytest
 
 from foulcast.core.results import EVENTS, FORECAST, HOURLY
 from foulcast.core.units import DAY
 from foulcast.report import record, tables
+from tests.report.rows import rows
 
 
 def history(due_day, cleaned_day, first_day=0):
     """Hourly forecasts that are half a day late, beside a trend line that says twice the truth."""
     time = np.arange(first_day * 24, cleaned_day * 24) * 3600.0
     left = np.maximum(due_day * DAY - time, 0)
-    columns = {c.name: [nan if c.type is float else None] * len(time) for c in FORECAST.columns}
-    columns |= {"time": time, "days_to_clean_p10": left / 2, "days_to_clean_p90": left * 2}
-    columns |= {"days_to_clean_p50": left + DAY / 2, "trend_days_to_clean": left * 2}
-    event = {"time": [cleaned_day * DAY], "train": ["T1"], "kind": ["cleaning"], "detail": [""]}
-    return tables.complete({"forecast": FORECAST.frame(columns), "events": EVENTS.frame(event)})
+    days = {"days_to_clean_p10": left / 2, "days_to_clean_p50": left + DAY / 2, "days_to_clean_p90": left * 2}
+    forecast = rows(FORECAST, time, trend_days_to_clean=left * 2, **days)
+    return tables.complete(
+        {"forecast": forecast, "events": rows(EVENTS, [cleaned_day * DAY], kind="cleaning")}
+    )
 
 
 def test_forecasts_are_scored_against_the_time_the_limit_was_reached():
@@ -37,9 +36,8 @@ def test_an_early_cleaning_is_not_scored():
 
 @pytest.mark.parametrize(("tmp", "due"), [(34.6e3, 29.5 * DAY), (33e3, None)])
 def test_a_cleaning_within_a_hair_of_the_limit_is_scored(tmp, due):
-    hour = {each.name: [nan if each.type is float else None] for each in HOURLY.columns}
-    hour |= {"time": [29.5 * DAY], "mean_tmp_kpa": [tmp], "tmp_limit_kpa": [35e3]}
-    results = history(due_day=31, cleaned_day=30) | {"hourly": HOURLY.frame(hour)}
+    hour = rows(HOURLY, [29.5 * DAY], mean_tmp_kpa=tmp, tmp_limit_kpa=35e3)
+    results = history(due_day=31, cleaned_day=30) | {"hourly": hour}
     assert record.past_cleanings(results)[0].due == due
 
 

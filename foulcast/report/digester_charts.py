@@ -1,0 +1,60 @@
+"""The charts of the digester."""
+
+import polars as pl
+
+from foulcast.report.chart import Chart, Level
+from foulcast.report.tables import TWO_SD, estimate, series
+
+RATIO_WARNING = 0.4
+COD_FATES = (
+    ("cod_to_gas_percent", "Methane in the gas", "green"),
+    ("cod_to_dissolved_methane_percent", "Dissolved methane", "pale"),
+    ("cod_to_sulphate_percent", "Sulphate reduction", "violet"),
+    ("cod_to_solids_percent", "Solids", "grey"),
+    ("cod_to_effluent_percent", "Effluent", "amber"),
+)
+
+
+def history(rows: pl.DataFrame) -> list[Chart]:
+    vfa = [estimate(rows, "vfa_g_l", "VFA", "violet")]
+    if rows["vfa_g_l"].count():
+        vfa.append(series(rows, "vfa_limit_g_l", "Warning level", "red", style="dashed"))
+    methane = [
+        series(rows, "methane_nm3_d", "In the gas", "green"),
+        series(rows, "dissolved_methane_nm3_d", "Dissolved in the permeate", "blue"),
+    ]
+    biomass = [
+        estimate(rows, "acidogens_g_l", "Acidogens", "amber"),
+        estimate(rows, "methanogens_g_l", "Methanogens", "green"),
+    ]
+    substrate = [
+        estimate(rows, "feed_cod_g_l", "Feed", "amber"),
+        estimate(rows, "cod_g_l", "In the digester", "blue"),
+    ]
+    return [
+        Chart("Volatile fatty acids", "g/L", vfa, TWO_SD),
+        Chart(
+            "VFA over alkalinity",
+            "",
+            [estimate(rows, "vfa_alkalinity_ratio", "Ratio", "violet")],
+            f"Under 0.3 is calm, and over 0.8 sour. {TWO_SD}",
+            [Level(f"Warning level, {RATIO_WARNING}", RATIO_WARNING)],
+        ),
+        Chart(
+            "pH",
+            "",
+            [series(rows, "ph", "pH", "blue", style="dots")],
+            "A low pH is an alarm. A normal one is no all-clear: in a well-buffered digester it moves last.",
+            from_zero=False,
+        ),
+        Chart("Methane", "Nm³/d", methane),
+        Chart(
+            "Where the feed's COD goes",
+            "%",
+            [series(rows, *fate, style="stacked") for fate in COD_FATES],
+            "Over about a week. Without values of the feed's COD, the shares rest on typical ones.",
+            top=100.0,
+        ),
+        Chart("Active biomass", "g/L", biomass, TWO_SD),
+        Chart("COD", "g/L", substrate, TWO_SD),
+    ]
