@@ -22,14 +22,13 @@ from benchmarks.figures import Figure
 from foulcast.config.load import load_plant
 from foulcast.connectors.protocols import Fetch
 from foulcast.core.results import MEMBRANE, Results
-from foulcast.core.units import DAY
+from foulcast.core.units import DAY, HOUR
 from foulcast.daemon.clock import Clock
 from foulcast.daemon.outlets import Destinations
 from foulcast.daemon.service import Daemon, assembled
 from foulcast.simulator import Simulation, TrainSpec, draw_plant
 from foulcast.simulator.server import TAG_PREFIX, PlantServer
 
-HOUR = 3600.0
 TRAINS = 50
 PAST_DAYS = 4  # so that every train has a forecast and advice to work out
 SETTLING = 30.0  # s for the daemon to start
@@ -76,6 +75,7 @@ def run(quick: bool) -> Iterator[Figure]:
     yield from fifty_trains(window=60.0 if quick else 300.0)
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         yield from pool.apply(year, (48, 7) if quick else (365, 30))
+    yield from imported(60 if quick else 365)
 
 
 def _megabytes(pid: int, field: str) -> float:
@@ -234,6 +234,32 @@ def year(days: int, keep_days: int) -> list[Figure]:
             f"{size[early]:.0f}, {size[-1]:.0f} MB ({(size[-1] - size[early]) / rest * 1e3:.0f} kB a day)",
         ),
     ]
+
+
+def imported(days: int) -> Iterator[Figure]:
+    """A train and a digester read each minute, through the commands. The times are the processor's."""
+    simulation = draw_plant("other", seed=4102, step=60.0)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        plant, history = folder / "plant.toml", folder / "history.parquet"
+        plant.write_text(simulation.plant_file())
+        simulation.advance(days * DAY).readings.write_parquet(history)
+
+        def seconds(*arguments: str | Path) -> float:
+            before = sum(os.times()[2:4])
+            subprocess.run([sys.executable, "-c", MAIN, *arguments], check=True, capture_output=True)
+            return sum(os.times()[2:4]) - before
+
+        replay = seconds("replay", plant, history, "--out", folder / "replayed")
+        importing = seconds("import", plant, history)
+        exporting = seconds("export", plant, "--out", folder / "exported")
+        same = all(
+            (folder / "replayed" / table).read_bytes() == (folder / "exported" / table).read_bytes()
+            for table in ("hourly.csv", "forecast.csv", "advice.csv", "digester.csv", "cleanings.csv")
+        )
+    yield Figure(f"Import of {days} days, in replays of the same file", f"{importing / replay:.2f}")
+    yield Figure("  export", f"{exporting / replay:.2f}")
+    yield Figure("  tables by the hour are replay's", "yes" if same else "no", "yes", met=same)
 
 
 def _oldest_kept(daemon: Daemon) -> float:

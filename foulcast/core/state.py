@@ -20,7 +20,7 @@ _State = TypeVar("_State")
 
 def dump(state: object) -> bytes:
     """Fields may hold numbers, text, enums, None, arrays, and containers and dataclasses of these."""
-    return json.dumps(state, default=_encode, separators=(",", ":")).encode()
+    return json.dumps(state, default=_encode, separators=(",", ":"), check_circular=False).encode()
 
 
 def load(kind: type[_State], data: bytes) -> _State:
@@ -40,8 +40,8 @@ def _array_or_dict(value: dict[str, Any]) -> Any:
 
 
 def _encode(value: Any) -> Any:
-    if dataclasses.is_dataclass(value):
-        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if (names := _field_names(type(value))) is not None:
+        return {name: getattr(value, name) for name in names}
     if isinstance(value, np.ndarray):
         content = base64.b64encode(value.tobytes()).decode()
         return {"dtype": _describe(value.dtype), "shape": value.shape, "data": content}
@@ -50,6 +50,11 @@ def _encode(value: Any) -> Any:
     if isinstance(value, enum.Enum):
         return value.value
     raise TypeError(f"state cannot hold a {type(value).__name__}")
+
+
+@functools.cache
+def _field_names(kind: type) -> list[str] | None:
+    return [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else None
 
 
 @functools.cache

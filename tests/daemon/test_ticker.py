@@ -249,3 +249,24 @@ def test_health_has_a_row_a_minute_and_one_when_an_alert_opens(start_rig):
     health = rig.stored()["health"]
     assert health.select("lag_s", "open_alerts").rows() == [(10.0, 0), (0.0, 0), (10.0, 1), (0.0, 1)]
     assert health["outbox"].diff().drop_nulls().min() > 0
+
+
+def test_health_has_its_rows_between_ticks_that_are_minutes_apart(start_rig):
+    text, readings = simulated(1)
+    rig = start_rig(text + INFLUX, readings, now=START + HOUR)
+    rig.tick()
+    for _ in range(6):
+        rig.time.advance(30)
+        rig.daemon.ticker.report_health()
+    rig.drain()
+    assert rig.database.results()["health"]["lag_s"].to_list() == [0, 60, 120, 180]
+
+
+def test_a_lab_point_does_not_clear_data_lost(start_rig):
+    text, readings = simulated(1, digester=True)
+    lab = Readings.from_series({"digester_vfa": ([START + 3 * HOUR], [0.4])})
+    rig = start_rig(text + INFLUX, Readings.merge([readings.between(0, START + HOUR), lab]))
+    rig.run(4 * HOUR, every=HOUR)
+    assert rig.stored()["alerts"].filter(kind="data_lost").select("train", "state").rows() == [
+        (None, "raised")
+    ]

@@ -6,7 +6,7 @@ import pytest
 from foulcast.core.errors import InputError
 from foulcast.core.readings import Readings, cleaning_channel, lab_channel
 from foulcast.core.units import DAY
-from foulcast.history import rerun
+from foulcast.history import logbook, rerun
 from foulcast.history.logbook import record
 from foulcast.simulator import START, Simulation, TrainSpec
 from tests.daemon.rig import HOUR, INFLUX, as_published, assert_same, replayed, simulated
@@ -173,3 +173,20 @@ def test_damaged_stored_readings_end_the_correction_and_not_the_daemon(start_rig
     rig.run(600, every=200)
     assert rig.valid
     assert caplog.text.count("late entries are not applied") == 1
+
+
+def test_an_inferred_cleaning_is_listed_and_can_be_rejected_and_taken_back_again(start_rig):
+    simulation = Simulation(TrainSpec(noise=1.0, phases="none", irreversible_at_start=3e12), step=30.0)
+    before = simulation.advance(2 * DAY)
+    simulation.train.clean()
+    readings = Readings.merge(each.to_readings() for each in (before, simulation.advance(2 * DAY)))
+    rig = start_rig(simulation.plant_file() + INFLUX, readings, now=START + END)
+    rig.tick()
+    [line], inferred = logbook.lines(rig.plant), rig.stored()["cleanings"]
+    assert line.state == "inferred"
+    assert logbook.undo(rig.plant, CLEANING, line.time + HOUR, now=rig.time.now).startswith("Rejected")
+    rig.tick()
+    assert rig.stored()["cleanings"].is_empty()
+    assert logbook.undo(rig.plant, CLEANING, line.time, now=rig.time.now).startswith("Taken back")
+    rig.tick()
+    assert rig.stored()["cleanings"].equals(inferred)

@@ -68,6 +68,20 @@ def test_a_mistake_older_than_the_kept_readings_is_corrected_and_nothing_is_lost
         )
 
 
+def test_a_corrected_volume_and_biogas_unit_keep_what_the_digester_learned(start_rig):
+    text, readings = simulated(5, digester=True, step=60.0)
+    text += INFLUX + KEEP
+    wrong = re.sub(r'(\[digester\]\nvolume = ".*) m3"', r'\1e-1 m3"', text).replace(
+        '"Nm3/d"', '"Nm3/d", scale = 0.1'
+    )
+    rig = filled(start_rig, wrong, readings, days=5)
+    settle(rig, text)
+    digester, right = rig.vitals.latest.status["digester"], replayed(rig.plant, readings)["digester"]
+    assert digester["status"] == "ok"
+    for column in ("vfa_g_l", "methane_nm3_d"):
+        assert digester[column] == pytest.approx(right[column][-1], rel=0.15)
+
+
 def test_changed_and_changed_back_all_is_as_before(start_rig, fouling):
     text, readings = fouling[0] + KEEP, fouling[1]
     rig = filled(start_rig, text, readings)
