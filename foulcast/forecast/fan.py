@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from foulcast.core.readings import Floats
 from foulcast.core.units import DAY
+from foulcast.forecast import draws
 from foulcast.forecast.outputs import Fan, Range
+from foulcast.forecast.projection import Fouling, project
 
 _STEP = DAY / 2
 _STEPS = 120  # 60 days
@@ -12,12 +13,14 @@ _CAP = 1.5  # times the limit
 _JUST_SHORT = 0.999
 
 
-def draw_fan(now: float, peak_tmp: Floats, elapsed: float, to_tmp: Range, limit: float) -> Fan:
-    """The fan, from each day's three quantiles as projected `elapsed` ago.
+def draw_fan(fouling: Fouling, now: float, elapsed: float, to_tmp: Range) -> Fan:
+    """The fan at `now`, when the train has run for `elapsed` since the belief's time.
 
     A hard day can reach the limit before the usual day's peak does, so each curve is tilted by the little
     that makes it meet the limit at its time in `to_tmp`.
     """
+    limit, days_needed = fouling.limits.tmp, round(_STEPS * _STEP / DAY) + 2
+    peak_tmp = draws.quantiles(project(fouling, fouling.plan, peak_days=days_needed).peak_tmp)
     time = (now // _STEP + np.arange(1, _STEPS + 1)) * _STEP
     ahead, days = time - now, (np.arange(peak_tmp.shape[1]) + 0.5) * DAY - elapsed
     curves = []

@@ -21,9 +21,9 @@ from foulcast.forecast.run import Run
 from foulcast.forecast.settings import FIT
 
 # A size's log-normal prior is a sum of normal ones, centred this many of its sds from 1.
-_SIZE_STEPS = np.array([-2.4, -1.6, -0.8, 0.0, 0.8, 1.6, 2.4])
+_SIZE_STEPS = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])
 _SIZE_LOG_PRIOR = -0.5 * _SIZE_STEPS**2 - math.log(np.exp(-0.5 * _SIZE_STEPS**2).sum())
-_SIZE_SHARE, _WIDEST_SIZE = 0.45, 0.5  # each has this share of the sd, and at most this of its centre
+_SIZE_SHARE, _WIDEST_SIZE = 0.55, 0.5  # each has this share of the sd, and at most this of its centre
 _LEFT_RATE = 0.08  # of the usual fouling rate, beside a curve that explains all
 _LOWEST = 0.3  # of today's resistance; no path falls further
 _DATA, _VOLUME, _FIRST_CURVE = range(3)  # the columns that are whitened together
@@ -55,8 +55,8 @@ def fit(run: Run, limit: float, width: float) -> Fit:
     rate_prior = _each(laws, [_LEFT_RATE if curves.explains_all else 1.0 for curves in laws.values()])
 
     noise = Noise(run)
-    factors = np.linalg.cholesky(noise.of_points())
-    columns = np.column_stack([run.resistance / unit - 1, volume[:now], values[:, :now].T])
+    factors = np.asarray(np.linalg.cholesky(noise.of_points()), dtype=float)
+    columns = np.column_stack([(run.resistance - run.passing) / unit - 1, volume[:now], values[:, :now].T])
     white = _whitened(factors, columns)
     worth = FIT.point_worth * np.exp((run.time - run.time[-1]) / FIT.memory)
     posterior = _Posterior(white, worth, size_sd, rate_prior)
@@ -129,8 +129,8 @@ class _Posterior:
 
 def _each(laws: dict[str, Curves], values: list[Floats | float]) -> Floats:
     """A value for each curve, from one for each law or each of its curves."""
-    ones = (np.ones(len(curves.resistance)) for curves in laws.values())
-    return np.concatenate([value * each for value, each in zip(values, ones, strict=True)])
+    pairs = zip(values, laws.values(), strict=True)
+    return np.concatenate([np.full(len(curves.resistance), value) for value, curves in pairs])
 
 
 def _priors(run: Run, laws: dict[str, Curves]) -> Floats:

@@ -75,7 +75,7 @@ class Forecaster:
             return Fan()
         limits = outlook.fouling.limits
         to_tmp = Range(0.0, 0.0, 0.0) if state.reached == limits.tmp_name else outlook.to_tmp
-        return draw_fan(float(state.hours["time"][-1]), outlook.peak_tmp, outlook.age, to_tmp, limits.tmp)
+        return draw_fan(outlook.fouling, float(state.hours["time"][-1]), outlook.age, to_tmp)
 
     def _is_whole(self, hour: Hour) -> bool:
         """Whether the hour's means can be compared with others: no cleaning or gap has cut it short."""
@@ -182,13 +182,19 @@ class Forecaster:
         outlook.to_limit, outlook.to_tmp = _later(outlook.to_limit, elapsed), _later(outlook.to_tmp, elapsed)
         soonest, latest = FORECAST.refit_times
         wait = min(FORECAST.refit_share * outlook.to_limit.p50, latest, (hour.time - state.run_start) / 2)
-        day = min(int(outlook.age / DAY), outlook.peak_tmp.shape[1] - 1)
-        surprised = hour.tmp > outlook.peak_tmp[2, day] * (1 + FORECAST.surprise)
+        plan = outlook.fouling.plan
+        off_plan = (
+            math.log(hour.flux / plan.flux) - plan.pattern[round(outlook.age / HOUR - 1) % len(plan.pattern)]
+        )
+        if hour.tmp > outlook.highest_tmp * (1 + FORECAST.surprise):
+            wait = 0.0
+        elif abs(off_plan) > FORECAST.flux_surprise:
+            wait = min(wait, 3 * soonest)
         old, new = outlook.fouling.limits, self._limits(hour.time)
         edited = old.permeability != new.permeability or not math.isclose(old.tmp, new.tmp, rel_tol=0.02)
         if edited:
             state.reached = None
-        if edited or outlook.age >= max(soonest, 0.0 if surprised else wait):
+        if edited or outlook.age >= max(soonest, wait):
             self._fit(hour, steady=not edited)
 
     def _fit(self, hour: Hour, steady: bool = False) -> None:

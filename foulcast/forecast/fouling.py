@@ -7,7 +7,7 @@ from math import nan
 import numpy as np
 
 from foulcast.core.readings import Floats
-from foulcast.core.units import DAY
+from foulcast.core.units import DAY, HOUR
 from foulcast.forecast import draws
 from foulcast.forecast.fit import Fit, fit
 from foulcast.forecast.hours import median, since
@@ -45,7 +45,8 @@ def believe(run: Run, limits: Limits, whole: bool, width: float) -> tuple[Foulin
         elasticity=run.elasticity,
         tmp_factor=median(day["tmp"] / darcy_tmp(day["flux_20"], day["resistance"]), 1.0),
         permeability_factor=median(darcy_tmp(day["permeability"], day["resistance"]), 1.0),
-        scatter=run.scatter,
+        scatter=run.scatter if day["elapsed"][-1] < 2 * HOUR else 0.0,  # a lone reading's is not the hour's
+        passed=run.passed,
         width=width,
         maintenance_share=run.maintenance_share,
         since_maintenance=float(run.hourly_volume[maintained].sum()) / run.throughput,
@@ -78,6 +79,7 @@ def remember(
         np.append(volume, (1 + _PAST_THE_END) * length),
         np.append(resistance, resistance[-1] + _PAST_THE_END * rise),
         run.throughput if not run.plan.constant_tmp else float(length / run.age[run.now]),
+        run.passed[-max(round((run.time[-1] - run.time[0]) / DAY), 1) :],
         whole,
         dict(last.weights) if last else {},
         collapse_load,

@@ -141,7 +141,7 @@ def _is_constant_tmp(tmp: Floats, flux: Floats) -> bool:
     falls, rises = flux[seen[:-lag]] - flux[seen[lag:]], tmp[seen[lag:]] - tmp[seen[:-lag]]
     fall = median(falls, 0.0)
     steady = abs(median(rises, 0.0)) < HABITS.constant_tmp_share * fall
-    return steady and fall > HABITS.least_daily_fall * lag and np.mean(falls > 0) >= 2 / 3
+    return steady and fall > HABITS.least_daily_fall * lag and bool(np.mean(falls > 0) >= 2 / 3)
 
 
 def _in_service(rows: Hours) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """Plain straight lines through a run, as an engineer would draw them."""
 
+import math
 from math import nan
 
 import numpy as np
@@ -23,6 +24,8 @@ def resistance_line(run: Run) -> tuple[float, float]:
 
 def permeability_line_time(run: Run, allowed: float) -> float:
     """Seconds until a line through the last week's permeability meets that of the `allowed` resistance."""
+    if math.isinf(allowed):
+        return nan
     now, slope = _line(run, run.time - run.time[-1], allowed / run.resistance, _PERMEABILITY_WINDOW)
     if not now > 1:
         return 0.0 if now <= 1 else nan
@@ -33,7 +36,8 @@ def _line(run: Run, clock: Floats, values: Floats, window: float) -> tuple[float
     first = max(min(int(run.time.searchsorted(run.time[-1] - window)), run.now - _FEWEST), 0)
     if run.now - first < 3 or run.time[-1] - run.time[first] < _SHORTEST:
         return nan, nan
-    clock, values, weight = clock[first:], values[first:], run.count[first:] / run.count[first:].sum()
+    clock, values, weight = clock[first:], values[first:], run.error[first:] ** -2.0
+    weight /= weight.sum()
     middle = weight @ clock
     slope = (weight * (clock - middle)) @ values / (weight @ np.square(clock - middle) + 1.0)
     return float(weight @ values - slope * middle), float(slope)

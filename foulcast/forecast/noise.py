@@ -25,7 +25,8 @@ class Noise:
     """The covariance at each of the noise levels, since it is not known which this train has."""
 
     def __init__(self, run: Run) -> None:
-        now, level = run.now, run.resistance / run.resistance[-1]
+        now, passing = run.now, run.passing / run.resistance[-1]
+        level = run.resistance / run.resistance[-1] - passing
         time = np.concatenate([run.time - run.hours["time"][-1], run.calendar_days * DAY])
         exposure = run.volume / run.throughput
         smooth = np.convolve(np.concatenate([level[:1], level, level[-1:]]), np.ones(3) / 3, "valid")
@@ -46,7 +47,8 @@ class Noise:
         midway = np.concatenate([exposure[:1], (exposure[1:] + exposure[:-1]) / 2])
         bend = np.tril(exposure[:, None] - midway)
         given = np.cumsum(shifts)[earlier] + (bend * bends) @ bend.T
-        given[order[:now], order[:now]] += run.error**2 * smooth * smooth[-1]
+        given[order[:now], order[:now]] += run.error**2 * smooth * smooth[-1] + (2 * passing) ** 2
+        bend = -FIT.rate_time * np.expm1(-bend / FIT.rate_time)
         given[order, order] *= 1 + 1e-10  # the last point and the future's first time are one moment
         drift = np.cumsum(size**2 * days)[earlier]
         wander = np.outer(size, size) * np.exp(-np.abs(time[:, None] - time) / FIT.wander_time)

@@ -9,7 +9,7 @@ from foulcast.core.units import DAY
 from foulcast.forecast import draws, lines
 from foulcast.forecast.fit import Detail, Fit
 from foulcast.forecast.outputs import Cake, Range
-from foulcast.forecast.projection import BEYOND, Fouling, Paths, allowed_resistance, project
+from foulcast.forecast.projection import Fouling, Paths, allowed_resistance, project, time_range
 from foulcast.forecast.run import Run
 from foulcast.forecast.settings import FORECAST
 from foulcast.forecast.state import Outlook
@@ -22,24 +22,19 @@ _SHORTEST_RUN = 4 * DAY  # before a jump; a clean membrane's first days are stee
 
 def look_ahead(run: Run, fouling: Fouling, fitted: Fit, record: TrackRecord, last: Outlook | None) -> Outlook:
     """`last` is the outlook to move on from, if nothing has happened that makes it void."""
-    paths, median = project(fouling, run.plan), fouling.median
-    level, slope = lines.resistance_line(run)
-    line = np.where(
-        fouling.exposure < 0, median, max(level, median.min() / 2) + max(slope, 0.0) * fouling.exposure
-    )
+    paths, median = project(fouling, run.plan, peak_days=max(LEAD_DAYS)), fouling.median
     peak_tmp, leads = draws.quantiles(paths.peak_tmp), np.array(LEAD_DAYS)
-    reached = np.interp(leads - 0.5, run.calendar_days, fouling.exposure[-len(run.calendar_days) :])
-    record.claim(
-        fouling.time, peak_tmp, peak_tmp[1, leads - 1] * np.interp(reached, fouling.exposure, line / median)
-    )
+    level, slope = lines.resistance_line(run)
+    line = np.maximum(level + max(slope, 0.0) * fouling.exposure, median.min() / 2)
+    by_line = np.where(fouling.exposure < 0, 1.0, line / median)
+    at_leads = np.interp(leads - 0.5, run.calendar_days, by_line[-len(run.calendar_days) :])
+    record.claim(fouling.time, peak_tmp, peak_tmp[1, leads - 1] * at_leads)
     now, tomorrow = np.interp([0.0, DAY * run.plan.in_service], fouling.exposure, median).tolist()
     leading_model = max(fitted.weights, key=fitted.weights.__getitem__)
     if record.line_leads and level > 0 and math.log(tomorrow / now) < FORECAST.jump_over:
-        fouling, leading_model = replace(fouling, resistance=fouling.resistance * (line / median)), "trend"
+        fouling, leading_model = replace(fouling, resistance=fouling.resistance * by_line), "trend"
         paths = project(fouling, run.plan)
-    if last and (haste := _steadying(paths, last)) != 1:
-        fouling = replace(fouling, pace=fouling.pace * haste)
-        paths = project(fouling, run.plan)
+    to_limit = _steadied(paths, last)
     collapsed = run.earlier and run.earlier[-1].collapse_load > 0
     say = fitted.weights.get("charfi", 0.0) + (fitted.weights.get("earlier_runs", 0.0) if collapsed else 0.0)
     porosity, trapped, collapse = (
@@ -48,10 +43,10 @@ def look_ahead(run: Run, fouling: Fouling, fitted: Fit, record: TrackRecord, las
     )
     return Outlook(
         fouling,
-        to_limit=Range(*draws.quantiles(paths.to_limit).tolist()),
-        to_tmp=Range(*draws.quantiles(paths.to_tmp).tolist()),
+        to_limit=to_limit,
+        to_tmp=to_limit if paths.first_limit != "permeability" else time_range(paths.to_tmp),
         first_limit=paths.first_limit,
-        peak_tmp=draws.quantiles(paths.peak_tmp),
+        highest_tmp=float(peak_tmp[2, :2].max()),
         leading_model=leading_model,
         trend_time=lines.permeability_line_time(run, allowed_resistance(fouling, run.plan)),
         day_rise=math.log(tomorrow / now),
@@ -60,14 +55,16 @@ def look_ahead(run: Run, fouling: Fouling, fitted: Fit, record: TrackRecord, las
     )
 
 
-def _steadying(paths: Paths, last: Outlook) -> float:
-    """The factor on the pace that keeps the median near the last one, as far as the new paths allow."""
-    band = FORECAST.steadying_band
-    soonest, new, latest = draws.quantiles(paths.to_limit, (0.5 - band, 0.5, 0.5 + band)).tolist()
-    old = last.to_limit.p50
-    time = min(FORECAST.steadying_share * min(old, new), FORECAST.longest_steadying)
-    steady = min(max(old * (new / old) ** -math.expm1(-last.age / time), soonest), latest)
-    return new / steady if new < BEYOND and abs(math.log(new / steady)) > 0.02 else 1.0
+def _steadied(paths: Paths, last: Outlook | None) -> Range:
+    """The middle moves on slowly from the last one, but stays among the central paths."""
+    new = time_range(paths.to_limit)
+    if last is None:
+        return new
+    band, old = FORECAST.steadying_band, last.to_limit.p50
+    soonest, latest = draws.quantiles(paths.to_limit, (0.5 - band, 0.5 + band)).tolist()
+    time = min(FORECAST.steadying_share * min(old, new.p50), FORECAST.longest_steadying)
+    steady = old * (new.p50 / old) ** -math.expm1(-last.age / time)
+    return replace(new, p50=min(max(steady, min(soonest, new.p50)), max(latest, new.p50)))
 
 
 def running_away(run: Run, outlook: Outlook, already: bool) -> bool:
@@ -77,6 +74,7 @@ def running_away(run: Run, outlook: Outlook, already: bool) -> bool:
     before = np.interp(run.time[-1] - _LATELY, run.time, run.resistance)
     return bool(
         outlook.to_limit.p50 < FORECAST.jump_within
+        and outlook.leading_model != "upset"
         and run.age[run.now] > _SHORTEST_RUN
         and math.log(run.resistance[-2:].min() / before) > FORECAST.jump_rise + 3 * run.scatter
     )

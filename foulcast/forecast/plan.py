@@ -96,5 +96,5 @@ class Plan:
         return np.where(count < 0, nan, self.next_maintenance + count * self.maintenance_interval)
 
 
-DAYS = np.arange(PROJECTED_DAYS) + 0.5
-HOUR_ENDS = np.arange(1, PROJECTED_DAYS * round(DAY / HOUR) + 1) * HOUR
+DAYS = np.arange(0.5, PROJECTED_DAYS, dtype=np.float64)
+HOUR_ENDS = np.arange(HOUR, PROJECTED_DAYS * DAY + 1, HOUR, dtype=np.float64)

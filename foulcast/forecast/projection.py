@@ -5,6 +5,7 @@ with another cake. So paths are held against exposure, the time in service under
 that clock, a maintenance clean winds it back, and a falling flux slows it.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -24,7 +25,7 @@ from foulcast.forecast.settings import FORECAST
 from foulcast.models.robles import VISCOSITY_SLOPE, Parameters, darcy_resistance, darcy_tmp
 
 BEYOND = PROJECTED_DAYS * DAY  # stands for any time that is not projected
-PEAK_DAYS = 62  # for which paths of TMP are given
+_CALM_DAYS = 3.0  # in which an upset that has not begun could build up
 _LEAST_KEPT = 0.02  # of the fouling, by maintenance cleans; keeps a run's length finite
 
 
@@ -52,6 +53,7 @@ class Fouling:
     tmp_factor: float = 1.0  # an hour's mean TMP over what Darcy's law gives; the pump's ramps lower it
     permeability_factor: float = 1.0  # the same, for its median permeability
     scatter: float = 0.0  # of an hour's log TMP
+    passed: Floats = field(default_factory=lambda: np.zeros(0))  # each recent day's upset; such days recur
     tmp_sd: float = 0.0  # of the log TMP at the limit, through an unknown offset of the sensor
     width: float = 1.0  # multiplies every standard deviation
     maintenance_share: float = 0.0  # what one removes of the fouling since the cleaning before it
@@ -65,7 +67,7 @@ class Fouling:
     def parameters(self, train: Train) -> Parameters:
         return robles_parameters(train)._replace(**self.learned)
 
-    @property
+    @functools.cached_property
     def median(self) -> Floats:
         """The median resistance at each exposure."""
         return np.asarray(draws.quantiles(self.resistance, (0.5,))[0])
@@ -114,9 +116,7 @@ class Paths:
 
     @property
     def time_to_clean(self) -> Range:
-        return Range(
-            *np.minimum(draws.quantiles(self.to_limit), min(self.limits.interval_left, HORIZON)).tolist()
-        )
+        return Range(*(min(time, self.limits.interval_left, HORIZON) for time in time_range(self.to_limit)))
 
 
 @dataclass(frozen=True)
@@ -128,8 +128,17 @@ class RunLengths:
     mean_tmp: Floats  # Pa, in filtration over a whole run
 
 
-def project(fouling: Fouling, plan: Plan, response: Response = _NO_CHANGE) -> Paths:
-    """`response` is that of this one plan. Today's plan needs none."""
+def time_range(times: Floats) -> Range:
+    """The middle is the mean of the central paths. A plain median would hop from tooth to tooth."""
+    ordered, tenth = np.sort(times), draws.PATHS // 10
+    low, high = (float(ordered[at - 1] + ordered[at]) / 2 for at in (tenth, -tenth))
+    central = ordered[draws.PATHS // 4 : -draws.PATHS // 4]
+    middle = math.exp(np.log(central).mean()) if central[len(central) // 2] < BEYOND else BEYOND
+    return Range(low, min(max(middle, low), high), high)
+
+
+def project(fouling: Fouling, plan: Plan, response: Response = _NO_CHANGE, peak_days: int = 0) -> Paths:
+    """`response` is that of this one plan; today's needs none. TMP is given for `peak_days`."""
     hypothesis = np.cumsum(response.chances / response.chances.sum()).searchsorted(draws.RESPONSE_RANK)
     pace, cake = (each[0, hypothesis] for each in _by_plan(response, 1))
     pace = pace * (fouling.pace * _smp_ratio(fouling, plan) ** fouling.smp_exponent)[:, None]
@@ -142,6 +151,7 @@ def project(fouling: Fouling, plan: Plan, response: Response = _NO_CHANGE) -> Pa
         -np.expm1(-DAYS * DAY / FORECAST.flux_sd_time)
     )
     load_sd = fouling.width * np.hypot(VISCOSITY_SLOPE * plan.temperature_drift.sd(DAYS), flux_sd)
+    upsets = fouling.passed if len(fouling.passed) else np.zeros(1)
     clock = _clock(fouling, plan).reshape(PROJECTED_DAYS, 24)
 
     def follow(scale: float, power: float, offset_sd: float) -> tuple[Floats, Floats]:
@@ -149,13 +159,15 @@ def project(fouling: Fouling, plan: Plan, response: Response = _NO_CHANGE) -> Pa
         load = math.log(scale) + power * (below_peak + cooling[:, None])
         day_sd = math.hypot(power * plan.peak_sd, fouling.scatter)
         sd = np.hypot(power * load_sd, offset_sd)
-        return _follow(exposure, resistance, clock, load, sd, day_sd, draws.LOAD, draws.DAILY, PEAK_DAYS)
+        return _follow(
+            exposure, resistance, upsets, clock, load, sd, day_sd, draws.LOAD, draws.DAILY, peak_days
+        )
 
     limits, never = fouling.limits, np.full(draws.PATHS, BEYOND)
     darcy = _darcy(fouling, plan)
     if plan.constant_tmp:
         tmp = darcy * np.interp(0.0, fouling.exposure, fouling.median)
-        to_tmp, peak_tmp = never, np.full((draws.PATHS, PEAK_DAYS), tmp)
+        to_tmp, peak_tmp = never, np.full((draws.PATHS, peak_days), tmp)
     else:
         to_tmp, shares = follow(darcy / limits.tmp, 1 + fouling.elasticity, fouling.tmp_sd)
         peak_tmp = limits.tmp * shares
@@ -282,6 +294,7 @@ def _under_plan(
 def _follow(
     exposure: Floats,
     resistance: Floats,
+    upsets: Floats,
     clock: Floats,
     load: Floats,
     load_sd: Floats,
@@ -306,21 +319,20 @@ def _follow(
             if day >= peak_days and times[path] < BEYOND:
                 break
             extra = load_sd[day] * luck[path] + day_sd * daily_luck[path, day]
+            upset = upsets[(day + path * 37) % len(upsets)] * min(day / _CALM_DAYS, 1.0)
             highest = math.exp(load[day, worst[day]] + extra)
-            peak = highest * _interpolate(clock[day, worst[day]], times_at, levels)
+            peak = highest * (_interpolate(clock[day, worst[day]], times_at, levels) + upset)
             if day < peak_days:
                 peaks[path, day] = peak
-            if (
-                times[path] == BEYOND
-                and max(peak, highest * _interpolate(clock[day, 23], times_at, levels)) >= 1
-            ):
-                for hour in range(24):
-                    if (
-                        math.exp(load[day, hour] + extra) * _interpolate(clock[day, hour], times_at, levels)
-                        >= 1
-                    ):
-                        times[path] = day * DAY + (hour + 1) * HOUR
-                        break
+            at_night = highest * (_interpolate(clock[day, 23], times_at, levels) + upset)
+            for hour in range(24 if times[path] == BEYOND and max(peak, at_night) >= 1 else 0):
+                if (
+                    math.exp(load[day, hour] + extra)
+                    * (_interpolate(clock[day, hour], times_at, levels) + upset)
+                    >= 1
+                ):
+                    times[path] = day * DAY + (hour + 1) * HOUR
+                    break
     return times, peaks
 
 

@@ -18,7 +18,7 @@ from foulcast.forecast.plan import Plan
 from foulcast.forecast.settings import RUN
 from foulcast.models.robles import Parameters
 
-AHEAD = np.concatenate([[0.0], np.geomspace(5 * HOUR, 400 * DAY, 43)])  # s in service, 20 % apart
+AHEAD = np.concatenate([[0.0], np.geomspace(5 * HOUR, 400 * DAY, 39)])  # s in service, 22 % apart
 _SD_PER_MEDIAN_ERROR = 1.48  # of a normal distribution
 _SCATTER_HOURS = 72
 _AGES = (np.geomspace(1, 1 + RUN.point_span * KEPT / HOUR, 64) - 1) * HOUR / RUN.point_span + HOUR / 2
@@ -32,6 +32,7 @@ class EarlierRun:
     volume: Floats
     resistance: Floats
     throughput: float  # m/s
+    passed: Floats  # see `Run.passed`, for this run alone
     whole: bool  # it began with a cleaning
     weights: dict[str, float] = field(default_factory=dict)  # of the laws, at its end
     collapse_load: float = nan  # kg/m2 of SMP, at which Charfi's law last put the collapse of its cake
@@ -77,14 +78,31 @@ class Run:
         self._point = np.concatenate([[0], np.cumsum(np.diff(edges.searchsorted(time)) > 0)])
         self.now = int(self._point[-1]) + 1
         self.error = np.bincount(self._point, weight) ** -0.5  # of each point, as a share
-        self.count = np.bincount(self._point, weight) * self.scatter**2  # the hours that each is worth
         self._share = weight * self.error[self._point] ** 2
         self.time = self.at_points(hours["time"])
-        self.resistance = np.bincount(self._point, self._share * np.exp(levels))  # at today's peak flux
+        self.resistance = np.bincount(self._point, self._share * np.exp(levels)).astype(
+            float
+        )  # at today's peak flux
         recent = since(hours, time[-1] - DAY)
         self.throughput = plan.flux * median(
             recent["throughput"] / (recent["flux"] * recent["in_service"]), 1.0
         )
+
+    @functools.cached_property
+    def passing(self) -> Floats:
+        """What of each point's resistance went again by itself, with no cleaning."""
+        volume, level = self.volume[: self.now], self.resistance
+        later = (volume >= volume[:, None]) & (self.time > self.time[:, None])
+        bound = np.where(later, level * (1 + 2 * self.error), np.inf).min(axis=1)
+        excess = level * (1 - 2 * self.error) - bound
+        return np.asarray(np.where(excess > RUN.least_upset * level, level - bound, 0.0))
+
+    @functools.cached_property
+    def passed(self) -> Floats:
+        """The same for each day of the last months, earlier runs included."""
+        days = np.arange(self.time[0], self.time[-1], DAY)
+        own = np.interp(days, self.time, self.passing)
+        return np.concatenate([*(each.passed for each in self.earlier), own])[-round(KEPT / DAY) :]
 
     @functools.cached_property
     def age(self) -> Floats:
@@ -122,7 +140,7 @@ class Run:
 
     def at_points(self, hourly: Floats) -> Floats:
         """Each point's mean of a series of the run's hours, weighted as its resistance is."""
-        return np.bincount(self._point, self._share * hourly[self._usable])
+        return np.asarray(np.bincount(self._point, self._share * hourly[self._usable]), dtype=float)
 
     def means(self, hourly: Floats) -> Floats:
         """Each point's plain mean of the known values of such a series."""
@@ -132,7 +150,7 @@ class Run:
         """A series of the points, for each of the run's hours."""
         return np.asarray(np.interp(self.hours["time"], self.time, at_points))
 
-    @property
+    @functools.cached_property
     def calendar_days(self) -> Floats:
         """About how many days from now the train gets to each time in `AHEAD`."""
         kept = 1 - self.maintenance_share * math.isfinite(self.plan.maintenance_interval)

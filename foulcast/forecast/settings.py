@@ -43,6 +43,7 @@ class RunSettings:
     flux_error: float = (
         0.5  # times the squared log distance from the peak flux: the error of converting to it
     )
+    least_upset: float = 0.04  # of the resistance; less that comes and goes is noise
     first_maintenance_share: float = 0.4  # what a maintenance clean removes, until one has been measured
 
 
@@ -67,6 +68,7 @@ class FitSettings:
     )
     rate_drifts: tuple[float, ...] = (0.035, 0.14)  # of the fouling rate in a day
     rate_drift_priors: tuple[float, ...] = (1.0, 0.3)
+    rate_time: float = 20 * DAY  # in which the fouling rate goes back to the law's
     wander_time: float = 1.5 * DAY  # in which a departure passes
     memory: float = 40 * DAY  # in which a prediction's success or failure fades
     point_worth: float = 0.7  # errors are never quite as independent as they are taken to be
@@ -89,9 +91,10 @@ class ForecastSettings:
     fewest_readings: int = 4
     longest_gap: float = 10 * DAY  # a train is taken to run on through a gap in its readings, up to this
     due_for: float = DAY  # a reached limit stands until a whole day has stayed short of it
-    refit_share: float = 0.05  # of the time left, between fits
-    refit_times: tuple[float, float] = (1.9 * HOUR, 11.9 * HOUR)
+    refit_share: float = 0.09  # of the time left, between fits
+    refit_times: tuple[float, float] = (1.9 * HOUR, 23.9 * HOUR)
     surprise: float = 0.03  # an hour's log TMP this far above the range of the day's peak calls for a fit
+    flux_surprise: float = 0.1  # and so does a log flux this far from the plan's
     sliver: float = 0.05  # an hour with a smaller share of its readings in filtration shows only the ramp
     fragment: float = 0.25  # of an hour's usual readings; fewer, beside a gap, show only part of a cycle
     restarting: float = 0.1  # the weight of the first hour after a stop, in which the cake builds up again

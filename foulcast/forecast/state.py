@@ -5,7 +5,6 @@ from math import nan
 
 import numpy as np
 
-from foulcast.core.readings import Floats
 from foulcast.core.rescaling import Rescaling
 from foulcast.forecast import hours
 from foulcast.forecast.hours import Hours
@@ -25,7 +24,7 @@ class Outlook:
     to_limit: Range
     to_tmp: Range
     first_limit: str
-    peak_tmp: Floats  # three quantiles of each coming day's
+    highest_tmp: float  # that is expected of an hour before the next
     leading_model: str
     trend_time: float = nan
     day_rise: float = 0.0  # of the log resistance, in the next day

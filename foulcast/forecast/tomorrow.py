@@ -5,7 +5,6 @@ by how small its own errors have lately been.
 """
 
 import math
-import statistics
 from bisect import bisect_right
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -108,8 +107,11 @@ class Tomorrow:
 
 def _smoothed(levels: list[float]) -> float:
     """The last level, drawn to those before by at most their scatter: a larger move is real, and lasts."""
-    pull = sum(statistics.median(levels[-count:]) - levels[-1] for count in _SMOOTHINGS) / (
-        len(_SMOOTHINGS) + 1
-    )
-    scatter = statistics.median([abs(after - before) for before, after in pairwise(levels)] or [0.0])
+    pull = sum(_median(levels[-count:]) - levels[-1] for count in _SMOOTHINGS) / (len(_SMOOTHINGS) + 1)
+    scatter = _median([abs(after - before) for before, after in pairwise(levels)] or [0.0])
     return levels[-1] + min(max(pull, -scatter), scatter)
+
+
+def _median(values: list[float]) -> float:
+    ordered = sorted(values)
+    return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2

@@ -15,9 +15,9 @@ from foulcast.forecast.hours import Hours, since
 LEAD_DAYS = (2, 5, 10)
 _EVERY = 0.45 * DAY
 _MISSES = 0.2  # the share that should fall outside the range
-_GAIN = 0.02  # of the log width, for each claim; a week of nothing but misses doubles it
+_GAIN = 0.03  # of the log width, for each claim; a week of nothing but misses doubles it
 _WIDTHS = (0.7, 2.5)
-_MEMORY = 120  # claims: about three weeks
+_MEMORY = 90  # claims: about a month
 _FEWEST = 12  # claims, before the line can lead
 _MARGIN, _LEAST_GAIN = 1.1, 0.003  # times its error, and in log TMP; a smaller lead is luck
 
@@ -51,7 +51,8 @@ class TrackRecord:
         if time - self.claimed_at >= _EVERY:
             self.claimed_at = time
             for days, by_line in zip(LEAD_DAYS, np.log(np.maximum(line, 1.0)).tolist(), strict=True):
-                self.claims.append(Claim(time + days * DAY, *np.log(peak_tmp[:, days - 1]).tolist(), by_line))
+                low, median, high = np.log(peak_tmp[:, days - 1]).tolist()
+                self.claims.append(Claim(time + days * DAY, low, median, high, by_line))
 
     def score(self, rows: Hours) -> None:
         now = rows["time"][-1]

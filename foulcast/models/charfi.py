@@ -44,6 +44,6 @@ def specific_resistance(cake_porosity: _Value) -> _Value:
     return 180 / (CAKE_DENSITY * PARTICLE_DIAMETER**2) * (1 - cake_porosity) / cubed
 
 
-def trapped_smp(cake: float, cake_porosity: float) -> float:
+def trapped_smp(cake: float, cake_porosity: _Value) -> _Value:
     """Equation 23 for a cake that has levelled off: the SMP that fills the lost pores, in kg/m2."""
     return SMP_DENSITY / CAKE_DENSITY * cake * (FRESH_POROSITY - cake_porosity)

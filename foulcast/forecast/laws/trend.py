@@ -6,9 +6,10 @@ from foulcast.forecast.laws import Curves
 from foulcast.forecast.run import Run
 from foulcast.forecast.settings import FIT
 
-_PRIORS = np.array([0.4, 0.1])
+_PRIORS = np.array([0.45, 0.05])
 
 
 def curves(run: Run) -> Curves:
-    clocks = np.array([run.volume / run.throughput, run.age])
-    return Curves(clocks * run.resistance[-1] / FIT.usual_run, _PRIORS, size_sd=1.5, explains_all=True)
+    """The fit adds a rate by volume to every curve, so that line needs none of its own."""
+    by_time = (run.age - run.volume / run.throughput) * run.resistance[-1] / FIT.usual_run
+    return Curves(np.array([np.zeros(len(by_time)), by_time]), _PRIORS, size_sd=1.0)

@@ -6,23 +6,22 @@ from foulcast.core.units import DAY, HOUR
 from foulcast.forecast.laws import Curves
 from foulcast.forecast.run import Run
 
-_PRIOR = 0.15
-_BEGAN, _RISE_TIME = (
-    each.reshape(-1, 1) for each in np.meshgrid(np.geomspace(HOUR, 10 * DAY, 14), np.array([1, 8, 36]) * HOUR)
-)
-_USUAL_LENGTH = 5 * DAY  # of an upset, from any moment in it
-_PASSING = 0.8  # the share of its rise that goes again
-_SHARE, _SHARE_SD = 0.15, 1.0  # of the present resistance
-_LONGEST_SHARE = 0.5  # of the run; an earlier rise cannot be told from the run's own trend
+_PRIOR, _PRIOR_IF_SEEN = 0.1, 1.0  # the second once this train has had one
+_BEGAN = np.repeat(np.geomspace(HOUR, 8 * DAY, 13), 3)[:, None]  # this long ago
+_RISE_TIME = _BEGAN * np.tile([0.3, 0.9, 2.0], 13)[:, None]
+_USUAL_LENGTH = 3 * DAY  # of an upset, once it has stopped rising
+_PASSING = 0.9  # the share of its rise that goes again
+_SHARE, _SHARE_SD = 0.2, 1.0  # of the present resistance
+_LONGEST_SHARE = 0.7  # of the run; an earlier rise cannot be told from the run's own trend
+# Upsets begin at any time, so a wider span of times is likelier, until they would have passed.
+_CHANCES = (_BEGAN * np.exp(-_BEGAN / _USUAL_LENGTH))[:, 0]
 
 
 def curves(run: Run) -> Curves:
-    ago = run.hours["time"][-1] - np.append(run.time, run.hours["time"][-1])
-    risen = np.clip((_BEGAN - ago) / _RISE_TIME, 0.0, 1.0)
-    ahead = run.calendar_days * DAY
-    to_come = np.clip((_BEGAN + ahead) / _RISE_TIME, 0.0, 1.0)
-    future = to_come * (1 + _PASSING * np.expm1(-ahead / _USUAL_LENGTH))
-    # Upsets begin at any time, so a wider span of times is likelier, until they would have passed.
-    prior = (_BEGAN * np.exp(-_BEGAN / _USUAL_LENGTH))[:, 0]
-    prior = _PRIOR * prior / prior.sum() * (_BEGAN[:, 0] < _LONGEST_SHARE * ago[0])
-    return Curves(_SHARE * run.resistance.min() * np.hstack([risen[:, :-1], future]), prior, _SHARE_SD)
+    since_onset = _BEGAN + np.concatenate([run.time - run.hours["time"][-1], run.calendar_days * DAY])
+    risen = np.clip(since_onset / _RISE_TIME, 0.0, 1.0)
+    fading = np.maximum(since_onset - np.maximum(_BEGAN, _RISE_TIME), 0.0) / _USUAL_LENGTH
+    shape = risen**2 * (3 - 2 * risen) * (1 + _PASSING * np.expm1(-fading))
+    prior = (_PRIOR_IF_SEEN if run.passed.any() else _PRIOR) * _CHANCES / _CHANCES.sum()
+    possible = _BEGAN[:, 0] < _LONGEST_SHARE * (run.time[-1] - run.time[0])
+    return Curves(_SHARE * run.resistance[-1] * shape, prior * possible, _SHARE_SD)

@@ -46,7 +46,7 @@ def _state(old: Mapping[str, Any], hour: Mapping[str, Any]) -> dict[str, Any]:
         "hours": _hours(old, hour),
         "earlier_runs": [
             {name: run[name] for name in ("volume", "resistance", "throughput", "whole", "weights")}
-            | {"end": -math.inf, "collapse_load": run["collapse_volume"] * smp}
+            | {"end": -math.inf, "passed": np.zeros(0), "collapse_load": run["collapse_volume"] * smp}
             for run in old["runs"]
         ],
         "start_tmp": float(tmp.mean()) if len(tmp) else math.nan,
