@@ -68,6 +68,14 @@ class Forecaster:
             if readings >= (1 if state.earlier_runs else FORECAST.fewest_readings):
                 self._fit(hour)
 
+    def time_left(self, time: float) -> tuple[Range, float]:
+        """To the TMP or permeability limit, not cut off at the horizon, and to the maximum interval."""
+        state = self.state
+        to_limit = (
+            Range(0.0, 0.0, 0.0) if state.reached else state.outlook.to_limit if state.outlook else Range()
+        )
+        return to_limit, self._limits(time).interval_left
+
     def fan(self) -> Fan:
         """The newest forecast of the day's peak TMP, with no recovery clean. Empty while learning."""
         state, outlook = self.state, self.state.outlook

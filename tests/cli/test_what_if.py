@@ -35,9 +35,7 @@ def test_today_is_the_published_forecast_and_the_answer_holds_the_truth(history,
     future.train.change(flux_lmh=23.0)
 
     assert status == 0
-    assert [today[f"days_to_clean_{name}"] for name in published._fields] == [
-        time / DAY for time in published
-    ]
+    assert [today[f"days_to_clean_{name}"] for name in vars(published)] == [time / DAY for time in published]
     assert changed["flux_lmh"] == pytest.approx(23)
     assert changed["days_to_clean_p10"] < future.days_to_due() < changed["days_to_clean_p90"]
     assert changed["days_to_clean_p50"] < 0.8 * today["days_to_clean_p50"]

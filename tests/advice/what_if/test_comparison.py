@@ -1,19 +1,17 @@
 import functools
 import math
-from dataclasses import replace
 
 import pytest
 
-from foulcast.advice.cycle import CycleAdvisor
 from foulcast.advice.what_if import Changes, compare
 from foulcast.core.errors import InputError
 from foulcast.core.units import DAY, LMH
 from foulcast.forecast.outputs import HORIZON, Range
-from tests.advice.cycle.toy import SPARGING, Toy, by_cake, by_volume, no_fouling, plant_with
+from tests.advice.what_if.toy import CLEAN, LIMIT, SPARGING, Toy, by_cake, by_volume, no_fouling, plant_with
 
 
 def ask(toy, **changes):
-    return compare(toy.plant, toy.advisor, *toy.inputs[-1], Changes(**changes))
+    return compare(toy.plant, toy, Changes(**changes))
 
 
 @functools.cache
@@ -28,7 +26,7 @@ def toy():
 
 
 def test_today_is_the_published_forecast_and_a_tiny_change_stays_beside_it(toy):
-    published = toy.inputs[-1][1].time_to_clean
+    published = toy.forecast.time_to_clean
     assert ask(toy).today.time_to_clean == ask(toy).changed.time_to_clean == published
     assert [*ask(toy, flux=20.001 * LMH).changed.time_to_clean] == pytest.approx([*published], rel=0.002)
 
@@ -82,8 +80,8 @@ def test_settings_far_from_any_seen_are_called_an_extrapolation():
 def test_a_shorter_srt_thins_the_sludge_gradually_and_lengthens_the_run():
     toy = Toy(plant=plant_with('sludge = { srt = "60 d" }')).run(15)
     same, shorter = ask(toy, srt=60 * DAY), ask(toy, srt=30 * DAY)
-    assert same.changed.time_to_clean == same.today.time_to_clean
-    assert 7.5 < shorter.changed.mlts < 14
+    assert [*same.changed.time_to_clean] == pytest.approx([*same.today.time_to_clean])
+    assert 7.5 < shorter.changed.plan.mlts < 14
     assert shorter.changed.time_to_clean.p50 > 1.1 * shorter.today.time_to_clean.p50
 
 
@@ -97,8 +95,6 @@ def test_a_lower_flux_buys_days_when_the_cleaning_is_due():
 
 def test_no_setting_puts_the_cleaning_past_the_maximum_interval():
     toy = Toy(plant=plant_with('max_interval = "30 d"')).run(10)
-    hour, forecast = toy.inputs[-1]
-    toy.inputs[-1] = hour, replace(forecast, time_to_clean=Range(*[20 * DAY] * 3), first_limit="interval")
     assert ask(toy, flux=12 * LMH).changed.time_to_clean == Range(*[20 * DAY] * 3)
     assert ask(toy, flux=20.2 * LMH).changed.time_to_clean.p50 == 20 * DAY
     assert ask(toy, flux=34 * LMH).changed.time_to_clean.p50 < 15 * DAY
@@ -137,6 +133,38 @@ def test_a_question_with_no_answer_says_why(shown, changes, message):
 
 
 def test_with_no_forecast_there_is_nothing_to_compare():
-    plant = plant_with()
     with pytest.raises(InputError, match="no forecast"):
-        compare(plant, CycleAdvisor(plant.trains[0]), None, None, Changes())
+        ask(Toy())
+
+
+def test_a_longer_srt_brings_the_cleaning_forward_through_smp_where_solids_do_not_foul():
+    toy = Toy(by_volume, plant=plant_with('sludge = { srt = "30 d" }')).run(10)
+    longer = ask(toy, srt=60 * DAY)
+    solids_alone = ask(toy, mlts=longer.changed.plan.mlts)
+    assert longer.changed.time_to_clean.p50 < 0.95 * solids_alone.changed.time_to_clean.p50
+    assert "SMP is +" in longer.notes[-1]
+
+
+@pytest.mark.parametrize("days", [2.0, 10.0, math.inf])
+def test_another_maintenance_interval_gives_the_days_that_the_train_then_lasts(days):
+    toy = Toy(by_volume, maintenance_days=5.0).run(22)
+    answer = ask(toy, maintenance_interval=days * DAY).changed.time_to_clean
+    future = toy.but(maintenance_days=days)
+    while future._hour().tmp < LIMIT:
+        pass
+    assert answer.p50 == pytest.approx(future.time - toy.time, rel=0.1)
+
+
+def test_maintenance_cleans_on_a_train_that_has_had_none_are_an_extrapolation(toy):
+    comparison = ask(toy, maintenance_interval=7 * DAY)
+    assert comparison.extrapolated
+    assert comparison.changed.time_to_clean.p50 > 1.3 * comparison.today.time_to_clean.p50
+
+
+def test_costs_are_those_of_the_gas_the_pump_and_one_cleaning_a_run():
+    keys = 'costs = { recovery_clean = 30, sparging_energy = "0.018 kWh/Nm3", pump_efficiency = 0.7 }'
+    toy = Toy(by_volume, plant=plant_with(keys, tail="[costs]\nelectricity = 0.14")).run(15)
+    costs, hourly = ask(toy).today.costs, toy.net_flux * 3600 * 30
+    assert costs.sparging == pytest.approx(0.14 * 0.018 * 0.23 * 30 / hourly, rel=0.01)
+    assert costs.pumping == pytest.approx(0.14 * (toy.average(CLEAN).tmp + LIMIT) / 2 / 0.7 / 3.6e6, rel=0.1)
+    assert costs.cleaning == pytest.approx(30 / (toy.days_left(CLEAN) * 24 * hourly), rel=0.1)

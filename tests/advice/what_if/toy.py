@@ -8,11 +8,14 @@ import numpy as np
 from scipy.integrate import simpson
 from scipy.optimize import brentq
 
-from foulcast.advice.cycle import CycleAdvisor
+from foulcast.advice.operating import Advisor
 from foulcast.config.load import parse_plant
+from foulcast.core.readings import CleaningKind
 from foulcast.core.units import DAY, LMH
-from foulcast.estimators.outputs import Hour, Quality
-from foulcast.forecast.outputs import HORIZON, Forecast, Range
+from foulcast.estimators.ledger import Cleaning, Ledger
+from foulcast.estimators.outputs import Hour
+from foulcast.forecast import Forecaster
+from foulcast.forecast.outputs import HORIZON
 from foulcast.models.robles import VISCOSITY, Operation, Parameters, cycle_average
 
 START = 1736121600.0
@@ -24,7 +27,7 @@ SPARGING = 0.23 / 3600 / 0.02
 BOUNDS = 'cycle = { filtration = ["60 s", "600 s"], relaxation = ["10 s", "80 s"] }'
 
 
-def plant_with(keys=BOUNDS, signals='sparging = "0.23 Nm3/m2/h"'):
+def plant_with(keys=BOUNDS, signals='sparging = "0.23 Nm3/m2/h"', tail=""):
     return parse_plant(
         f"""
         [plant]
@@ -38,6 +41,7 @@ def plant_with(keys=BOUNDS, signals='sparging = "0.23 Nm3/m2/h"'):
         tmp = {{ tag = "tmp", unit = "kPa" }}
         flux = {{ tag = "flux", unit = "LMH" }}
         {signals}
+        {tail}
         """
     )
 
@@ -64,15 +68,16 @@ class Toy:
     mlts: float = 15.0
     sparging: float = SPARGING
     shown: dict = field(default_factory=dict)  # fields of every Hour, in place of the true ones
-    bias: float = 0.0  # s that are counted as filtration, and are relaxation
+    maintenance_days: float = math.inf  # each removes half of the fouling since the last
     fixed: float = CLEAN
     time: float = START
-    run_start: float = START
-    cleanings: int = 0
+    ledger: Ledger = field(default_factory=lambda: Ledger((), START))
+    hour: Hour | None = None
+    forecast: object = None
 
     def __post_init__(self):
-        self.advisor = CycleAdvisor(self.plant.trains[0])
-        self.inputs, self.advice = [], []
+        self.advisor = Advisor(self.plant, self.plant.trains[0])
+        self.forecaster = Forecaster(self.plant.trains[0])
         self.random = np.random.default_rng(0)
 
     @property
@@ -82,10 +87,6 @@ class Toy:
     @property
     def cycle(self):
         return self.filtration, self.relaxation
-
-    @property
-    def advised(self):
-        return self.advice[-1].filtration_time, self.advice[-1].relaxation_time
 
     def set_cycle(self, filtration, relaxation):
         self.flux = self.net_flux * (filtration + relaxation) / filtration
@@ -111,29 +112,30 @@ class Toy:
         vars(other).update(settings)
         return other
 
-    def run_on(self, filtration, relaxation):
-        """The true days of a whole run on a cycle, at the same net production."""
-        other = self.but()
-        other.set_cycle(filtration, relaxation)
-        return other.days_left(CLEAN)
-
     def run(self, days, follow=False):
         for _ in range(round(days * 24)):
-            hour = self._hour()
-            if not self.inputs or len(self.inputs) % 6 == 5:
-                self._left = self.days_left() * DAY
-            times = Range(*(min(self._left * by, HORIZON) for by in (0.8, 1.0, 1.3)))
-            self.inputs.append((hour, Forecast(hour.time, Quality.OK, times)))
-            if advice := self.advisor.update(*self.inputs[-1]):
-                self.advice.append(advice)
-                if follow and self.advised != self.cycle:
-                    self.set_cycle(*self.advised)
+            self.hour = self._hour()
+            self.forecast = self.forecaster.update(self.hour, math.nan)
+            advice = self.advisor.update(self.hour, self.forecast, self.forecaster.fouling)
+            if follow and advice and advice.action != "hold":
+                self.set_cycle(advice.filtration_time, advice.relaxation_time)
         return self
 
+    def _maintain(self):
+        last = self.ledger.cleanings[-1] if self.ledger.cleanings else Cleaning(START, resistance_after=CLEAN)
+        if self.time - last.time >= self.maintenance_days * DAY:
+            before, self.fixed = self.fixed, (self.fixed + last.resistance_after) / 2
+            clean = Cleaning(
+                self.time,
+                kind=CleaningKind.MAINTENANCE,
+                resistance_before=before,
+                resistance_after=self.fixed,
+            )
+            self.ledger = Ledger((*self.ledger.cleanings, clean), START)
+
     def _hour(self):
-        if (average := self.average(self.fixed)).tmp >= LIMIT:
-            self.fixed, self.run_start, self.cleanings = CLEAN, self.time, self.cleanings + 1
-            average = self.average(self.fixed)
+        self._maintain()
+        average = self.average(self.fixed)
         self.fixed += 3600 * self.law(self, average.cake_mass)
         self.time += 3600
         hour = Hour(
@@ -141,19 +143,20 @@ class Toy:
             duration=3600.0,
             readings=3600,
             filtering_readings=3000,
-            run_start=self.run_start,
-            cleanings=self.cleanings,
+            ledger=self.ledger,
             tmp=average.tmp,
             flux=self.flux,
             flux_20=self.flux,
             resistance=average.tmp / VISCOSITY / self.flux,
+            permeability=self.flux / average.tmp,
+            tmp_offset=0.0,
             cake_resistance=average.cake_resistance,
             net_flux=self.net_flux,
             temperature=20.0,
             mlts=self.mlts,
             sparging=self.sparging,
-            filtration_time=self.filtration + self.bias if self.relaxation else math.nan,
-            relaxation_time=self.relaxation - self.bias if self.relaxation else math.nan,
+            filtration_time=self.filtration if self.relaxation else math.nan,
+            relaxation_time=self.relaxation if self.relaxation else math.nan,
             cake_mass=average.cake_mass,
             fixed_resistance=self.fixed * (1 + 0.002 * self.random.normal()),
             membrane_resistance=MEMBRANE,
