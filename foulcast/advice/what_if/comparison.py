@@ -209,7 +209,7 @@ class _Question:
             )
         elif plan.maintenance_interval != today.maintenance_interval and plan.maintenance_interval < inf:
             notes.append(
-                f"Each maintenance clean is taken to remove {100 * self.fouling.maintenance_share:.0f} % of the "
+                f"Each is taken to remove {100 * self.fouling.maintenance_share:.0f} % of the "
                 "fouling since the last, as at today's interval."
             )
         if math.isnan(today.filtration) and not _shows_pauses(self._hour) and self._hour.filtering_readings:
