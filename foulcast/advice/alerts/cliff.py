@@ -15,7 +15,7 @@ def judge_cliff(alerts: Episodes, advisor: Advisor, time: float) -> None:
                 f"By {alerts.when(cliff.time)} the resistance of {alerts.label} had risen "
                 f"{100 * cliff.rise:.0f} % above its trend, within a day and after a change of settings. The "
                 "scouring may no longer keep up with the flux. Go back at once to "
-                f"{advisor.wording.setting(cliff.safe, cliff.failed)}."
+                f"{advisor.reasons.setting(cliff.safe, cliff.failed)}."
             )
             alerts.raise_(KIND, time, CRITICAL, text)
     elif raised and cliff and cliff.outcome == "recovered":

@@ -7,7 +7,6 @@ watch needs none: it holds each hour against earlier ones of the last day that r
 import math
 from dataclasses import replace
 
-from foulcast.advice.operating.observed import mean_of
 from foulcast.advice.operating.search import Bounds
 from foulcast.advice.operating.state import AdvisorState, Cliff, Observed, Setting
 from foulcast.advice.operating.tuning import TUNING
@@ -20,9 +19,11 @@ def watch(state: AdvisorState) -> bool:
     """Take in the newest of the day's hours. True if it has gone over a cliff."""
     hour, running, cliff = state.day[-1], state.running, state.cliff
     if cliff and cliff.outcome == "open":
-        if _rise(state, cliff.before, hour) < _threshold(state, cliff.before) / 2:
+        if state.cleaned_at > cliff.time:
+            cliff.outcome = "unresolved"
+        elif _rise(state, cliff.before, hour) < _threshold(state, cliff.before) / 2:
             cliff.outcome = "recovered"
-        elif not is_past(cliff, running.setting) and hour.time - running.changed_at > TUNING.measuring:
+        elif not way_out(state) and hour.time - running.changed_at > TUNING.measuring:
             cliff.outcome = "unresolved"
         return False
     if cliff and hour.time - cliff.time > TUNING.cliff_memory:
@@ -35,17 +36,23 @@ def watch(state: AdvisorState) -> bool:
     ]
     if safe is None or not alike:
         return False
-    before = mean_of(alike[:_COMPARED_HOURS])
+    before = Observed.mean_of(alike[:_COMPARED_HOURS])
     if (rise := _rise(state, before, hour)) < _threshold(state, before):
         return False
     state.cliff = Cliff(hour.time, running.setting, safe, before, rise)
     return True
 
 
-def is_past(cliff: Cliff, setting: Setting) -> bool:
-    """Whether a setting is nearer to the one that failed than to the safe one, in any lever."""
-    pairs = zip(vars(setting).values(), vars(cliff.failed).values(), vars(cliff.safe).values(), strict=True)
-    return any((value - (failed + safe) / 2) * (failed - safe) > 0 for value, failed, safe in pairs)
+def way_out(state: AdvisorState) -> Setting | None:
+    """The safe setting, while the train has not left the one that failed."""
+    cliff = state.cliff
+    if (
+        cliff is None
+        or cliff.outcome == "recovered"
+        or 1 in cliff.failed.agreement(state.running.setting, cliff.safe)
+    ):
+        return None
+    return cliff.safe
 
 
 def clear_of(cliff: Cliff | None, bounds: Bounds, running: Setting) -> Bounds:

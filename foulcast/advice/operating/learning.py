@@ -13,7 +13,6 @@ import numpy as np
 
 from foulcast.advice.operating.cake import ELASTICITIES, log_settings, log_throughput, model_cake
 from foulcast.advice.operating.mechanisms import WIDE
-from foulcast.advice.operating.observed import plan_of
 from foulcast.advice.operating.state import Learned, Observed, Setting
 from foulcast.advice.operating.tuning import TUNING
 from foulcast.core.belief import Belief, Gate
@@ -74,7 +73,7 @@ def _predict(
     period: Observed,
     setting: Setting,
 ) -> Belief:
-    before, after = plan_of(last, learned.last_setting), plan_of(period, setting)
+    before, after = last.plan(learned.last_setting), period.plan(setting)
     drifted = replace(before, mlts=after.mlts, temperature=after.temperature)
     fixed = np.array([each.resistance - each.cake_resistance for each in (last, period)])
     irreversible = np.array([last.irreversible_resistance, period.irreversible_resistance])
@@ -88,9 +87,10 @@ def _predict(
     cake_change = _bounded(resistance[2, 1] - resistance[0, 0] + correction)
     cake = last.cake_resistance * math.exp(cake_change)
     throughput = log_throughput(after) - log_throughput(before)
+    by_levers = slopes * (np.array(belief.names) != "cake_by_flux")
     causes = belief.vector(
         {
-            "by_cake": _bounded(mass[2, 1] - mass[1, 1]) - throughput,
+            "by_cake": _bounded(mass[2, 1] - mass[1, 1] + by_levers @ belief.mean) - throughput,
             "by_drift": _bounded(mass[1, 1] - mass[0, 0]),
             "by_flux": math.log(after.flux / before.flux),
             "by_ageing": math.log(max(fixed[1], 1.0) / max(fixed[0], 1.0)),
@@ -105,7 +105,7 @@ def _predict(
         belief["resistance"] + cake - last.cake_resistance + (belief["rate"] + rate) * elapsed / 2,
         rate,
     )
-    jacobian[1] = factor * jacobian[1] + rate * causes
+    jacobian[1] = factor * jacobian[1] + rate * (causes + belief["by_cake"] * by_levers)
     jacobian[0] += cake * slopes + (belief.vector({"rate": 1.0}) + jacobian[1]) * elapsed / 2
 
     fading = min(elapsed / TUNING.memory, 1.0)

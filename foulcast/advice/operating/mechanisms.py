@@ -10,11 +10,13 @@ The two exponents of the cake are kept apart because drift is weaker evidence th
 things drift too. They are taken as probably equal, so drift can make a mechanism likely, but never certain.
 """
 
+import functools
 import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
+from foulcast.advice.operating.tuning import TUNING
 from foulcast.core.belief import Belief
 from foulcast.core.readings import Floats
 
@@ -55,11 +57,15 @@ class Mechanisms:
     by_drift_sd: Floats
     chances: Floats
 
-    def likeliest(self) -> Floats:
-        """`chances`, narrowed to the likeliest `by_cake`."""
-        alike = self.by_cake[:, None] == self.by_cake
-        narrowed = self.chances * alike[np.argmax(alike @ self.chances)]
-        return np.asarray(narrowed / narrowed.sum())
+    @functools.cached_property
+    def causes(self) -> dict[str, tuple[float, Floats]]:
+        """Those in question, the likeliest first: each one's chance, and that of its likeliest forms."""
+        alike, causes = self.by_cake[:, None] == self.by_cake, {}
+        for cause, among in (("the cake", self.by_cake > 0.5), ("throughput", self.by_cake < 0.5)):
+            if (chance := float(self.chances @ among)) >= TUNING.in_question:
+                narrowed = self.chances * alike[np.argmax(alike @ self.chances * among)]
+                causes[cause] = chance, narrowed / narrowed.sum()
+        return dict(sorted(causes.items(), key=lambda cause: -cause[1][0]))
 
 
 def believed(belief: Belief) -> Mechanisms:

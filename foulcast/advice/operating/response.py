@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from foulcast.advice.operating.cake import ELASTICITIES, log_settings, log_throughput, model_cake
 from foulcast.advice.operating.learning import PRIOR
@@ -31,14 +32,15 @@ class ResponseModel:
         self.fouling, self._parameters = fouling, fouling.parameters(train)
         self.mechanisms = mechanisms = believed(belief)
         self.chances = np.repeat(mechanisms.chances, 2) / 2
-        self.likeliest = np.repeat(mechanisms.likeliest(), 2) / 2
+        self.causes = {cause: np.repeat(chances, 2) / 2 for cause, (_, chances) in mechanisms.causes.items()}
         states = [belief.names.index(name) for name in ELASTICITIES]
         self._elasticities, self._covariance = belief.mean[states], belief.covariance[np.ix_(states, states)]
         # In the model, fouling hinders the scouring. Where the train has not shown that, it stays as today.
         self._hindrance = min(max(float(mechanisms.by_drift @ mechanisms.chances), 0.0), 1.0)
         self._levels, self._fixed = self._find_levels()
 
-    def of(self, plans: Sequence[Plan]) -> Response:
+    def of(self, plans: Sequence[Plan], wanted: NDArray[np.bool_] | slice = slice(None)) -> Response:
+        """Under the `wanted` hypotheses."""
         today, mechanisms = self.fouling.plan, self.mechanisms
         plans = [today, *plans]
         mass = self._cake([plan.operation() for plan in plans], self._fixed)[0]
@@ -58,7 +60,10 @@ class ResponseModel:
         variance = (moves @ self._covariance * moves).sum(axis=1)[:, None] + (TUNING.cake_error * change) ** 2
         change = change[:, None, None] + np.sqrt(variance)[:, None, None] * _SIGNS[:, None]
         added = self.fouling.cake_scale * np.exp(cake[0]) * np.expm1(np.minimum(change, _MOST_PACE))
-        by_settings = (mass - mass[0] - by_drift)[:, None, None] - throughput
+        by_levers = moves[:, :-1]  # the flux's elasticity also holds errors of the sensors, so it is left out
+        spread = np.sqrt((by_levers @ self._covariance[:-1, :-1] * by_levers).sum(axis=1))
+        correction = (by_levers @ self._elasticities[:-1])[:, None] + spread[:, None] * _SIGNS
+        by_settings = (mass - mass[0] - by_drift)[:, None, None] + correction[:, None, :, None] - throughput
         drift_exponent = mechanisms.by_drift[:, None] + mechanisms.by_drift_sd[:, None] * _SIGNS
         pace = (
             throughput
@@ -69,9 +74,9 @@ class ResponseModel:
         shape = (len(plans), len(self.chances), len(self._levels))
         return Response(
             resistance=self._levels,
-            pace=np.exp(pace.clip(-_MOST_PACE, _MOST_PACE)).reshape(shape)[1:],
-            cake=np.broadcast_to(added, pace.shape).reshape(shape)[1:],
-            chances=self.chances,
+            pace=np.exp(pace.reshape(shape)[1:, wanted].clip(-_MOST_PACE, _MOST_PACE)),
+            cake=np.broadcast_to(added, pace.shape).reshape(shape)[1:, wanted],
+            chances=self.chances[wanted],
         )
 
     def _cake(self, operations: Sequence[Operation], fixed: Floats) -> tuple[Floats, Floats]:

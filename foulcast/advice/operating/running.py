@@ -31,19 +31,10 @@ def follow(running: Running, hour: Hour) -> bool:
         return False
     if hour.time - running.changed_at > TUNING.cycle_shows:  # else it is the same change, still showing
         running.previous = before
-        running.origin = (running.origin if _as_advised(running, before) else None) or before
+        followed = 1 in before.agreement(running.setting, running.advised or before)
+        running.origin = (running.origin if followed else None) or before
     running.changed_at = hour.time
     return True
-
-
-def _as_advised(running: Running, before: Setting) -> bool:
-    """Whether the change went the way of the advice in any lever, even if part of it was left."""
-    advised, now = running.advised or before, running.setting
-    return (
-        (advised.filtration - before.filtration) * (now.filtration - before.filtration) > 0
-        or (advised.relaxation - before.relaxation) * (now.relaxation - before.relaxation) > 0
-        or (advised.sparging - before.sparging) * (now.sparging - before.sparging) > 0
-    )
 
 
 def _follow_cycle(running: Running, hour: Hour) -> bool:

@@ -1,12 +1,14 @@
 """What the operating advice keeps between readings. Everything is in SI."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from math import inf, isfinite, nan
+from math import inf, isfinite, log2, nan
 
 from foulcast.advice.operating.tuning import TUNING
 from foulcast.advice.outputs import Advice
 from foulcast.core.belief import Belief
 from foulcast.core.rescaling import Rescaling
+from foulcast.forecast.plan import Plan
 
 LEVERS = ("filtration", "relaxation", "sparging")
 
@@ -22,6 +24,24 @@ class Setting:
     @property
     def has_cycle(self) -> bool:
         return isfinite(self.filtration)
+
+    def put_in(self, plan: Plan, flux: float) -> Plan:
+        filtration = self.filtration if self.has_cycle else nan
+        return replace(
+            plan, flux=flux, filtration=filtration, relaxation=self.relaxation, sparging=self.sparging
+        )
+
+    def doublings(self, other: "Setting") -> float:
+        """How far away another setting is."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return sum(abs(log2(own / value)) for own, value in pairs if own != value and own * value > 0)
+
+    def agreement(self, one: "Setting", other: "Setting") -> list[int]:
+        """For each lever: 1 if both lie on the same side of this, -1 if on opposite sides, else 0."""
+        triples = zip(*(vars(each).values() for each in (self, one, other)), strict=True)
+        return [
+            0 if own in pair else 1 if (pair[0] > own) == (pair[1] > own) else -1 for own, *pair in triples
+        ]
 
 
 @dataclass
@@ -60,6 +80,26 @@ class Observed:
     resistance: float  # total, as measured
     cake_resistance: float
     irreversible_resistance: float
+
+    @classmethod
+    def mean_of(cls, hours: Sequence["Observed"]) -> "Observed":
+        return cls(
+            *(
+                sum(values) / len(hours)
+                for values in zip(*(vars(hour).values() for hour in hours), strict=True)
+            )
+        )
+
+    def plan(self, setting: Setting) -> Plan:
+        """The train as it was run then, without any pattern."""
+        plan = Plan(
+            self.flux,
+            backwash=self.backwash,
+            backwash_flux=self.backwash_flux,
+            mlts=self.mlts,
+            temperature=self.temperature,
+        )
+        return replace(setting, sparging=self.sparging).put_in(plan, self.flux)
 
     def rescaled(self, change: Rescaling) -> "Observed":
         fluxes = {name: getattr(self, name) * change.flux for name in ("flux", "net_flux", "backwash_flux")}
@@ -101,7 +141,7 @@ class AdvisorState:
     running: Running = field(default_factory=Running)
     learned: Learned = field(default_factory=Learned)
     cliff: Cliff | None = None
-    best: Setting | None = None  # where the next search starts
+    best: dict[str, Setting] = field(default_factory=dict)  # by cause of fouling, the likeliest first
     advised_at: float = -inf
     advice: Advice | None = None  # the last that was worked out; it stands for a day, if its basis does
     basis: str = ""

@@ -48,6 +48,8 @@ class Tuning:
     most_unlucky_loss: float = 0.07
     most_present_loss: float = 0.02  # of a run, by bringing the coming cleaning forward
     return_chance: float = 0.6  # of a gain, for going back; above a half, or advice would go to and fro
+    telling: float = 0.15  # the log ratio of two causes' runs at which a trial half tells them apart
+    in_question: float = 0.1  # the least chance of a cause that is worth a trial
     steadiness: float = 0.5  # a step stands while it gains this share of what the best would
 
     # The cliff: within a day, the cake doubles
