@@ -10,8 +10,7 @@ import polars as pl
 
 from foulcast.config.files import DateOrder
 from foulcast.connectors.files import words
-from foulcast.connectors.files.cells import Kind
-from foulcast.connectors.files.header import Column, spellings, wanted_name
+from foulcast.connectors.files.header import Column, Kind, spellings, wanted_name
 from foulcast.connectors.files.stamps import DAY, HOUR, LOCAL, MINUTE, Stamps, read_stamps
 from foulcast.connectors.files.table import column
 from foulcast.connectors.files.units import split_unit
@@ -208,8 +207,9 @@ def _calendar_clock(columns: Sequence[Column]) -> list[Clock]:
 
 def _elapsed_clock(columns: Sequence[Column]) -> list[Clock]:
     for each in columns:
-        named = [*words.tokens(spellings(each.heading)[1])]
-        stated = [words.bare(split_unit(text)[1] or text) for text in each.headings]
+        heading = "Time (s)" if each.heading == "X_Value" else each.heading  # LabVIEW's
+        named = [*words.tokens(spellings(heading)[1])]
+        stated = [words.bare(split_unit(text)[1] or text) for text in (heading, *each.others)]
         units = [_ELAPSED_UNITS[word] for word in (*stated, *named[::-1]) if word in _ELAPSED_UNITS]
         counts = each.kind in (Kind.NUMBER, Kind.TIME_NUMBER)
         if (

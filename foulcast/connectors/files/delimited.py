@@ -4,14 +4,16 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
 
 from foulcast.connectors.files import table
-from foulcast.connectors.files.cells import Kind, kind_of
 from foulcast.connectors.files.encoding import decoder
-from foulcast.connectors.files.header import is_data
+from foulcast.connectors.files.header import Kind, is_data, kind_of
+from foulcast.connectors.files.spaced import Spaced
 from foulcast.core.errors import InputError
 
 _SEPARATORS = "\t;,|"
@@ -22,36 +24,51 @@ _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.I)
 Chunks = Iterable[tuple[bytes, float]]
 
 
-def separator_of(head: str) -> str:
-    """The one that a `sep=` line declares, or else the one that leaves most text in numbers and times."""
-    text = head.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    if (declared := _DECLARATION.match(text)) and declared[1] in _SEPARATORS:
-        return declared[1]
-    lines = [line[:2000] for line in text.split("\n")]
-    sample = lines[:_SAMPLED_LINES] + lines[_SAMPLED_LINES:][-_SAMPLED_LINES:]
+@dataclass(frozen=True)
+class Form:
+    """How a text file is split. If `spaced`, tabs are first put between its cells."""
 
-    def score(separator: str) -> tuple[int, int]:
-        rows = [_split(line, separator) for line in sample if separator in line]
-        cells = [cell.strip() for row in rows if len(row) > 1 for cell in row]
-        return sum(len(cell) for cell in cells if kind_of(cell) is not Kind.TEXT), len(cells)
+    encoding: str
+    separator: str
+    header_width: int  # with its empty cells
+    spaced: Spaced | None
 
-    return max(_SEPARATORS, key=score)
+    @classmethod
+    def of(cls, head: str, encoding: str) -> Self:
+        """The separator that a `sep=` line declares, or else that leaves most text in numbers and times."""
+        text = head.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+        lines = [line for line in text.split("\n") if line.strip(f"{_SEPARATORS} ")]
+        sample = [line[:2000] for line in lines[:_SAMPLED_LINES] + lines[_SAMPLED_LINES:][-_SAMPLED_LINES:]]
+
+        def score(rows: Iterable[list[str]]) -> tuple[bool, int, int]:
+            cells = [cell.strip() for row in rows if len(row) > 1 for cell in row]
+            kinds = list(map(kind_of, cells))
+            size = sum(len(cell) for cell, kind in zip(cells, kinds, strict=True) if kind is not Kind.TEXT)
+            return Kind.DATE in kinds, size, len(cells)
+
+        scores = {each: score(_split(line, each) for line in sample) for each in _SEPARATORS}
+        separator, spaced = max(scores, key=lambda each: scores[each][1:]), None
+        if (declared := _DECLARATION.match(text)) and declared[1] in _SEPARATORS:
+            separator = declared[1]
+        elif scores[separator][1] < sum(map(len, sample)) / 2:
+            candidate = Spaced.of(sample)
+            found = score(candidate.with_tabs(line).split("\t") for line in sample)
+            if found[1] > 2 * scores[separator][1] and found[0] >= scores[separator][0]:
+                separator, spaced = "\t", candidate
+        rows = (_split(line, separator) for line in lines[:_SAMPLED_LINES])
+        width = max((len(row) for row in rows if not is_data(tuple(map(str.strip, row)))), default=0)
+        return cls(encoding, separator, width, spaced)
 
 
-def header_width(head: str, separator: str) -> int:
-    rows = (_split(line, separator) for line in head.splitlines()[:_SAMPLED_LINES])
-    return max((len(row) for row in rows if not is_data(tuple(map(str.strip, row)))), default=0)
-
-
-def blocks(
-    name: str, chunks: Chunks, encoding: str, separator: str, shortcut: table.Shortcut
-) -> Iterator[tuple[pl.DataFrame, float]]:
-    line, last_line = 1, b""
-    for text, done in _whole_lines(name, _as_utf8(chunks, encoding)):
+def blocks(name: str, chunks: Chunks, form: Form, shortcut: table.Shortcut) -> table.Blocks:
+    line, last_line, separator = 1, b"", form.separator
+    for text, done in _whole_lines(name, _as_utf8(chunks, form.encoding)):
+        if form.spaced:
+            text = "\n".join(map(form.spaced.with_tabs, text.decode().split("\n"))).encode()
         if text.endswith(b"\n"):
             height = _count(text, "\n")
-            plain = _plain_frame(text, separator, height, shortcut) if shortcut.columns else None
-            frames = _frames(name, text, separator, line) if plain is None else [table.numbered(plain, line)]
+            plain = _plain_frame(text, separator, height, line, shortcut) if shortcut.numbers else None
+            frames = _frames(name, text, separator, line) if plain is None else [plain]
             yield from ((frame, done) for frame in frames)
             line += height
             last_line = text[text.rfind(b"\n", 0, -1) + 1 :]
@@ -65,26 +82,31 @@ def _count(text: bytes, letter: str) -> int:
     return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord(letter)))  # faster than bytes.count
 
 
-def _plain_frame(text: bytes, separator: str, height: int, shortcut: table.Shortcut) -> pl.DataFrame | None:
-    """The block with the shortcut's columns as numbers; None if any row or cell is out of the ordinary."""
-    width = text.count(separator.encode(), 0, text.find(b"\n")) + 1
-    if b'"' in text or width * height > 2 * table.BLOCK_CELLS:
+def _plain_frame(
+    text: bytes, separator: str, height: int, line: int, shortcut: table.Shortcut
+) -> pl.DataFrame | None:
+    """The block's used columns, some as numbers; None if any row or cell is out of the ordinary."""
+    width, used = text.count(separator.encode(), 0, text.find(b"\n")) + 1, sorted(shortcut.used)
+    if b'"' in text or used[-1] >= width or len(used) * height > 2 * table.BLOCK_CELLS:
         return None
-    schema = {str(index): pl.Float64 if index in shortcut.columns else pl.String for index in range(width)}
-    comma = shortcut.mark == ","
+    schema = {str(index): pl.Float64 if index in shortcut.numbers else pl.String for index in range(width)}
+    whole = width <= 2 * len(used) or _count(text, separator) != (width - 1) * height
+    options: dict[str, Any] = {
+        "separator": separator,
+        "decimal_comma": shortcut.mark == ",",
+        "quote_char": None,
+    }
     try:
-        cells = pl.read_csv(
-            text, has_header=False, schema=schema, separator=separator, quote_char=None, decimal_comma=comma
-        )
+        cells = pl.read_csv(text, has_header=False, schema=schema, columns=None if whole else used, **options)
     except (pl.exceptions.PolarsError, OSError):
         return None
-    if comma:  # polars would take a thousands point for a decimal one, so every point must be in the text
-        points = sum(
-            each.str.count_matches(".", literal=True).sum() for each in cells if each.dtype == pl.String
-        )
-        if points != _count(text, "."):
+    if shortcut.mark == ",":  # polars would take a thousands point for a decimal one
+        texts = (each for each in cells if each.dtype == pl.String)
+        if sum(each.str.count_matches(".", literal=True).sum() for each in texts) != _count(text, "."):
             return None
-    return cells if cells.height == height else None
+    if not whole and cells.select(pl.all_horizontal(pl.col(pl.Float64).is_null()).any()).item():
+        return None  # such a row may be another header
+    return table.numbered(cells, line, () if whole else used) if cells.height == height else None
 
 
 def _is_cut(unfinished: str, before: str, separator: str) -> bool:
@@ -172,22 +194,19 @@ def _frame(text: bytes, separator: str, width: int, height: int, line: int) -> p
                 return table.numbered(cells.select(pl.all().replace("", None)) if quoted else cells, line)
         except pl.exceptions.PolarsError:
             pass
-    return _frame_by_line(text.decode(), separator, width, line)
+    return _frame_by_line(text.decode(), separator, line)
 
 
-def _frame_by_line(text: str, separator: str, width: int, first_line: int) -> pl.DataFrame:
+def _frame_by_line(text: str, separator: str, first_line: int) -> pl.DataFrame:
     """The slow way, for cells that hold line breaks, and for stray quotes."""
     lines = text.split("\n")[:-1]
     numbers, rows, index = [], [], 0
     while index < len(lines):
         cells, length = _record(lines[index : index + _LINES_IN_A_CELL], separator)
         numbers.append(first_line + index)
-        rows.append([cell or None for cell in cells])
+        rows.append(cells or [""])
         index += length
-    width = max(width, *map(len, rows))
-    padded = [row + [None] * (width - len(row)) for row in rows]
-    frame = pl.DataFrame(padded, schema={str(index): pl.String for index in range(width)}, orient="row")
-    return table.numbered(frame, 0).with_columns(pl.Series(table.LINE, numbers, pl.Int64))
+    return table.frame_of(rows, numbers)
 
 
 def _record(lines: list[str], separator: str) -> tuple[list[str], int]:

@@ -19,7 +19,7 @@ from foulcast.connectors.files.table import Table, column
 from foulcast.core.errors import InputError
 
 _MIDNIGHT_GAP = 2 * HOUR  # rows this close on either side of midnight are on successive days
-_SAMPLED_CELLS = 20_000  # looked at first for the decimal mark
+_SAMPLED_ROWS = 2000  # looked at first for the decimal mark
 
 _Answer = TypeVar("_Answer")
 
@@ -148,9 +148,9 @@ class Evidence:
             return mark
         if cells.dtype != pl.String:
             return "."
-        mark = _shown_mark(piece)
+        open_cells = cells.str.contains(numbers.two_ways()).fill_null(False)
+        mark = _shown_mark(piece) if open_cells.any() else _proven_mark(cells.head(_SAMPLED_ROWS))
         if mark is None:
-            open_cells = cells.str.contains(numbers.two_ways()).fill_null(False)
             if not open_cells.any():
                 return "."
             row = int(open_cells.arg_true()[0])
@@ -212,7 +212,7 @@ class Evidence:
     def _find_codes(self, table: Table) -> frozenset[str]:
         codes: set[str] = set()
         for piece in self._pieces(table):
-            for rows, found in series_in(piece, ()):
+            for rows, found in series_in(piece, (), {}):
                 timed = np.arange(len(piece.timed))[rows][piece.timed[rows]]
                 for index in {each.quality.index for _, each in found if each.quality}:
                     cells = column(piece.frame, index).gather(timed).unique().sort().head(1000)
@@ -290,13 +290,12 @@ def _orders_across_midnight(stamps: Stamps) -> set[DateOrder]:
 
 
 def _shown_mark(piece: Piece) -> str | None:
-    """The decimal mark that more of a piece's numbers prove."""
-    indices = [index for each in piece.layout.values if each.numeric for index in each.columns]
-    timed = pl.Series(piece.timed)
-    for rows in (_SAMPLED_CELLS // max(len(indices), 1) + 1, piece.frame.height):
-        columns = [column(piece.frame.head(rows), index).filter(timed.head(rows)) for index in indices]
-        cells = pl.concat([pl.Series(dtype=pl.String), *columns])
-        point, comma = (cells.str.contains(numbers.proves(mark)).sum() for mark in ".,")
-        if point != comma:
-            return "." if point > comma else ","
-    return None
+    columns = [column(piece.frame, at) for each in piece.layout.values if each.numeric for at in each.columns]
+    cells = pl.concat([pl.Series(dtype=pl.String), *columns])
+    return _proven_mark(cells.filter(np.tile(piece.timed, len(columns))))
+
+
+def _proven_mark(cells: pl.Series) -> str | None:
+    """The decimal mark that more of these numbers prove."""
+    point, comma = (cells.str.contains(numbers.proves(mark)).sum() for mark in ".,")
+    return None if point == comma else "." if point > comma else ","

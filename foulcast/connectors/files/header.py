@@ -1,21 +1,54 @@
-"""The rows above a table's data, and what they say of each column."""
+"""What cells look like, which rows are data, and what the rows above them say of each column."""
 
+import enum
+import functools
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from foulcast.connectors.files import words
-from foulcast.connectors.files.cells import Kind, kind_of
+from foulcast.connectors.files.patterns import pattern_of, shape_of
+from foulcast.connectors.files.stamps import is_time_number
 from foulcast.connectors.files.units import is_unit, split_unit
 
 Row = tuple[str, ...]
 
 _ANNOTATIONS = ("#group", "#datatype", "#default")  # InfluxDB's
 _VALUE_SUFFIX = re.compile(r"(.+?)[\s._:/-]+(?:value ?y|value|val|wert|valor|valeur)", re.I)
+_JUDGED_CELLS = 50_000  # of a table, to tell what its columns hold; so very wide ones cost little
+_NUMBER = re.compile(r"[-+−(]?(?:\d[\d.,'’\s]*|[.,]\d+)(?:[eE][-+]?\d+)?[-)%]?")
+_PACKED_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d")
 
 
-@dataclass(frozen=True)
+class Kind(enum.Enum):
+    EMPTY = enum.auto()
+    TEXT = enum.auto()
+    NUMBER = enum.auto()
+    TIME_NUMBER = enum.auto()  # a number that may be a Unix time, a spreadsheet date or 20250217
+    DATE = enum.auto()  # with or without a time of day
+    CLOCK = enum.auto()
+
+
+@functools.lru_cache(maxsize=65536)
+def kind_of(cell: str) -> Kind:
+    if not cell:
+        return Kind.EMPTY
+    pattern = pattern_of(shape_of(cell))
+    if pattern is None:
+        state = words.bare(cell) in words.TRUE or words.bare(cell) in words.FALSE
+        number = _NUMBER.match(cell)
+        is_number = number and (number.end() == len(cell) or is_unit(cell[number.end() :].strip()))
+        return Kind.NUMBER if state or is_number else Kind.TEXT
+    if pattern.number:
+        digits = cell.strip().strip("='\"#").replace(pattern.thousands, "").replace(",", ".")
+        return Kind.TIME_NUMBER if is_time_number(float(digits)) else Kind.NUMBER
+    if cell.isdigit():
+        return Kind.TIME_NUMBER if _PACKED_DATE.match(cell) else Kind.NUMBER
+    return Kind.DATE if pattern.dated else Kind.CLOCK
+
+
+@dataclass(frozen=True, eq=False)
 class Column:
     """`heading` is its cell in the main header row, `others` those above and below, `cells` some data."""
 
@@ -30,13 +63,16 @@ class Column:
     def headings(self) -> tuple[str, ...]:
         return (self.heading, *self.others) if self.heading else self.others
 
+    @functools.cached_property
+    def _words(self) -> list[str]:
+        return [words.bare(split_unit(each)[0]) for each in self.headings]
+
     def rank(self, vocabulary: Sequence[str]) -> int | None:
         """Where one of its headings stands in a list of words."""
-        found = [words.bare(split_unit(each)[0]) for each in self.headings]
-        return min((vocabulary.index(word) for word in found if word in vocabulary), default=None)
+        return min((vocabulary.index(word) for word in self._words if word in vocabulary), default=None)
 
     def is_called(self, vocabulary: Collection[str]) -> bool:
-        return self.rank(tuple(vocabulary)) is not None
+        return any(word in vocabulary for word in self._words)
 
 
 @dataclass(frozen=True)
@@ -58,7 +94,8 @@ def wanted_name(heading: str, tags: Collection[str]) -> str | None:
 
 
 def is_data(row: Row) -> bool:
-    filled = [cell for cell in row if cell]
+    filled = list(filter(None, row))
+    del filled[100:-10]
     if not filled or row[0].startswith(_ANNOTATIONS):
         return False
     if len(filled) == 1:  # a time at which nothing was logged
@@ -91,7 +128,8 @@ def read_header(above: list[Row], data: list[Row], tags: Collection[str]) -> Hea
         stated += [unit for row in others if (unit := split_unit(row[index])[1]) and is_unit(unit)]
         units = sorted(filter(None, stated), key=lambda unit: not is_unit(unit))
         stack = tuple(row[index] for row in others if row[index])
-        columns.append(Column(index, main[index], stack, next(iter(units), None), cells, _kind(cells)))
+        kind = _kind(list(filter(None, cells))[: _JUDGED_CELLS // len(by_column)])
+        columns.append(Column(index, main[index], stack, next(iter(units), None), cells, kind))
     return Header(main, tuple(above), tuple(columns))
 
 
@@ -133,7 +171,7 @@ def _unit(cell: str) -> str | None:
 
 def _kind(cells: Sequence[str]) -> Kind:
     """The commonest kind, with words for a missing reading not outvoting the readings."""
-    kinds = Counter(kind_of(cell) for cell in cells if cell)
+    kinds = Counter(map(kind_of, cells))
     if not kinds:
         return Kind.EMPTY
     if kinds[Kind.TEXT] < 0.9 * kinds.total():

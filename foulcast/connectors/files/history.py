@@ -12,6 +12,7 @@ from foulcast.config.plant import Plant
 from foulcast.connectors.files import strays
 from foulcast.connectors.files.matching import Matcher
 from foulcast.connectors.files.reader import Reader
+from foulcast.connectors.files.samples import Census
 from foulcast.connectors.files.series import Series
 from foulcast.connectors.files.sources import Paths
 from foulcast.connectors.files.spool import Spool
@@ -71,18 +72,24 @@ class History:
     def _read(self, spool: Spool) -> None:
         plant, summary = self._plant, self.summary
         matcher = Matcher(plant, summary)
-        reader = Reader(self._paths, plant.files, plant.zone, matcher.sought, matcher.select, summary)
+        reader = Reader(self._paths, plant.files, plant.zone, matcher.sought, summary)
         days: dict[str, dict[tuple[str, ...], Integers]] = {}
         bad: dict[Series, list[Integers]] = {}
-        for run in reader.runs(lambda done: self._progress(_READING_SHARE * done)):
+        census = Census[str]()
+        for run in reader.runs(matcher.select, lambda done: self._progress(_READING_SHARE * done)):
             for series, good in zip(run.series, run.values, strict=True):
                 if series.rates is not None:
                     bad.setdefault(series, []).append(run.time[good == 0])
             if (columns := matcher.columns(run)) and len(run.time):
-                spool.add(run.file, run.time, run.line, columns)
-                known = days.setdefault(run.file, {})
+                spool.add(run.table.name, run.time, run.line, columns)
+                for channel, values in columns.items() if len(reader.tables) > 1 else ():
+                    census.add(run.table, channel, run.time, values)
+                known = days.setdefault(run.table.name, {})
                 known[*columns,] = strays.add_days(known.get((*columns,)), run.time, run.line)
         matcher.check_all_found()
+        matcher.check_words(reader.words)
+        for channel, samples in census.series().items():
+            matcher.check_one_series(channel, samples)
         for series, times in bad.items():
             flagged = functools.partial(_at, np.concatenate(times))
             self._skip(BAD_QUALITY, spool.withdraw(matcher.rated_by(series), None, flagged), reader.zone)

@@ -1,14 +1,23 @@
 """Finds the table among a file's first rows, and what each of its columns is for."""
 
+import bisect
 import itertools
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from foulcast.connectors.files import words
-from foulcast.connectors.files.cells import Kind
 from foulcast.connectors.files.clocks import Clock, belongs_to_next, find_clocks
-from foulcast.connectors.files.header import Column, Header, Row, is_data, read_header, spellings, wanted_name
+from foulcast.connectors.files.header import (
+    Column,
+    Header,
+    Kind,
+    Row,
+    is_data,
+    read_header,
+    spellings,
+    wanted_name,
+)
 from foulcast.connectors.files.names import is_generic, tag_in_title, tag_names
 from foulcast.connectors.files.quality import is_verdict, rated
 
@@ -17,18 +26,27 @@ HEADER_ROWS = 12  # looked at above the data
 SAMPLED_ROWS = 60  # of data, to tell what each column holds
 
 _NUMERIC = (Kind.NUMBER, Kind.TIME_NUMBER)
-_TYPED_VALUES = ("floatvalue", "realvalue", "doublevalue", "intvalue", "boolvalue")
+_TYPED_VALUES = ("floatvalue", "realvalue", "doublevalue", "intvalue", "boolvalue", "stringvalue")
 _INFLUX_OWN = ("", "result", "table", "_start", "_stop")
 _TIMES_IN_UTC = re.compile(r"(time ?zone|zeitzone|times? (are )?in)\W*(utc|gmt)\W*$")
 
 
 @dataclass(frozen=True)
 class Sought:
-    """What the plant file asks for, which also helps to find the header. Tags and labels are folded."""
+    """What the plant file asks for, which also helps to find the header. Tags and labels are folded.
+
+    `words` has the codes of the words that each mode tag is known to hold.
+    """
 
     tags: frozenset[str] = frozenset()
     labels: frozenset[str] = frozenset()
+    words: dict[str, Collection[float]] = field(default_factory=dict)
     time_column: str | None = None
+
+    def words_of(self, tag: str) -> Collection[float] | None:
+        """None if it holds no words. With no plant file, its name tells."""
+        named = not self.tags and not words.MODE.isdisjoint(words.tokens(tag))
+        return self.words.get(words.fold(tag), () if named else None)
 
 
 @dataclass(frozen=True)
@@ -45,7 +63,10 @@ class Values:
 
 @dataclass(frozen=True)
 class Layout:
-    """`labels` are the columns that single out a series. If `titled`, the main header row names no tag."""
+    """`labels` are the columns that single out a series. If `titled`, the main header row names no tag.
+
+    `zero` is the time from which a clock counts, where the file gives it.
+    """
 
     header: Header
     clocks: tuple[Clock, ...]
@@ -56,6 +77,12 @@ class Layout:
     labels: dict[str, int] = field(default_factory=dict)
     titled: bool = False
     notes: tuple[str, ...] = ()
+    zero: str | None = None
+
+    @property
+    def keys(self) -> list[int]:
+        """The columns that say which series a row is of."""
+        return [index for index in (self.tag, self.unit, *self.labels.values()) if index is not None]
 
 
 def layouts(rows: list[Row], sought: Sought, titles: Sequence[str]) -> Iterator[tuple[int, Layout | None]]:
@@ -153,10 +180,13 @@ def _long(header: Header, clocks: list[Clock], rest: list[Column], sought: Sough
 
 
 def _labels(header: Header, columns: Sequence[Column], sought: Sought, any_kind: bool) -> dict[str, int]:
-    """InfluxDB's measurement and tags, and any column that a signal's `where` names."""
+    """InfluxDB's measurement and tags, a column that names trains, and any that a signal's `where` names."""
     named = {each.heading: each for each in columns}
     labels = {
-        words.fold(name): each.index for name, each in named.items() if words.fold(name) in sought.labels
+        key: each.index
+        for name, each in named.items()
+        if (key := words.fold(name)) in sought.labels
+        or (_names_trains(each) and not wanted_name(name, sought.tags))
     }
     version_1 = header.main[:2] in (("name", "time"), ("name", "tags"))
     measurement = named.get(MEASUREMENT) or named.get("iox::measurement") or (version_1 and named.get("name"))
@@ -167,6 +197,19 @@ def _labels(header: Header, columns: Sequence[Column], sought: Sought, any_kind:
             if is_label and name not in _INFLUX_OWN and words.fold(name) not in sought.tags:
                 labels[MEASUREMENT if each is measurement else words.fold(name)] = each.index
     return labels
+
+
+def _names_trains(column: Column) -> bool:
+    """By its heading, such as "Reactor no.", or by its cells, such as "R1" and "Train B"."""
+    name = re.sub(r"(id|no|nr|number|name)$", "", words.bare(column.heading))
+    if name in words.TRAIN or (name == "unit" and column.kind is Kind.NUMBER):
+        return column.kind is Kind.TEXT or all(
+            len(cell) <= 3 and cell.isdigit() for cell in column.cells if cell
+        )
+    if column.kind is not Kind.TEXT or not column.heading:
+        return False
+    found = [re.fullmatch(r"(\w+?)\W*(\d\d?|\b[a-h])", words.fold(cell)) for cell in set(column.cells) - {""}]
+    return all(match and match[1].rstrip("_") in {*words.TRAIN, "t", "r", "unit"} for match in found)
 
 
 def _wide(
@@ -184,7 +227,9 @@ def _wide(
     taken.update(labels.values())
     if labels.get(MEASUREMENT) is not None:
         rest = [each for each in rest if each.heading not in _INFLUX_OWN]
-    unit = next((each for each in _best(rest, words.UNIT) if each.kind is Kind.TEXT), None)
+    unit = next(
+        (each for each in _best(rest, words.UNIT) if each.kind is Kind.TEXT and each.index not in taken), None
+    )
     rest = [each for each in rest if each.index not in taken and each is not unit]
     names = tag_names(header, rest, sought.tags)
     numeric = [each for each in rest if each.kind in _NUMERIC]
@@ -194,8 +239,9 @@ def _wide(
     used = _clocks_in_use(clocks, header, rest)
     trailing = len(used) > 1 and used[-1].place > rest[-1].index and used[0].place > rest[0].index
     values = []
+    places = sorted(clock.place for clock in used)
     for each in rest:
-        clock = sum(clock.place < each.index for clock in used) - (not trailing)
+        clock = bisect.bisect(places, each.index) - (not trailing)
         name, quality = names[each.index], qualities.get(each.index)
         if name:
             values.append(
@@ -243,7 +289,8 @@ def _clocks_in_use(clocks: list[Clock], header: Header, values: Sequence[Column]
     """One clock for each run of value columns. A date that only remarks on a row, as "Last wash", is none."""
     if len(clocks) == 1:
         return clocks
-    runs = itertools.groupby(clocks, lambda clock: sum(each.index < clock.place for each in values))
+    places = [each.index for each in values]
+    runs = itertools.groupby(clocks, lambda clock: bisect.bisect(places, clock.place))
     used: list[Clock] = []
     for position, (before, run) in enumerate(runs):
         clock = _main_clock(list(run), header)

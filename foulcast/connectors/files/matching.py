@@ -2,6 +2,8 @@
 
 import difflib
 import itertools
+import re
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -10,16 +12,18 @@ from foulcast.config.fields import suggest
 from foulcast.config.plant import Plant
 from foulcast.config.signals import Signal
 from foulcast.connectors.files.layout import MEASUREMENT, Sought
+from foulcast.connectors.files.samples import Sample
 from foulcast.connectors.files.series import Labels, Run, Series
 from foulcast.connectors.files.summary import Summary
-from foulcast.connectors.files.table import Table
-from foulcast.connectors.files.units import contradicts, is_unit
+from foulcast.connectors.files.table import Table, stem
+from foulcast.connectors.files.units import contradicts, in_unit, is_unit, same_kind
 from foulcast.connectors.files.words import bare, fold, shown
 from foulcast.core.errors import InputError
 from foulcast.core.readings import Floats
 
 _NAMES_KEPT = 50_000  # of those found, to suggest the nearest
 _SUGGESTED = 5
+_PLACES = ("sheet", "file")  # labels in which one series may differ, as from month to month
 
 
 def _names(plant: Plant) -> dict[str, set[str]]:
@@ -36,8 +40,14 @@ def _names(plant: Plant) -> dict[str, set[str]]:
     return names
 
 
-def _describe(labels: Labels) -> str:
+def _describe(labels: Iterable[tuple[str, str]]) -> str:
     return shown(", ".join(f"{key.lstrip('_')}={value}" for key, value in labels))
+
+
+def _is_chosen(key: str, label: str, asked: str) -> bool:
+    """Whether a label is what `where` asks for, in which * stands for any text."""
+    pattern = ".*".join(map(re.escape, fold(asked).split("*", 2)))
+    return any(re.fullmatch(pattern, fold(each)) for each in (label, stem(label))[: 1 + (key == "file")])
 
 
 class Matcher:
@@ -51,10 +61,20 @@ class Matcher:
             for name in set(map(fold, names)):
                 self._by_name.setdefault(name, []).append(channel)
         labels = {fold(key) for signal in self._signals.values() for key in signal.where}
-        self.sought = Sought(frozenset(self._by_name), frozenset(labels))
+        self._words: dict[str, Collection[float]] = {
+            name: codes
+            for name, channels in self._by_name.items()
+            if (
+                codes := {
+                    code for _, _, each in plant.inputs() if each.channel in channels for code in each.words
+                }
+            )
+        }
+        self.sought = Sought(frozenset(self._by_name), frozenset(labels), self._words)
         self._seen: dict[str, Labels] = {}
         self._channels: dict[Series, list[str]] = {}
-        self._matched: dict[str, Labels] = {}
+        self._matched: dict[str, dict[str, str]] = {}
+        self._cell_units: dict[Series, str] = {}
 
     def select(self, series: Series, table: Table) -> bool:
         if series.rates is not None:
@@ -87,13 +107,21 @@ class Matcher:
                     "Export the columns that tell them apart"
                 )
         for channel in channels:
-            known = self._matched.get(channel) or series.labels
-            if any(dict(known).get(key, value) != value for key, value in series.labels):
-                raise InputError(
-                    f"{file}: {shown(series.name)} has several series, such as {_describe(known)} and "
-                    f"{_describe(series.labels)}. Single one out with the signal's measurement or where"
-                )
-            self._matched[channel] = known
+            known, chosen = self._matched.setdefault(channel, {}), map(fold, self._signals[channel].where)
+            free = {key: value for key, value in series.labels if value}
+            for key in free.keys() - {*chosen, *_PLACES}:
+                if fold(known.setdefault(key, free[key])) != fold(free[key]):
+                    first = shown(known[key])
+                    fix = (
+                        f"measurement = {first}"
+                        if key == MEASUREMENT
+                        else f"where = {{ {shown(key)} = {first} }}"
+                    )
+                    both = " and ".join(_describe([(key, each[key])]) for each in (known, free))
+                    raise InputError(
+                        f"{file}: {shown(series.name)} has several series, such as {both}. "
+                        f"Give each signal its own, as with {fix}"
+                    )
         return channels
 
     def _fits(self, channel: str, labels: dict[str, str]) -> bool:
@@ -101,38 +129,68 @@ class Matcher:
         asked = {fold(key): value for key, value in signal.where.items()}
         if measurement := signal.measurement or self._measurement:
             asked[MEASUREMENT] = measurement
-        # A plain export has no labels to go by. InfluxDB's has all that a series has.
-        return all(
-            labels.get(key, "" if MEASUREMENT in labels else value) == value for key, value in asked.items()
-        )
+        if (
+            MEASUREMENT in labels
+        ):  # InfluxDB's export has all the labels that a series has, and a plain one may not
+            return all(labels.get(key) == value for key, value in asked.items())
+        return all(_is_chosen(key, labels[key], value) for key, value in asked.items() if key in labels)
 
-    def _check_unit(self, series: Series, unit: str, place: str) -> None:
-        if not self._plant.files.check_units:
-            return
+    def _contradiction(self, series: Series, unit: str) -> str | None:
         for owner, name, signal in self._plant.inputs():
             if not isinstance(signal, Signal) or signal.channel not in self._channels[series]:
                 continue
             if fold(unit) == fold(signal.unit):
                 continue
-            if not is_unit(unit):
+            if is_unit(unit) and contradicts(unit, signal):
+                return f"the plant file gives {name} of {owner} the unit {shown(signal.unit)}"
+            if not is_unit(unit) and abs(signal.scale) == 1 and self._plant.files.check_units:
                 text = f"the files' unit, {shown(unit)}, is not known, and was read as {shown(signal.unit)}"
                 self._summary.note(shown(signal.tag), text)
-            elif contradicts(unit, signal):
-                raise InputError(
-                    f"{place}: {shown(series.name)} is in {shown(unit)}, but the plant file gives {name} of "
-                    f"{owner} the unit {shown(signal.unit)}. Correct that unit, or, if the file is the one "
-                    "that is wrong, set check_units = false under [files]"
-                )
+        return None
+
+    def _check_unit(self, series: Series, unit: str, place: str) -> None:
+        if self._plant.files.check_units and (problem := self._contradiction(series, unit)):
+            raise InputError(
+                f"{place}: {shown(series.name)} is in {shown(unit)}, but {problem}. Correct that unit, or, "
+                "if the file is the one that is wrong, set check_units = false under [files]"
+            )
 
     def columns(self, run: Run) -> dict[str, Floats]:
         """A run's values by channel."""
-        for series, unit, line in run.units:
-            self._check_unit(series, unit, f"{run.file}, line {line}")
         found: dict[str, list[tuple[Series, Floats]]] = {}
-        for series, values in zip(run.series, run.values, strict=True):
+        for series, values, written in zip(run.series, run.values, run.units, strict=True):
+            if written:  # Grafana writes 400 Pa beside 14 kPa
+                fitting = min(written, key=lambda each: bool(self._contradiction(series, each)))
+                unit = self._cell_units.setdefault(series, fitting)
+                for each, rows in written.items():
+                    if each == unit or not same_kind(each, unit):
+                        self._check_unit(series, each, f"{run.table.name}, line {run.line[rows.argmax()]}")
+                values = in_unit(values, written, unit)
             for channel in self._channels.get(series, ()):
                 found.setdefault(channel, []).append((series, values))
         return {channel: self._one(run, channel, columns) for channel, columns in found.items()}
+
+    def check_one_series(self, channel: str, samples: list[Sample]) -> None:
+        """Sheets with other readings of one period are several trains. Files may also be two exports."""
+        signal, tables = self._signals[channel], [each.tables[0] for each in samples]
+        files = [{table.labels["file"] for table in each.tables} for each in samples]
+        key = "sheet" if any(one & other for one, other in itertools.combinations(files, 2)) else "file"
+        if len(samples) < 2 or key in map(fold, signal.where):
+            return
+        names = [shown(table.labels.get(key, table.name)) for table in tables]
+        problem = (
+            f"has other readings for the same period in the {key}s {', '.join(names[:10])}. Give each "
+            f'signal its own, as with where = {{ {key} = {names[0]} }}, or join them with {key} = "*"'
+        )
+        if key == "sheet":
+            raise InputError(f"{tables[-1].labels['file']}: {shown(signal.name)} {problem}")
+        self._summary.note(shown(signal.name), problem, warn=True)
+
+    def check_words(self, found: dict[str, dict[float, str]]) -> None:
+        for name, held in found.items():
+            if unlisted := [shown(word) for code, word in held.items() if code not in self._words[name]]:
+                text = f"holds {', '.join(unlisted[:10])}, which the plant file gives to no phase"
+                self._summary.note(shown(self._by_name[name][0]), text)
 
     def rated_by(self, quality: Series) -> set[str]:
         return {
@@ -148,7 +206,7 @@ class Matcher:
         for _, other in others:
             if (differ := np.abs(values - other) > 0).any():
                 raise InputError(
-                    f"{run.file}, line {run.line[differ.argmax()]}: two columns are named "
+                    f"{run.table.name}, line {run.line[differ.argmax()]}: two columns are named "
                     f"{shown(series.name)}, and their values differ. Give each its own name, or start the "
                     "tag with the heading above it"
                 )

@@ -5,8 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 
 from foulcast.connectors.files import words
-from foulcast.connectors.files.cells import Kind
-from foulcast.connectors.files.header import Column, Header, spellings, wanted_name
+from foulcast.connectors.files.header import Column, Header, Kind, spellings, wanted_name
 from foulcast.connectors.files.units import is_unit, split_unit
 
 

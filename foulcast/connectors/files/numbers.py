@@ -3,6 +3,7 @@
 import functools
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +12,7 @@ import polars as pl
 from foulcast.connectors.files import words
 from foulcast.connectors.files.stamps import Integers, Mask
 from foulcast.connectors.files.units import is_unit
-from foulcast.core.readings import Floats
+from foulcast.core.readings import Floats, as_number, word_code
 
 OTHER_MARK = {".": ",", ",": "."}
 
@@ -76,6 +77,30 @@ def read_numbers(cells: pl.Series, mark: str) -> Numbers:
     return Numbers(values, unreadable, units, states, plain, other_marks)
 
 
+def read_words(
+    numbers: Numbers, cells: pl.Series, rows: slice | Integers, listed: Collection[float]
+) -> dict[float, str]:
+    """Give a mode tag's words their codes, and return them. Alone, "On" and "Off" stay 1 and 0."""
+    own = np.zeros(len(cells), np.bool_)
+    own[rows] = True
+    texts = cells.cast(pl.String).str.strip_chars()
+    found = [
+        each
+        for each in texts.filter(own & numbers.unreadable).unique().sort()
+        if words.bare(each) not in words.MISSING
+    ]
+    if numbers.states is not None:
+        states = texts.filter(own & numbers.states).unique().sort()
+        found += [each for each in states if (word_code(each) in listed if listed else found)]
+    at = own & texts.is_in(found).fill_null(False).to_numpy()
+    codes = {each: word_code(each) for each in found}
+    numbers.values[at], numbers.unreadable[at] = (
+        texts.filter(at).replace_strict(codes, return_dtype=pl.Float64),
+        False,
+    )
+    return {code: word for word, code in codes.items()}
+
+
 def drop_stray_states(numbers: Numbers, rows: slice | Integers) -> None:
     """Among one tag's measured values, "off" is a remark and FALSE a formula's leftover. Neither is 0."""
     if numbers.states is None:
@@ -118,6 +143,8 @@ def _number(cell: str, mark: str) -> tuple[float, str | None]:
     text = text.lstrip("='").strip('"')
     if text.isalpha() and (words.bare(text) in words.TRUE or words.bare(text) in words.FALSE):
         return float(words.bare(text) in words.TRUE), None
+    if text.startswith(("0x", "16#")):  # a status word
+        return as_number(text), None
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
     match = _WRITTEN.fullmatch(text)

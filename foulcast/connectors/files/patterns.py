@@ -15,7 +15,7 @@ LONGEST_TIME = 80  # bytes; "Wednesday, 17 September 2025 12:00:00.000 PM GMT+01
 _TO_SHAPE = str.maketrans("123456789", "0" * 9)
 _HALF = r"(?:[ap]\.?\s?m\b\.?|[上下]午|午[前後]|오[전후])"
 _AFTERNOON = ("p", "下午", "午後", "오후")
-_FRACTION = r"(?:[.,:](?P<fraction>0+))?"
+_FRACTION = r"(?:(?:[.,:]| (?=0{2,3}$))(?P<fraction>0+))?"  # some loggers put a space before it
 _ZONE = r"\s*(?:(?:z|utc|gmt)?\s*(?P<sign>[-+−])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?(?![-./0]))?"
 _CLOCKS = tuple(
     re.compile(rf"{before}(?P<clock>(?P<early>{_HALF})?\s*{clock}\s*(?P<late>{_HALF})?{_ZONE})")

@@ -10,11 +10,20 @@ import numpy as np
 import polars as pl
 
 from foulcast.connectors.files import words
-from foulcast.connectors.files.cells import Kind, kind_of
-from foulcast.connectors.files.header import Row, is_data
+from foulcast.connectors.files.forms import Lines, a_row_a_reading, labview_header
+from foulcast.connectors.files.header import Kind, Row, is_data, kind_of
 from foulcast.connectors.files.layout import HEADER_ROWS, SAMPLED_ROWS, Layout, Sought, layouts
 from foulcast.connectors.files.stamps import Integers, Mask, Stamps
-from foulcast.connectors.files.table import CUT, LINE, Shortcut, Table, all_text, cell_columns, column
+from foulcast.connectors.files.table import (
+    CUT,
+    LINE,
+    Shortcut,
+    Table,
+    all_text,
+    cell_columns,
+    column,
+    frame_of,
+)
 from foulcast.core.errors import InputError
 
 TITLE_ROWS = 2000  # that may precede the header; some exports first list every tag
@@ -57,30 +66,42 @@ class _Rows:
     """The rows of a table that are read and not yet handed on."""
 
     def __init__(self, table: Table, shortcut: Shortcut) -> None:
-        self._blocks = table.blocks(shortcut)
+        shortcut.forget()
+        self._blocks, self._shortcut = table.blocks(shortcut), shortcut
         self.frame, self.done, self.ended = pl.DataFrame(), 0.0, False
 
     def fill(self, rows: int) -> None:
+        plain = not self.frame.height
         while self.frame.height < rows and not self.ended:
+            if not plain:  # the rows before may hold another header
+                self._shortcut.forget()
             if block := next(self._blocks, None):
+                plain = pl.Float64 in block[0].dtypes
                 parts = [all_text(self.frame), all_text(block[0])] if self.frame.height else [block[0]]
                 self.frame, self.done = pl.concat(parts, how="diagonal"), block[1]
+                if self.frame.to_series().null_count() > 1:  # of successive empty rows, one is enough
+                    filled = self.frame.select(
+                        pl.any_horizontal(pl.exclude(LINE, CUT).is_not_null())
+                    ).to_series()
+                    self.frame = self.frame.filter(filled | filled.shift(fill_value=True))
             else:
                 self.ended = True
 
     def texts(self, start: int, count: int, width: int = 0) -> list[Row]:
-        cells = all_text(self.frame.slice(start, count)).select(cell_columns(self.frame))
-        padding = ("",) * (width - cells.width)
-        return [tuple((cell or "").strip() for cell in row) + padding for row in cells.rows()]
+        part = self.frame.slice(start, count)
+        width = max([width, *(int(name) + 1 for name in cell_columns(part))])
+        cells = [column(part, index).to_list() for index in range(width)]
+        return [tuple([cell.strip() if cell else "" for cell in row]) for row in zip(*cells, strict=True)]
+
+    def lines(self, texts: list[Row]) -> Lines:
+        return list(zip(self.frame.get_column(LINE, default=[]), texts, strict=False))
 
     def drop(self, rows: int) -> None:
         self.frame = self.frame.slice(rows)
 
 
 def pieces(table: Table, sought: Sought, zone: ZoneInfo, shortcut: Shortcut | None = None) -> Iterator[Piece]:
-    shortcut = shortcut or Shortcut()
-    shortcut.columns = frozenset()
-    rows = _Rows(table, shortcut)
+    rows = _Rows(table, shortcut or Shortcut())
     layout = _first_layout(table, rows, sought)
     dates_above: dict[int, str | None] = {}
     while True:
@@ -105,22 +126,27 @@ def pieces(table: Table, sought: Sought, zone: ZoneInfo, shortcut: Shortcut | No
 
 def _first_layout(table: Table, rows: _Rows, sought: Sought) -> Layout:
     """The first layout with a header that speaks for it, or else the one with the most data."""
-    texts: list[Row] = []
     for count in (2 * _LOOK_AHEAD, TITLE_ROWS + _LOOK_AHEAD):
         rows.fill(count)
-        texts = rows.texts(0, count) if rows.frame.height else []
+        texts, zero = labview_header(rows.texts(0, count))
+        if turned := a_row_a_reading(rows.lines(texts)):
+            if len(texts) == count:
+                continue
+            rows.frame = frame_of([row for _, row in turned], [line for line, _ in turned])
+            return _first_layout(table, rows, sought)
         found = []
         for start, layout in itertools.islice(layouts(texts, sought, table.titles), _CANDIDATES):
             if layout and (len(texts) < count or start + SAMPLED_ROWS <= count):
-                found.append((start, layout))
+                found.append((start, replace(layout, zero=zero)))
                 if _is_evident(layout, sought):
-                    break
+                    rows.drop(start)
+                    return found[-1][1]
         if found:
-            start, layout = max(found, key=lambda each: (_is_evident(each[1], sought), _sampled(each[1])))
-            if _is_evident(layout, sought) or _sampled(layout) > HEADER_ROWS or len(texts) != 2 * _LOOK_AHEAD:
+            start, layout = max(found, key=lambda each: _sampled(each[1]))
+            if _sampled(layout) > HEADER_ROWS or len(texts) != 2 * _LOOK_AHEAD:
                 rows.drop(start)
                 return layout
-    raise _no_table(table, texts, rows.frame[LINE].head(len(texts)).to_list() if texts else [])
+    raise _no_table(table, rows.lines(texts))
 
 
 def _sampled(layout: Layout) -> int:
@@ -182,32 +208,27 @@ def _heading_rows(piece: Piece, untimed: Integers, sought: Sought) -> list[int]:
     return rows
 
 
-def _no_table(table: Table, rows: list[Row], lines: list[int]) -> NoTable:
-    again = "Export the history again"
-    if not any(map(any, rows)):
+def _no_table(table: Table, lines: Lines) -> NoTable:
+    again, first = "Export the history again", next((row for _, row in lines if any(row)), None)
+    if first is None:
         return NoTable(table, "is empty", again, empty=True)
-    for index, row in enumerate(rows):
+    for index, (header_line, row) in enumerate(lines):
         named = [at for at, cell in enumerate(row) if words.names_time(cell) and sum(map(bool, row)) > 1]
         if not named or is_data(row) or row[0] == "#datatype":
             continue
-        below = [(line, each) for line, each in zip(lines, rows, strict=True)][index + 1 :]
-        numbered = [
-            (line, each)
-            for line, each in below
-            if any(kind_of(cell) is not Kind.TEXT for cell in each if cell)
-        ]
-        if not numbered:
-            return NoTable(table, f"has a header on line {lines[index]} and no readings", again, empty=True)
-        line, cell = numbered[0][0], numbered[0][1][named[0]]
+        below = (each for each in lines[index + 1 :] if {*map(kind_of, each[1])} - {Kind.TEXT, Kind.EMPTY})
+        line, cells = next(below, (0, ()))
+        if not cells:
+            return NoTable(table, f"has a header on line {header_line} and no readings", again, empty=True)
+        cell = cells[named[0]]
         if kind_of(cell) is Kind.DATE:
             return NoTable(table, f"has times from line {line} on, and no named column of numbers", again)
         what = "a time of day without a date" if kind_of(cell) is Kind.CLOCK else "not a date and time"
         cause = f"has {words.shown(cell)} under {words.shown(row[named[0]])} on line {line}, which is {what}"
         return NoTable(table, cause, "Export times such as 2025-02-17 12:00:00")
-    first = next(" ".join(filter(None, row)) for row in rows if any(row))
     return NoTable(
         table,
-        f"has no table with a column of times (it starts {words.shown(first)})",
+        f"has no table with a column of times (it starts {words.shown(' '.join(filter(None, first)))})",
         f"Export a header within the first {TITLE_ROWS:,} lines, then a row for each time, with commas, "
-        "semicolons or tabs between the cells",
+        "semicolons, tabs or spaces between the cells",
     )

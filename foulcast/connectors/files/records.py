@@ -28,7 +28,7 @@ class Record:
 def records(plant: Plant, paths: Paths, headings: Iterable[str], summary: Summary) -> Iterator[Record]:
     """Every filled row under a header. `headings` are those expected beside the time, in any case."""
     sought = Sought(frozenset(map(fold, headings)))
-    reader = Reader(paths, plant.files, plant.zone, sought, lambda *_: True, summary)
+    reader = Reader(paths, plant.files, plant.zone, sought, summary)
     for table, piece, _ in reader.pieces():
         times, columns = reader.times(table, piece, 0), {}
         for each in piece.layout.header.columns:

@@ -10,13 +10,14 @@ import polars as pl
 
 from foulcast.connectors.files import quality, words
 from foulcast.connectors.files.header import wanted_name
-from foulcast.connectors.files.layout import SAMPLED_ROWS, Values
+from foulcast.connectors.files.layout import MEASUREMENT, SAMPLED_ROWS, Values
 from foulcast.connectors.files.pieces import Piece
-from foulcast.connectors.files.stamps import Integers, Mask
-from foulcast.connectors.files.table import column
+from foulcast.connectors.files.stamps import MINUTE, Integers, Mask
+from foulcast.connectors.files.table import Table, column
 from foulcast.connectors.files.units import is_unit, split_unit
 from foulcast.core.readings import Floats
 
+_COLUMNS_TRIED = 100  # for one that tells rows of one time apart
 Labels = tuple[tuple[str, str], ...]
 
 
@@ -36,51 +37,47 @@ class Series:
 
 @dataclass(frozen=True)
 class Run:
-    """Rows of one file, in its order. `units` lists those written in cells, with the first line of each."""
+    """Rows of one table, in its order. `units` has, by series, the rows of each unit written in cells."""
 
-    file: str
+    table: Table
     time: Integers
     line: Integers
     series: tuple[Series, ...]
     values: tuple[Floats, ...]
-    units: tuple[tuple[Series, str, int], ...] = ()
+    units: tuple[dict[str, Mask], ...]
 
-    def take(self, rows: Mask) -> Self:
+    def take(self, rows: slice | Mask | Integers) -> Self:
         values = tuple(each[rows] for each in self.values)
-        return replace(self, time=self.time[rows], line=self.line[rows], values=values)
-
-    @staticmethod
-    def join(runs: list["Run"]) -> "Run":
-        """Runs of the same series as one."""
-        return replace(
-            runs[0],
-            time=np.concatenate([run.time for run in runs]),
-            line=np.concatenate([run.line for run in runs]),
-            values=tuple(map(np.concatenate, zip(*(run.values for run in runs), strict=True))),
+        units = tuple(
+            {unit: at for unit, has in each.items() if (at := has[rows]).any()} for each in self.units
         )
+        return replace(self, time=self.time[rows], line=self.line[rows], values=values, units=units)
 
 
 Group = tuple[slice | Integers, list[tuple[Series, Values]]]
 
 
-def series_in(piece: Piece, tags: Collection[str]) -> Iterator[Group]:
-    """Each set of rows that has the same series, with those series and the columns of their values."""
+def series_in(piece: Piece, tags: Collection[str], place: dict[str, str]) -> Iterator[Group]:
+    """Each set of rows that has the same series, with their columns. All get the labels of `place`."""
     layout = piece.layout
-    keys = [index for index in (layout.tag, layout.unit, *layout.labels.values()) if index is not None]
-    if not keys:
-        yield slice(None), [(Series(each.name, (), each.unit), each) for each in layout.values]
+    if not layout.keys:
+        labels = _labels(place)
+        yield slice(None), [(Series(each.name, labels, each.unit), each) for each in layout.values]
         return
-    frame = pl.DataFrame([column(piece.frame, index).alias(str(index)) for index in dict.fromkeys(keys)])
+    frame = pl.DataFrame(
+        [column(piece.frame, index).alias(str(index)) for index in dict.fromkeys(layout.keys)]
+    )
+    plain = MEASUREMENT not in layout.labels
+    if plain and layout.tag is None:  # a sheet names the train once, in a merged cell
+        frame = frame.with_columns(pl.col(map(str, layout.labels.values())).forward_fill())
     groups = frame.with_row_index("rows").group_by(frame.columns, maintain_order=True).agg("rows")
-    timed = piece.timed
     for found, group in zip(groups.drop("rows").iter_rows(named=True), groups["rows"], strict=True):
-        cells = {int(index): (cell or "").strip() for index, cell in found.items()}
+        cells = {int(at): re.sub(r"^(\d+)\.0$", r"\1", (cell or "").strip()) for at, cell in found.items()}
         rows = group.to_numpy().astype(np.int64)
-        if not timed[rows].any() and any(
-            cell == layout.header.main[index] != "" for index, cell in cells.items()
-        ):
-            continue  # a repeated header
-        labels = _labels({key: cells[index] for key, index in layout.labels.items()})
+        is_header = any(cell == layout.header.main[index] != "" for index, cell in cells.items())
+        if (is_header or (plain and layout.labels)) and not piece.timed[rows].any():
+            continue
+        labels = _labels(place | {key: cells[at] for key, at in layout.labels.items() if plain or cells[at]})
         name, unit = _tag(cells[layout.tag], tags) if layout.tag is not None else ("", None)
         unit = (cells[layout.unit] if layout.unit is not None else None) or unit
         series = [(Series(name or each.name, labels, unit or each.unit), each) for each in layout.values]
@@ -93,8 +90,30 @@ def series_in(piece: Piece, tags: Collection[str]) -> Iterator[Group]:
         yield rows, [each for each in series if each[0].name]
 
 
+def why_times_repeat(piece: Piece, rows: slice | Integers, run: Run, once: Mask) -> str | None:
+    """Where many rows give other values for the same time. Times that are not `once` on the clock may."""
+    if (steps := np.diff(run.time)).min(initial=1) > 0 or steps.max() < 0:
+        return None
+    order = np.flatnonzero(once)[np.argsort(run.time[once], kind="stable")]
+    differ = np.logical_or.reduce([np.abs(np.diff(each[order])) > 0 for each in run.values])
+    if (differ & (np.diff(run.time[order]) == 0)).sum() <= max(len(order) / 4, 1):
+        return None
+    read = {words.fold(each.name) for each in run.series}
+    for each in piece.layout.header.columns[:_COLUMNS_TRIED]:
+        cells = column(piece.frame, each.index)[rows]
+        few = cells.n_unique() <= len(cells) / 2 and each.heading and not wanted_name(each.heading, read)
+        if few and pl.DataFrame({"time": run.time, "cell": cells}).n_unique() > 0.95 * len(cells):
+            name, value = words.shown(each.heading), words.shown(cells[0] or "")
+            return f"rows of one time differ in {name}. Choose some with where = {{ {name} = {value} }}"
+    if (run.time % MINUTE).any():
+        return None
+    return (
+        "several rows have the same time, so the seconds seem to be lost, as when a spreadsheet saves a CSV "
+        "file. Use the original export, or give the times the format yyyy-mm-dd hh:mm:ss before saving"
+    )
+
+
 def _tag(cell: str, tags: Collection[str]) -> tuple[str, str | None]:
-    cell = re.sub(r"^(\d+)\.0$", r"\1", cell)
     if words.fold(cell) in tags:
         return cell, None
     name, unit = split_unit(cell)
@@ -111,4 +130,4 @@ def _labels(cells: dict[str, str]) -> Labels:
             for key, _, value in pairs
             if not (quality.rated(key) and quality.is_verdict(value))
         }
-    return tuple(sorted((key, value) for key, value in cells.items() if value))
+    return tuple(sorted(cells.items()))

@@ -18,14 +18,12 @@ from foulcast.config.files import FileSettings
 from foulcast.connectors.files import binary, delimited, table
 from foulcast.connectors.files.encoding import decoder, encoding_of
 from foulcast.connectors.files.summary import Summary
-from foulcast.connectors.files.table import Shortcut, Table
+from foulcast.connectors.files.table import SUFFIXES, TEXT_SUFFIXES, Blocks, Shortcut, Table
 from foulcast.connectors.files.words import fold, shown
 from foulcast.core.errors import InputError
 
 CHUNK = 4 << 20  # bytes read at once; no more than the longest line
 _HEAD = 256 << 10  # bytes that show the encoding and the separator
-_TEXT_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".dat", ".log"}
-_SUFFIXES = {*_TEXT_SUFFIXES, ".gz", ".zip", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".pq"}
 _OTHER_KINDS = {
     b"%PDF": "a PDF document",
     b"\x89PNG": "an image",
@@ -46,7 +44,6 @@ _DAMAGE = (
 )
 
 Paths = Iterable[str | os.PathLike[str]]
-_Blocks = Iterator[tuple[pl.DataFrame, float]]
 _Chunks = Callable[[int], Iterator[tuple[bytes, float]]]
 
 
@@ -61,10 +58,10 @@ def _explained(name: str) -> Iterator[None]:
         raise InputError(f"{name} cannot be read: {error.strerror or error}") from None
 
 
-def _guarded(name: str, blocks: Callable[[Shortcut], _Blocks]) -> Callable[[Shortcut], _Blocks]:
-    def read(shortcut: Shortcut) -> _Blocks:
+def _guarded(name: str, blocks: Callable[..., Blocks], *arguments: object) -> Callable[[Shortcut], Blocks]:
+    def read(shortcut: Shortcut) -> Blocks:
         with _explained(name):
-            yield from blocks(shortcut)
+            yield from blocks(*arguments, shortcut)
 
     return read
 
@@ -101,7 +98,7 @@ class Opener:
         for path in sorted(folder.iterdir()):
             if path.name.startswith((".", "~$")):  # hidden, or the lock of an open workbook
                 continue
-            if path.is_file() and path.suffix.lower() in _SUFFIXES:
+            if path.is_file() and path.suffix.lower() in SUFFIXES:
                 yield path
             else:
                 self.summary.note(shown(path.name), "left out, as not a CSV, xlsx or Parquet file")
@@ -112,47 +109,43 @@ class Opener:
         with path.open("rb") as stream:
             mark = stream.read(4)
         if mark == b"PAR1":
-            yield Table(name, (_stem(path),), _guarded(name, lambda _: binary.parquet_blocks(name, path)))
+            yield Table(name, {"file": name}, _guarded(name, binary.parquet_blocks, name, path))
         elif mark == b"\xd0\xcf\x11\xe0":
-            yield from self._old_workbook(name, path)
+            try:
+                yield from self._sheets(name, path)
+            except fastexcel.FastExcelError:
+                fix = "Save it as xlsx without a password"
+                raise InputError(f"{name} has a password, is damaged, or is not a workbook. {fix}") from None
         elif mark == b"PK\x03\x04":
             yield from self._archive(name, path)
         else:
-            chunks = _gzip_chunks if mark.startswith(b"\x1f\x8b") else _plain_chunks
-            yield from self._text(name, _stem(path), functools.partial(chunks, name, path), optional)
-
-    def _old_workbook(self, name: str, path: Path) -> Iterator[Table]:
-        try:
-            yield from self._sheets(name, path)
-        except fastexcel.FastExcelError:
-            raise InputError(
-                f"{name} has a password, is damaged, or is not a workbook. Save it as xlsx without a password"
-            ) from None
+            chunks = functools.partial(_file_chunks, name, path, mark.startswith(b"\x1f\x8b"))
+            yield from self._text(name, name, chunks, optional)
 
     def _archive(self, name: str, path: Path) -> Iterator[Table]:
         with zipfile.ZipFile(path) as archive:
             members = sorted(archive.infolist(), key=lambda member: member.filename)
-            if any(member.flag_bits & 1 for member in members):
-                raise InputError(f"{name} has a password. Unpack it first")
-            if any(member.filename.startswith(("xl/", "content.xml")) for member in members):
-                binary.check_workbook(name, archive)
-                yield from self._sheets(name, path)
-                return
+        if any(member.flag_bits & 1 for member in members):
+            raise InputError(f"{name} has a password. Unpack it first")
+        if any(member.filename.startswith(("xl/", "content.xml")) for member in members):
+            yield from self._sheets(name, path)
+            return
         table.check_packing(name, sum(member.file_size for member in members), path.stat().st_size)
         files = [each.filename for each in members if not (each.is_dir() or "/." in f"/{each.filename}")]
-        texts = [file for file in files if PurePath(file).suffix.lower() in _TEXT_SUFFIXES]
+        texts = [file for file in files if PurePath(file).suffix.lower() in TEXT_SUFFIXES]
         if not texts:
             raise InputError(f"{name} is neither a workbook nor an archive of CSV files")
         for file in files:
             inner = f"{name}, file {shown(file)}"
             if file in texts:
                 chunks = functools.partial(_member_chunks, path, file)
-                yield from self._text(inner, _stem(PurePath(file)), chunks, optional=True)
+                yield from self._text(inner, file, chunks, optional=True)
             else:
                 self.summary.note(inner, "left out, as only CSV files are read from an archive")
 
     def _sheets(self, name: str, path: Path) -> Iterator[Table]:
-        sheets = chosen = binary.sheet_names(path)
+        workbook = binary.open_workbook(name, path)
+        sheets = chosen = binary.load(workbook).sheet_names
         if self.settings.sheet:
             chosen = [sheet for sheet in sheets if fold(sheet) == fold(self.settings.sheet)]
             if not chosen:
@@ -162,10 +155,10 @@ class Opener:
                 )
         for sheet in chosen:
             inner = f"{name}, sheet {shown(sheet)}" if len(sheets) > 1 else name
-            blocks = _guarded(inner, functools.partial(binary.sheet_blocks, path, sheet))
-            yield Table(inner, (sheet, _stem(path)), blocks, optional=len(chosen) > 1)
+            blocks = _guarded(inner, binary.sheet_blocks, workbook, sheet)
+            yield Table(inner, {"file": name, "sheet": sheet}, blocks, optional=len(chosen) > 1)
 
-    def _text(self, name: str, title: str, chunks: _Chunks, optional: bool) -> Iterator[Table]:
+    def _text(self, name: str, file: str, chunks: _Chunks, optional: bool) -> Iterator[Table]:
         head, _ = next(chunks(_HEAD), (b"", 0.0))
         encoding = encoding_of(head, self.settings.encoding, self.tags)
         text = decoder(encoding).decode(head)
@@ -177,29 +170,16 @@ class Opener:
         if kind:
             self.summary.note(name, f"left out, as {kind}")
             return
-        separator = delimited.separator_of(text)
-        blocks = _guarded(name, lambda fast: delimited.blocks(name, chunks(CHUNK), encoding, separator, fast))
-        yield Table(name, (title,), blocks, separator, delimited.header_width(text, separator), optional)
+        form = delimited.Form.of(text, encoding)
+        blocks = _guarded(name, lambda shortcut: delimited.blocks(name, chunks(CHUNK), form, shortcut))
+        yield Table(name, {"file": file}, blocks, form.separator, form.header_width, optional)
 
 
-def _stem(path: PurePath) -> str:
-    while path.suffix.lower() in _SUFFIXES:
-        path = path.with_suffix("")
-    return path.name
-
-
-def _plain_chunks(name: str, path: Path, size: int) -> Iterator[tuple[bytes, float]]:
+def _file_chunks(name: str, path: Path, zipped: bool, size: int) -> Iterator[tuple[bytes, float]]:
     total = max(path.stat().st_size, 1)
-    with path.open("rb") as stream:
-        while chunk := stream.read(size):
-            yield chunk, min(stream.tell() / total, 1.0)
-
-
-def _gzip_chunks(name: str, path: Path, size: int) -> Iterator[tuple[bytes, float]]:
-    total = path.stat().st_size
-    with path.open("rb") as packed, gzip.open(packed) as stream:
+    with path.open("rb") as packed, gzip.open(packed) if zipped else packed as stream:
         # Run ahead while it looks like filler, so that it is refused before any of it is parsed.
-        while stream.read(size) and stream.tell() > table.HIGHEST_PACKING / 2 * packed.tell():
+        while zipped and stream.read(size) and stream.tell() > table.HIGHEST_PACKING / 2 * packed.tell():
             table.check_packing(name, stream.tell(), packed.tell())
         stream.seek(0)
         while chunk := stream.read(size):

@@ -1,7 +1,9 @@
 """What every kind of file is turned into: rows of text cells, a block at a time. And the limits on them."""
 
-from collections.abc import Callable, Iterator
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import PurePath
 
 import polars as pl
 
@@ -10,22 +12,31 @@ from foulcast.core.errors import InputError
 LONGEST_LINE = 4 << 20  # bytes: a header of the most columns, with names of 200 characters
 MOST_COLUMNS = 20_000  # a spreadsheet holds 16,384
 LARGEST_WORKBOOK = 2 << 30  # bytes unpacked; a sheet is loaded whole
-MOST_SHEET_CELLS = 100_000_000  # from A1 to the last cell in use: a full sheet of 95 columns
+MOST_SHEET_CELLS = 100_000_000  # rows in use times columns in use: a full sheet of 95 columns
 LARGEST_UNPACKED = 500 << 30  # bytes: ten years of 300 tags at 1 s
 HIGHEST_PACKING = 250  # unpacked over packed size. Exports pack 3 to 50 times, and filler 300 to 1,000 times
 PACKING_CHECKED_FROM = 128 << 20  # bytes unpacked
 BLOCK_CELLS = 1_000_000  # held as text at one time: some 30 MB
 
+TEXT_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".dat", ".log", ".lvm", ".prn"}
+SUFFIXES = {*TEXT_SUFFIXES, ".gz", ".zip", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".pq"}
 LINE = "line"
 CUT = "cut"
 
 
+Blocks = Iterator[tuple[pl.DataFrame, float]]
+
+
 @dataclass
 class Shortcut:
-    """Columns that a reader expects to go on holding plain numbers, which parse faster than text."""
+    """What a reader expects of the next block: the only columns `used`, and those of plain `numbers`."""
 
-    columns: frozenset[int] = frozenset()
+    used: frozenset[int] = frozenset()
+    numbers: frozenset[int] = frozenset()
     mark: str = "."
+
+    def forget(self) -> None:
+        self.used = self.numbers = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,23 +45,43 @@ class Table:
 
     Each call of `blocks` reads it anew, and gives frames with the fraction read so far. A frame has the
     columns "0", "1" and so on, then LINE, the line number, and CUT, true for a last line that is incomplete.
-    Cells are text, null where empty, unless the file or the `Shortcut` gives their type. `titles` are the
-    sheet's and file's names, which may be all that names its one tag.
+    Cells are text, null where empty, unless the file or the `Shortcut` gives their type. `labels` has the
+    names of its "file" and "sheet".
     """
 
     name: str
-    titles: tuple[str, ...]
-    blocks: Callable[[Shortcut], Iterator[tuple[pl.DataFrame, float]]]
+    labels: dict[str, str]
+    blocks: Callable[[Shortcut], Blocks]
     separator: str = ""
     header_width: int = 0  # with its empty cells
     optional: bool = False
 
+    @property
+    def titles(self) -> list[str]:
+        """Its sheet's name and its file's, which may be all that names its one tag."""
+        return [*filter(None, [self.labels.get("sheet")]), stem(self.labels["file"])]
 
-def numbered(cells: pl.DataFrame, first_line: int) -> pl.DataFrame:
+
+def stem(file: str) -> str:
+    path = PurePath(file)
+    while path.suffix.lower() in SUFFIXES:
+        path = path.with_suffix("")
+    return path.name
+
+
+def numbered(cells: pl.DataFrame, first_line: int, columns: Iterable[int] = ()) -> pl.DataFrame:
     """A frame of cells in the form that `Table.blocks` gives."""
-    cells.columns = [str(index) for index in range(cells.width)]
+    cells.columns = list(map(str, columns or range(cells.width)))
     lines = pl.int_range(first_line, first_line + cells.height, dtype=pl.Int64, eager=True)
-    return cells.with_columns(lines.alias(LINE), pl.lit(False).alias(CUT))
+    return cells.hstack([lines.alias(LINE), (lines < 0).alias(CUT)])
+
+
+def frame_of(rows: Sequence[Sequence[str]], lines: list[int]) -> pl.DataFrame:
+    columns = enumerate(itertools.zip_longest(*rows))
+    cells = pl.DataFrame(
+        [pl.Series(str(at), [cell or None for cell in each], pl.String) for at, each in columns]
+    )
+    return numbered(cells, 0).with_columns(pl.Series(LINE, lines, pl.Int64))
 
 
 def cell_columns(frame: pl.DataFrame) -> list[str]:

@@ -67,11 +67,22 @@ QUALITY = _ranked(
 )
 AVERAGE = _ranked("average avg mean mittelwert")
 FLAG_OF_GOOD = _any_of("validity isgood good valid")
-UNIT = _ranked("unit units uom engunits engunit unitsabbreviation eu einheit unidad unité unità eenheid 单位")
+UNIT = _ranked(
+    "yunitlabel unit units uom engunits engunit unitsabbreviation eu einheit unidad unité unità eenheid 单位"
+)
 TRUE = _any_of(
     "true wahr vrai verdadero vero verdadeiro waar sant prawda истина on yes ein ja oui sí running active"
 )
 FALSE = _any_of("false falsch faux falso onwaar falskt fałsz ложь off no aus nein non stopped inactive")
+# A column that is called so says which train, or which place, each row is of.
+TRAIN = _any_of(
+    "train reactor line skid module membrane cassette tank basin rack bank digester mbr anmbr uf reaktor "
+    "linie strasse modul tren línea módulo réacteur ligne site plant location samplepoint samplingpoint"
+)
+MODE = _any_of(
+    "mode phase step state status sequence modus zustand betriebsart schritt modo estado fase état"
+)
+MISSING = _any_of("null nan na none nodata bad iotimeout -")
 HEADINGS = TIME.union(TAG, VALUE, QUALITY, UNIT, PARTS["year"], PARTS["month"])
 
 _MONTHS = (

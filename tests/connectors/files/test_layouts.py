@@ -79,6 +79,22 @@ EXPORTS = {
     "2/17/2025,12:01:00,0,,0.2,,18,\n2/17/2025,12:02:00,0,E,0,E,0,S\n",
     "lab system": f"Sampled,Parameter,Result,Unit\n{A},PT,0.1,bar\n{B},PT,0.2,bar\n{A},FT,17,LMH\n"
     f"{B},FT,18,LMH\n",
+    "bare separators": "Time;PT;FT\n" + ";;\n" * 2500 + f"{A};0,1;17\n" + ";;\n" * 300 + f"{B};0,2;18\n",
+    "hundredths after a space": f"Time\tPT\tFT\n{A} 00\t0.1\t17\n{B} 00\t0.2\t18\n",
+    "units that change": f"Time,PT,FT\n{A},0.1 bar,17 LMH\n{B},200 mbar,18 LMH\n",
+    "one space": f"Date Time PT FT\n{A} 0.1 17\n{B} 0.2 18\n",
+    "aligned": f"Logger 7\n\ntime                 PT [bar]  Feed flow  FT\n{A}       0.1       1,25  17\n"
+    f"{B}       0.2             18\n",
+    "aligned, decimal commas": "Datum      Zeit     PT   FT\n17.02.2025 12:00  0,1 17,0\n"
+    "17.02.2025 12:01  0,2 18,0\n",
+    "aligned, an empty column": f"time                 VFA  PT   FT\n{A}       0.1  17\n{B}       0.2  18\n",
+    "LabVIEW": "LabVIEW Measurement\t\nDate\t2025/02/17\nTime\t11:59:58\n***End_of_Header***\t\n\t\n"
+    "Channels\t2\t\nDate\t2025/02/17\t2025/02/17\nTime\t12:00:00,0\t12:00:00,0\nY_Unit_Label\tbar\t"
+    "LMH\nX0\t0,0\t0,0\n***End_of_Header***\t\t\nX_Value\tPT\tFT\tComment\n0,000000\t0,1\t17\n"
+    "60,000000\t0,2\t18\n",
+    "a column a date": f"Lab results\nParameter,Unit,{A},{B},Mean\nPT,bar,0.1,0.2,0.15\nFT,LMH,17,18,17.5\n",
+    "a column a date, times below": "Date;17.02.2025;17.02.2025\nTime;12:00;12:01\nPT [bar];0,1;0,2\nFT;17;18\n",
+    "a column a date, in blocks": f",{A},{C}\nPT,0.1,\nFT,17,\n\n,{B},{C}\nFT,18,\nPT,0.2,\n",
     "InfluxDB 1": "name,tags,time,FT,PT\nscada,line=1,1739790000000000000,17,0.1\n"
     "scada,line=1,1739790060000000000,18,0.2\n",
     "InfluxDB pivoted": f"#group,false,false,true,true,false,true,false,false\n"

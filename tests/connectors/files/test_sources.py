@@ -167,7 +167,7 @@ REFUSED = {
     "password": b"\xd0\xcf\x11\xe0" + bytes(600),
     "line of over 4 MB": b"x" * (5 << 20),
     "over 20,000 columns": b"a," * 20_001 + b"\n",
-    "limit is 100,000,000 cells": workbook(Log={0: ["Time", "PT"], 1_000_000: [None] * 16_000 + [1]}),
+    "too many to load": workbook(Log={row: [None] * (row // 2) + [1] for row in range(0, 4000)}),
 }
 
 
