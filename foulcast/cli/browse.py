@@ -22,10 +22,11 @@ def command(
 ) -> None:
     """List a source's tags with their present values, in the form that the plant file takes."""
     from foulcast.commissioning.discovery import discover
-    from foulcast.commissioning.snippets import about, signal_table
+    from foulcast.commissioning.snippets import about, place, toml
 
     discovery = discover(targets, {"database": database, "bucket": bucket, "org": org, "username": username})
-    lines = [(signal_table(tag.found, unit=tag.found.unit), about(tag.found)) for tag in discovery.tags]
+    found = [tag.found for tag in discovery.tags]
+    lines = [(toml(place(tag) | ({"unit": tag.unit} if tag.unit else {})), about(tag)) for tag in found]
     lines = [line for line in lines if all(word in " ".join(line).lower() for word in search.lower().split())]
     width = min(max((len(table) for table, _ in lines), default=0), WIDEST_COLUMN)
     for table, remark in lines:

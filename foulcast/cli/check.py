@@ -9,6 +9,7 @@ import typer
 from foulcast.core.errors import InputError
 
 SUBJECT_WIDTH = 20
+_NOT_READINGS = ("plant file", "source", "alerts")  # subjects whose warnings cast no doubt on the signals
 
 
 def command(
@@ -24,10 +25,11 @@ def command(
     from foulcast.commissioning.trial import try_plant
     from foulcast.config.load import load_plant
 
-    plant, counts = load_plant(plant_file), Counter[Verdict]()
+    plant, counts, doubts = load_plant(plant_file), Counter[Verdict](), 0
     try:
         for finding in try_plant(plant, plant_file, files or [], notify):
             counts[finding.verdict] += 1
+            doubts += finding.verdict is Verdict.WARNING and finding.subject not in _NOT_READINGS
             print(
                 f"{finding.verdict:8} {finding.subject:{SUBJECT_WIDTH}} {comment(finding.text)}", flush=True
             )
@@ -36,6 +38,8 @@ def command(
     if problems := counts[Verdict.WRONG] + counts[Verdict.FAILED]:
         print(f"\n{problems} to put right.")
         raise typer.Exit(2 if counts[Verdict.WRONG] else 1)
-    read = " Read the warnings." if counts[Verdict.WARNING] else ""
+    outcome = "Nothing is wrong." + " Read the warnings." * bool(counts[Verdict.WARNING])
+    if doubts:
+        outcome = "The readings are in doubt: look into the warnings before you rely on them."
     following = f"run {plant_file}" if plant.source and not files else f"replay {plant_file} FILE --out DIR"
-    print(f"\nNothing is wrong.{read} Next: foulcast {following}")
+    print(f"\n{outcome} Next: foulcast {following}")

@@ -26,7 +26,7 @@ def command(
 ) -> None:
     """Write a commented plant file. Given a source or history files, propose the likely tags."""
     from foulcast.commissioning.discovery import Discovery, discover
-    from foulcast.commissioning.draft import Known, draft_plant_file
+    from foulcast.commissioning.draft import NO_TRAIN, Known, draft_plant_file
     from foulcast.config.load import parse_plant
 
     targets = targets or []
@@ -38,13 +38,17 @@ def command(
     keys = {"database": database, "bucket": bucket, "org": org, "username": username}
     discovery = discover(targets, keys) if targets else Discovery()
     name = out.stem if out.stem != "plant" else out.absolute().parent.name or out.stem
-    text = draft_plant_file(discovery, Known(name, timezone, area, tmp_limit))
-    plant = parse_plant(text, out)
+    known = Known(name, timezone, area, tmp_limit)
+    text = draft_plant_file(discovery, known)
+    found = NO_TRAIN not in text
+    plant = parse_plant(text if found else draft_plant_file(Discovery(), known), out)
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(text, encoding="utf-8")
     for note in discovery.notes:
         print(note)
-    for owner, signal, tagged in plant.inputs() if targets else ():
-        print(f"{owner} {signal}: {tagged.tag}")
-    files = "" if plant.source else " ".join(["", *(targets or ["FILE"])])
+    for owner, signal, tagged in plant.inputs() if targets and found else ():
+        print(f"{owner} {signal}: {tagged.channel}")
+    if not found:
+        print(NO_TRAIN)
+    files = "" if "source" in discovery.sections else " ".join(["", *(targets or ["FILE"])])
     print(f"Wrote {out}. Put right the lines marked CHECK, then: foulcast check {out}{files}")

@@ -29,12 +29,13 @@ class _Reading(Section):
     files: FileSettings | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Offered:
-    """A tag with the numbers known of it: one from a server, a sample over its span from a file."""
+    """A tag with what is known to be in it, oldest first: one value from a PLC, and many from a history."""
 
     found: FoundTag
     values: Floats
+    words: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,10 @@ class Discovery:
     tags: list[Offered] = field(default_factory=list)
     sections: _Sections = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # what was assumed or left out
+
+    @property
+    def searched(self) -> bool:
+        return bool(self.tags) or "source" in self.sections
 
 
 def discover(targets: Sequence[str], access: dict[str, str | None]) -> Discovery:
@@ -77,7 +82,10 @@ def discover(targets: Sequence[str], access: dict[str, str | None]) -> Discovery
     if urls:
         sections["source"]["url"] = reading.source.url
     tags = [
-        Offered(tag, np.array([tag.value] if isinstance(tag.value, float) else [])) for tag in listing.tags
+        Offered(tag, np.array(tag.recent), (tag.value,))
+        if isinstance(tag.value, str)
+        else Offered(tag, np.array(tag.recent or [tag.value] * (tag.value is not None), float))
+        for tag in listing.tags
     ]
     return Discovery(
         tags, sections, () if listing.complete else ("The source has more tags than are listed.",)
@@ -106,13 +114,10 @@ def _in_files(paths: list[Path], settings: FileSettings | None, sections: _Secti
     from foulcast.connectors.files import survey
 
     surveyed = survey(paths, settings)
-    tags = [
-        Offered(
-            FoundTag(
-                tag.name, tag.last_value, None, tag.measurement, dict(tag.where), tag.name, unit=tag.unit
-            ),
-            tag.sample,
-        )
-        for tag in surveyed
-    ]
+    tags = []
+    for tag in surveyed:
+        value = tag.words.get(tag.last_value, tag.last_value)
+        found = FoundTag(tag.name, value, None, tag.measurement, tag.where, tag.name, unit=tag.unit)
+        words = tuple(word for code, word in tag.words.items() if code in tag.sample)
+        tags.append(Offered(found, tag.sample, words))
     return Discovery(tags, sections, surveyed[0].notes if surveyed else ())

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
-from foulcast.commissioning import roles
 from foulcast.commissioning.discovery import Discovery
+from foulcast.commissioning.forms import Form, form_of
 from foulcast.commissioning.proposal import Choice, propose
-from foulcast.commissioning.snippets import about, signal_table, toml
+from foulcast.commissioning.snippets import about, comment, toml
 
 CHECK = "CHECK:"  # marks a guess; `foulcast check` lists those that remain
-_LAB = ("vfa", "cod", "feed_cod")
-_PHASE_CODES = {"off": [0], "filtration": [1], "backwash": [2], "relaxation": [3], "cleaning": [4]}
+_FLAGS = ("filtration", "relaxation", "backwash", "cleaning", "maintenance")
+NO_TRAIN = "No tag looks like a TMP or a biogas flow. `foulcast browse` lists the tags to put in the train."
 _HEAD = """\
 # A Foulcast plant file. Put right each line marked CHECK and delete its mark, then run `foulcast check`.
 # Every key is in docs/plant-file.md. Any text may hold an environment variable, as a password should.
@@ -74,6 +74,8 @@ def draft_plant_file(discovery: Discovery, known: Known) -> str:
     if "source" not in discovery.sections:
         parts.append(_NO_SOURCE)
     parts += [_train(name, signals, known) for name, signals in trains.items()]
+    if discovery.searched and not (proposal.trains or proposal.digester):
+        parts[-1] = f"# {NO_TRAIN}\n" + "".join(f"# {line}\n" for line in parts[-1].splitlines())
     parts += [_digester(proposal.digester) if proposal.digester else _NO_DIGESTER, _OUTPUTS]
     if trains and discovery.sections.get("source", {}).get("kind") == "opcua":
         parts.append(_plc_sink(discovery, next(iter(trains))))
@@ -101,9 +103,18 @@ def _train(name: str, signals: dict[str, Choice], known: Known) -> str:
         _setting("tmp_limit", known.tmp_limit, "35 kPa", "the TMP at which you clean"),
         f"{_TRAIN_OPTIONS}[train.signals]\n",
     ]
+    forms = {signal: form_of(signal, choice, signals.get("flux")) for signal, choice in signals.items()}
+    if (mode := forms.get("phase")) and not mode.hint:  # it cannot stand beside flags
+        forms |= {
+            flag: Form(forms[flag].keys, hint="in place of the mode") for flag in _FLAGS if flag in forms
+        }
     for signal in dict.fromkeys([*_EXAMPLES, *signals]):
         if signal in signals:
-            lines.append(_signal(signal, signals[signal]))
+            lines.append(_signal(signal, signals[signal], forms[signal]))
+        elif signal == "flux" and signals:
+            lines.append(
+                f'flux = "15 LMH"  # {CHECK} no tag looks like it; give one, or the flux that is set\n'
+            )
         elif signal in ("tmp", "flux"):
             lines.append(
                 f"{signal} = {_EXAMPLES[signal]}  # {CHECK} an example; `foulcast browse` lists tags\n"
@@ -116,24 +127,16 @@ def _train(name: str, signals: dict[str, Choice], known: Known) -> str:
 def _digester(signals: dict[str, Choice]) -> str:
     volume = _setting("volume", None, "1000 m3", "the liquid volume")
     lines = [f'[digester]\n{volume}# srt = "60 d"  # in place of waste_flow\n[digester.signals]\n']
-    return "".join(lines + [_signal(name, choice) for name, choice in signals.items()])
+    return "".join(lines + [_signal(name, choice, form_of(name, choice)) for name, choice in signals.items()])
 
 
-def _signal(name: str, choice: Choice) -> str:
-    """An optional signal that is only a vague fit is offered as a comment."""
-    found, role = choice.tag.found, roles.ROLES[name]
-    if name == "phase":
-        hint = "put in this PLC's codes; without it phases are inferred"
-        return f"# phase = {signal_table(found, **_PHASE_CODES)}  # {hint}. Reads {about(found)}\n"
-    stated = roles.stated_unit(choice.tag, role)
-    unit = stated or (roles.guessed_unit(choice.tag, name) if role.dimensions else None)
-    suction = name == "tmp" and roles.typical(choice.tag) < 0
-    table = signal_table(found, unit=unit, scale=-1 if suction else None, lab=name in _LAB)
-    doubts = ["tag"] * (choice.fit < roles.NAMED) + ["unit"] * (unit != stated) + ["sign"] * suction
-    if choice.fit < roles.LETTERED and name not in ("tmp", "flux"):
-        return f"# {name} = {table}  # perhaps. Reads {about(found)}\n"
-    remark = f"{CHECK} guessed the {' and '.join(doubts)}. " if doubts else ""
-    return f"{name} = {table}  # {remark}Reads {about(found)}\n"
+def _signal(name: str, choice: Choice, form: Form) -> str:
+    line = f"{form.name or name} = {toml(form.keys)}"
+    reads = " and ".join(about(tag.found) for tag, _ in choice.terms or [(choice.tag, 1.0)])
+    if form.hint:
+        return f"# {line}  # {form.hint}. Reads {reads}\n"
+    remark = f"{CHECK} guessed the {comment(' and the '.join(form.doubts))}. " if form.doubts else ""
+    return f"{line}  # {remark}Reads {reads}\n"
 
 
 def _plc_sink(discovery: Discovery, train: str) -> str:

@@ -1,24 +1,39 @@
 """Picks the likely tags of each train and of the digester."""
 
+import itertools
 import re
 from dataclasses import dataclass, field
 
 from foulcast.commissioning import roles
 from foulcast.commissioning.discovery import Offered
+from foulcast.config.digester import DigesterSignals
 
-_OWN = ("flux", "sparging", "phase", "filtration", "relaxation", "backwash", "cleaning")
+_OWN = (
+    "flux",
+    "sparging",
+    "crossflow",
+    "phase",
+    "filtration",
+    "relaxation",
+    "backwash",
+    "cleaning",
+    "maintenance",
+)
 _SHARED = ("temperature", "mlts")  # one probe often serves every train
-_DIGESTER = ("feed_flow", "waste_flow", "methane_fraction", "temperature", "mlts", "feed_cod", "vfa", "cod")
+_DIGESTER = [name for name in DigesterSignals.model_fields if name in roles.ROLES]
 _TRAIN_NUMBER = re.compile(
-    r"\b(?:train|tr|t|mbr|uf|mf|line|skid|module|membrane|mem|m|cassette) 0?(\d\d?|[a-h])\b"
+    r"\b(?:train|tr|t|mbr|uf|mf|line|skid|module|membrane|mem|m|cassette|reactor|r) 0?(\d\d?|[a-h])\b"
 )
 _LOOP_NUMBER = re.compile(r"\b(\d{3,5})\b")
 
 
 @dataclass(frozen=True)
 class Choice:
+    """`terms` are the gauges of a difference, each with its factor."""
+
     tag: Offered
     fit: float
+    terms: tuple[tuple[Offered, float], ...] = ()
 
 
 @dataclass
@@ -30,31 +45,33 @@ class Proposal:
 def propose(tags: list[Offered]) -> Proposal:
     """A train for each likely TMP tag, and a digester if a tag looks like biogas."""
     tags = [tag for tag in tags if "foulcast" not in _place(tag)]  # its own results are no inputs
-    choices = {
-        name: [Choice(tag, fit) for tag in tags if (fit := roles.fit(tag, name))] for name in roles.ROLES
-    }
-    proposal, taken = Proposal(), set[int]()
-    for tmp in _one_tmp_a_train(choices["tmp"]):
+    choices: dict[str, list[Choice]] = {name: [] for name in roles.ROLES}
+    for tag, name in itertools.product(tags, roles.ROLES):
+        choices[name] += [Choice(tag, fit)] if (fit := roles.fit(tag, name)) else []
+    proposal, taken = Proposal(), set[Offered]()
+    named = [each for each in choices["tmp"] if each.fit > roles.NAMED - 0.5]
+    for tmp in _one_a_train(named or _differences(choices) or choices["tmp"]):
         signals = {"tmp": tmp}
         for name in (*_OWN, *_SHARED):
-            free = [each for each in choices[name] if name in _SHARED or id(each.tag) not in taken]
+            free = [each for each in choices[name] if name in _SHARED or each.tag not in taken]
             if choice := _nearest(free, tmp.tag):
                 signals[name] = choice
-                taken.add(id(choice.tag))
+                taken.add(choice.tag)
         name = f"T{(_train_of(tmp.tag) or str(len(proposal.trains) + 1)).upper()}"
-        if "flux" in signals or tmp.fit >= roles.NAMED:
+        if "flux" in signals or named:
             proposal.trains[name if name not in proposal.trains else f"{name}-{len(proposal.trains)}"] = (
                 signals
             )
-    if biogas := max(choices["biogas_flow"], key=lambda each: each.fit, default=None):
+    if biogas := max(choices["biogas_flow"], key=_merit, default=None):
         nearest = {name: _nearest(choices[name], biogas.tag) for name in _DIGESTER}
-        proposal.digester = {"biogas_flow": biogas} | {name: each for name, each in nearest.items() if each}
+        proposal.digester = {name: each for name, each in nearest.items() if each} | {"biogas_flow": biogas}
     return proposal
 
 
 def _place(tag: Offered) -> str:
     found = tag.found
-    return roles.words(f"{found.path or found.tag} {found.description}")
+    series = "" if found.path else " ".join(map(" ".join, found.where.items()))
+    return roles.words(f"{series} {found.path or found.tag} {found.description}")
 
 
 def _train_of(tag: Offered) -> str | None:
@@ -62,13 +79,34 @@ def _train_of(tag: Offered) -> str | None:
     return match[1] if match else None
 
 
-def _one_tmp_a_train(candidates: list[Choice]) -> list[Choice]:
-    """The best of each numbered train. Of tags with no train's number, those named TMP, or else just one."""
+def _merit(choice: Choice) -> float:
+    """A flow meter is better than its counter."""
+    return choice.fit - 0.6 * roles.is_counter(choice.tag)
+
+
+def _differences(choices: dict[str, list[Choice]]) -> list[Choice]:
+    """The mean pressure on the feed side, less that of the permeate."""
+    found = []
+    for permeate in choices["permeate_pressure"]:
+        gauges = (_nearest(choices[f"{side}_pressure"], permeate.tag) for side in ("feed", "concentrate"))
+        if feed := [each.tag for each in gauges if each]:
+            terms = (*((tag, 1 / len(feed)) for tag in feed), (permeate.tag, -1.0))
+            found.append(Choice(permeate.tag, permeate.fit - 1, terms))
+    return found
+
+
+def _one_a_train(candidates: list[Choice]) -> list[Choice]:
+    """The best of each numbered train. Of tags with no number, one of each series, folder or loop."""
     best = max((each.fit for each in candidates), default=0)
-    trains: dict[str | int | None, Choice] = {}
+    trains: dict[object, Choice] = {}
     for each in sorted(candidates, key=lambda each: -each.fit):
+        found, place = each.tag.found, _place(each.tag)
+        own = (
+            (found.tag if found.member else place.removesuffix(" raw")) if best > roles.NAMED - 0.5 else None
+        )
+        rows = () if found.path else tuple(found.where.items())
         if each.fit > best - 1:
-            trains.setdefault(_train_of(each.tag) or (id(each) if each.fit >= roles.NAMED else None), each)
+            trains.setdefault(_train_of(each.tag) or (own, rows), each)
     return sorted(trains.values(), key=candidates.index)
 
 
@@ -81,7 +119,8 @@ def _nearest(candidates: list[Choice], anchor: Offered) -> Choice | None:
         same_loop = bool(set(_LOOP_NUMBER.findall(place)) & set(_LOOP_NUMBER.findall(theirs)))
         same_train = train is not None and _train_of(each.tag) == train
         shared_words = len(set(place.split()) & set(theirs.split()))
-        return each.fit + 1.2 * same_train + 0.6 * same_loop + 0.01 * shared_words
+        same_series = each.tag.found.where == anchor.found.where != {}
+        return _merit(each) + 2 * same_series + 1.2 * same_train + 0.6 * same_loop + 0.01 * shared_words
 
     allowed = [each for each in candidates if train is None or _train_of(each.tag) in (train, None)]
     return max(allowed, key=rank, default=None)

@@ -15,6 +15,8 @@ def toml(value: Any) -> str:
             for key, item in value.items()
         )
         return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(toml, value))}]"
     text = json.dumps(value, ensure_ascii=False, default=str)
     return re.sub("[\x7f-\x9f\u2028\u2029]", lambda match: f"\\u{ord(match[0]):04x}", text)
 
@@ -24,9 +26,10 @@ def comment(text: str) -> str:
     return " ".join("".join(each if each.isprintable() else " " for each in text).split())
 
 
-def signal_table(tag: FoundTag, **more: Any) -> str:
-    keys = {"tag": tag.tag, "measurement": tag.measurement, "where": tag.where} | more
-    return toml({key: value for key, value in keys.items() if value})
+def place(tag: FoundTag) -> dict[str, Any]:
+    """The keys that single it out."""
+    keys = {key: getattr(tag, key) for key in ("tag", "index", "member", "measurement", "where")}
+    return {key: value for key, value in keys.items() if value not in (None, "", {})}
 
 
 def about(tag: FoundTag) -> str:
@@ -35,8 +38,8 @@ def about(tag: FoundTag) -> str:
         value = "no value"
     else:
         value = f"{tag.value:.6g}" if isinstance(tag.value, float) else toml(tag.value[:60])
-    place = tag.path if tag.measurement is None else ""
+    path = tag.path if tag.measurement is None else ""
     kind = " ".join(filter(None, (tag.type, "writable" * tag.writable)))
     return comment(
-        ", ".join(filter(None, (f"{value} {tag.unit or ''}".strip(), place, tag.description, kind)))
+        ", ".join(filter(None, (f"{value} {tag.unit or ''}".strip(), path, tag.description, kind)))
     )

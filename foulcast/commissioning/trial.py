@@ -13,7 +13,7 @@ from foulcast.commissioning import plausibility
 from foulcast.commissioning.draft import CHECK
 from foulcast.commissioning.findings import Finding, Verdict
 from foulcast.config.load import read_plant_text
-from foulcast.config.plant import Plant
+from foulcast.config.plant import DIGESTER, Plant
 from foulcast.config.signals import Signal
 from foulcast.connectors import notify
 from foulcast.connectors.opening import open_sinks, open_source
@@ -21,12 +21,14 @@ from foulcast.connectors.protocols import Archive, Source, StatesUnits
 from foulcast.core import wording
 from foulcast.core.errors import InputError, RunError
 from foulcast.core.readings import Readings
+from foulcast.signals.derived import DerivedSignals
 from foulcast.store import check_store, store_path
 
 LOOK_BACK = 2 * 3600.0  # s of an archive's newest readings: many cycles
 POLLS = 3  # of a live source, a second apart, so that one pump ramp does not decide
 NOTABLE_SKEW = 60.0  # s
 SAMPLE_SIZE = 20_000  # readings kept from the start of each batch of a file
+_ESSENTIAL = ("tmp", "flux", "biogas_flow")
 
 
 def try_plant(plant: Plant, path: Path, files: list[Path], send_test: bool) -> Iterator[Finding]:
@@ -53,7 +55,11 @@ def _guesses(path: Path) -> Iterator[Finding]:
 
 
 def _judge(plant: Plant, readings: Readings) -> Iterator[Finding]:
+    owners: dict[str, str] = {}
     for train in plant.trains:
+        tmp = train.signals.tmp
+        if isinstance(tmp, Signal) and (first := owners.setdefault(tmp.channel, train.name)) != train.name:
+            yield Finding(Verdict.WARNING, f"{train.name} tmp", f"{tmp.name} is also the TMP of {first}.")
         yield from plausibility.check_train(train, readings)
     if plant.digester:
         yield from plausibility.check_digester(plant.digester, readings)
@@ -62,13 +68,21 @@ def _judge(plant: Plant, readings: Readings) -> Iterator[Finding]:
 def _try_files(plant: Plant, files: list[Path]) -> Iterator[Finding]:
     from foulcast.connectors.files import History
 
+    derived, sample, read = DerivedSignals(plant), [], set[str]()
     with History(plant, files) as history:
-        sample = Readings.merge([batch.take(np.arange(len(batch)) < SAMPLE_SIZE) for batch in history])
-        yield from (
-            Finding(Verdict.WARNING if doubt else Verdict.OK, "history", line)
-            for line, doubt in history.summary.marked()
-        )
-    yield from _judge(plant, sample)
+        for batch in map(derived.add_to, history):
+            sample.append(batch.take(np.arange(len(batch)) < SAMPLE_SIZE))
+            read.update(channel for channel, values in batch.values.items() if not np.isnan(values).all())
+    for line, doubtful in history.summary.marked():
+        yield Finding(Verdict.WARNING if doubtful else Verdict.OK, "history", line)
+    owners = [(train.name, train.signals) for train in plant.trains]
+    for owner, signals in [*owners, *([(DIGESTER, plant.digester.signals)] if plant.digester else [])]:
+        for name, signal in signals.tagged():
+            if signal.channel not in read:
+                verdict = Verdict.WRONG if name in (*_ESSENTIAL, "phase") else Verdict.WARNING
+                fix = ' If it holds words, list them: filtration = ["Filtration"].' * (name == "phase")
+                yield Finding(verdict, f"{owner} {name}", f"{signal.name} has no usable readings.{fix}")
+    yield from _judge(plant, Readings.merge(sample))
 
 
 def _try_connections(plant: Plant) -> Iterator[Finding]:
@@ -107,8 +121,14 @@ def _try_source(plant: Plant, url: str, source: Source) -> Iterator[Finding]:
     for owner, name, signal in plant.inputs():
         present, subject = polls[-1][signal.channel], f"{owner} {name}"
         if present.problem:
-            yield Finding(Verdict.FAILED, subject, f"{signal.tag}: {present.problem}")
-        elif name in ("tmp", "flux", "biogas_flow") and time.time() - (present.time or 0) > plant.stale_after:
+            yield Finding(Verdict.FAILED, subject, f"{signal.name}: {present.problem}")
+        elif present.remark:
+            yield Finding(Verdict.WARNING, subject, f"{signal.name}: {present.remark}")
+        if (
+            not present.problem
+            and name in _ESSENTIAL
+            and time.time() - (present.time or 0) > plant.stale_after
+        ):
             last = wording.moment(present.time or 0, plant.zone)
             yield Finding(Verdict.WARNING, subject, f"Its newest reading is from {last}, so it is stale.")
     if isinstance(source, StatesUnits):
@@ -126,7 +146,7 @@ def _try_source(plant: Plant, url: str, source: Source) -> Iterator[Finding]:
     if isinstance(source, Archive) and len(batches[0]):
         newest = float(batches[0].time[-1])
         batches.append(source.reread(batches[0].values, newest - LOOK_BACK, newest))
-    yield from _judge(plant, Readings.merge(batches))
+    yield from _judge(plant, DerivedSignals(plant).add_to(Readings.merge(batches)))
 
 
 def _compare_units(plant: Plant, source: StatesUnits) -> Iterator[Finding]:

@@ -81,3 +81,29 @@ def test_wrong_mode_codes_are_named_and_hide_no_wrong_unit(tmp, flux, mode):
 def test_a_mode_code_that_no_phase_lists_is_pointed_out():
     phase = ("[train.signals]", '[train.signals]\nphase = { tag = "M", filtration = [1] }')
     assert "M reads 7, which is not listed" in findings([0.15, 0], [18, 0], phase, M=[1, 7])[-1].text
+
+
+@pytest.mark.parametrize(
+    ("filtering", "resting", "verdict", "advice"),
+    [
+        (-0.05, 0.10, Verdict.WRONG, "scale = -1 and offset = 0.1."),
+        (0.86, 1.01, Verdict.WRONG, "scale = -1 and offset = 1.01."),
+        (1.16, 1.01, Verdict.WRONG, "give it offset = -1.01."),
+        (0.25, 0.10, Verdict.WARNING, "give it offset = -0.1."),
+        (0.15, 0.015, Verdict.OK, ""),
+    ],
+)
+def test_the_tmp_of_pauses_shows_a_missing_offset(filtering, resting, verdict, advice):
+    found = findings(np.tile([filtering] * 4 + [resting], 10), np.tile([18] * 4 + [0], 10))[0]
+    assert (found.verdict, advice in found.text) == (verdict, True)
+
+
+def test_a_flagged_backwash_is_no_pause():
+    flag = ("[train.signals]", '[train.signals]\nbackwash = { tag = "B" }')
+    tmp, flux, washing = (np.tile(each, 10) for each in ([0.15, 0.15, 0.4], [18, 18, 0], [0, 0, 1]))
+    assert {each.verdict for each in findings(tmp, flux, flag, B=washing)} == {Verdict.OK}
+
+
+def test_a_flux_that_is_not_zero_in_pauses_is_pointed_out():
+    found = findings(np.tile([0.15] * 4 + [0], 10), np.tile([9.8] * 4 + [4], 10))[1]
+    assert (found.verdict, "offset = -4" in found.text) == (Verdict.WARNING, True)

@@ -61,3 +61,50 @@ def test_a_sources_words_stay_text():
     tags = [tag(name, 14.0, description="one\n[digester]\x1b[2J"), tag("Flux", 18.0)]
     assert "\x1b" not in draft_plant_file(Discovery(tags), Known("north"))
     assert chosen(tags) == {"T1 tmp": name, "T1 flux": "Flux"}
+
+
+def test_a_tmp_tag_is_preferred_to_any_gauge():
+    tags = [tag("Permeate pressure", 0.3, unit="bar"), tag("Feed pressure", 0.45, unit="bar")]
+    assert chosen([*tags, tag("TMP", 15.0), tag("Flux", 18.0)]) == {"T1 tmp": "TMP", "T1 flux": "Flux"}
+
+
+def test_three_gauges_in_two_units_give_the_mean_difference():
+    gauges = {"Feed": (1.2, "bar"), "Retentate": (0.8, "bar"), "Permeate": (70.0, "kPa")}
+    tags = [tag(f"{side} pressure", value, unit=unit) for side, (value, unit) in gauges.items()]
+    tmp = drafted([*tags, tag("Flux", 18.0)]).trains[0].signals.tmp
+    assert (tmp.unit, [term.scale for term in tmp.sum]) == ("bar", [0.5, 0.5, -0.01])
+
+
+@pytest.mark.parametrize("as_members", [True, False])
+def test_of_a_structure_the_process_value_is_chosen(as_members):
+    tags = [
+        Offered(FoundTag(name, None, name=name, path=f"DB/{name}"), np.empty(0)) for name in ("TMP", "Flux")
+    ]
+    for name, value in (("TMP", 14.0), ("Flux", 18.0)):
+        for member, number in (("HiLim", 50.0), ("Raw", 3870.0), ("Filtered", value), ("PV", value)):
+            found = FoundTag(f"{name}.{member}", number, name=member, path=f"DB/{name}/{member}")
+            if as_members:
+                found = FoundTag(name, number, name=found.tag, path=f"DB/{found.tag}", member=member)
+            tags.append(Offered(found, np.array([number])))
+    assert [signal.name for _, _, signal in drafted(tags).inputs()] == ["TMP.PV", "Flux.PV"]
+
+
+@pytest.mark.parametrize(
+    ("tmp", "flux", "scale"), [(-14.0, 18.0, -1), (-0.02, 0.1, 1), (-14.0, 0.0, 1), (-9.0, -25.0, 1)]
+)
+def test_one_reading_gives_a_sign_only_while_permeate_flows(tmp, flux, scale):
+    assert drafted([tag("TMP", tmp, unit="kPa"), tag("Flux", flux)]).trains[0].signals.tmp.scale == scale
+
+
+def test_crossflow_maintenance_ph_and_alkalinity_are_proposed():
+    tags = [
+        tag("TMP", 14.0),
+        tag("Flux", 18.0),
+        tag("CrossflowVelocity", 1.5),
+        tag("CEB", 0.0, type="Boolean"),
+    ]
+    tags += [tag("Biogas", 80.0), tag("Feed pH", 5.5), tag("Reactor pH", 7.1), tag("Alkalinity", 3500.0)]
+    found = chosen(tags)
+    assert [
+        found[name] for name in ("T1 crossflow", "T1 maintenance", "digester ph", "digester alkalinity")
+    ] == [*("CrossflowVelocity", "CEB", "Reactor pH", "Alkalinity")]

@@ -89,9 +89,9 @@ EXPORTS = {
     "17.02.2025 12:01  0,2 18,0\n",
     "aligned, an empty column": f"time                 VFA  PT   FT\n{A}       0.1  17\n{B}       0.2  18\n",
     "LabVIEW": "LabVIEW Measurement\t\nDate\t2025/02/17\nTime\t11:59:58\n***End_of_Header***\t\n\t\n"
-    "Channels\t2\t\nDate\t2025/02/17\t2025/02/17\nTime\t12:00:00,0\t12:00:00,0\nY_Unit_Label\tbar\t"
-    "LMH\nX0\t0,0\t0,0\n***End_of_Header***\t\t\nX_Value\tPT\tFT\tComment\n0,000000\t0,1\t17\n"
-    "60,000000\t0,2\t18\n",
+    "Channels\t2\t\nDate\t2025/02/17\t2025/02/17\nTime\t12:00:00,0\t12:00:00,0\n"
+    "Y_Unit_Label\tbar\tLMH\nX0\t0,0\t0,0\n***End_of_Header***\t\t\nX_Value\tPT\tFT\tComment\n"
+    "0,000000\t0,1\t17\n60,000000\t0,2\t18\n",
     "a column a date": f"Lab results\nParameter,Unit,{A},{B},Mean\nPT,bar,0.1,0.2,0.15\nFT,LMH,17,18,17.5\n",
     "a column a date, times below": "Date;17.02.2025;17.02.2025\nTime;12:00;12:01\nPT [bar];0,1;0,2\nFT;17;18\n",
     "a column a date, in blocks": f",{A},{C}\nPT,0.1,\nFT,17,\n\n,{B},{C}\nFT,18,\nPT,0.2,\n",
