@@ -93,7 +93,7 @@ EXPORTS = {
     "Y_Unit_Label\tbar\tLMH\nX0\t0,0\t0,0\n***End_of_Header***\t\t\nX_Value\tPT\tFT\tComment\n"
     "0,000000\t0,1\t17\n60,000000\t0,2\t18\n",
     "a column a date": f"Lab results\nParameter,Unit,{A},{B},Mean\nPT,bar,0.1,0.2,0.15\nFT,LMH,17,18,17.5\n",
-    "a column a date, times below": "Date;17.02.2025;17.02.2025\nTime;12:00;12:01\nPT [bar];0,1;0,2\nFT;17;18\n",
+    "a column a date and time": "Date;17.02.2025;17.02.2025\nTime;12:00;12:01\nPT [bar];0,1;0,2\nFT;17;18\n",
     "a column a date, in blocks": f",{A},{C}\nPT,0.1,\nFT,17,\n\n,{B},{C}\nFT,18,\nPT,0.2,\n",
     "InfluxDB 1": "name,tags,time,FT,PT\nscada,line=1,1739790000000000000,17,0.1\n"
     "scada,line=1,1739790060000000000,18,0.2\n",
