@@ -39,7 +39,8 @@ def _value(help: str) -> typer.models.OptionInfo:
 def command(
     plant_file: Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")],
     what: Annotated[
-        What, typer.Argument(metavar="WHAT", help="What to record, or list the log.")
+        What,
+        typer.Argument(metavar="WHAT", help="cleaning, replacement or lab; or list.", show_choices=False),
     ] = What.LIST,
     at: Annotated[
         str | None,

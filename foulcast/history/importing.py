@@ -125,7 +125,7 @@ class Import:
         kept = journal.steps(max(start.step, checkpoints[0].step), last_step)
         stored = (step for _, step in slices(kept, {each.step for each in checkpoints}))
         files = self._readings(start.time, self._last)
-        overlap = Overlap(files, self._last, len(tag_sets) - 1, plant.stale_after)
+        overlap = Overlap(files, self._last, tag_sets, plant.stale_after)
         days = sorted(self._days | {int(each.time // DAY) for each in checkpoints if each.time > -inf})
         keep_from = days[-retention.days_kept(plant.daemon.keep_readings) :][0] * DAY
         time = self._store_steps(rerun, _by_day(overlap.steps(stored), keep_from), start.time, keep_from)

@@ -101,10 +101,12 @@ def undo(plant: Plant, channel: str, time: float, *, now: float) -> str:
     """Take back the entry at that time. If there is none, reject the cleaning that was inferred near it."""
     with Store(store_path(plant)) as store, store.reading():
         value = store.entries.value(channel, time) if channel.startswith("log:") else None
+        stands = time <= retention.reach(store)
         near = [each for each in _inferred(store, time - NEAR, time + NEAR) if each.channel == channel]
     if value is not None:
         record(plant, time, {channel: None}, now)
-        return f"Taken back: {describe(channel, value)} on {wording.moment(time, plant.zone)}."
+        caveat = " Results that old change only if the history is imported again." if stands else ""
+        return f"Taken back: {_describe(channel, value)} on {wording.moment(time, plant.zone)}.{caveat}"
     if not near:
         return f"Not in the log: nothing of that kind on {wording.moment(time, plant.zone)}."
     nearest = min(near, key=lambda each: abs(each.time - time))
@@ -128,7 +130,9 @@ def record(
     """Set each channel's value at that time, or with None take it back. Gives the channels that changed."""
     refuse_future(plant, time, now)
     with Store(store_path(plant)) as store, store.writing():
-        revalued = any(store.entries.value(channel, time) != value for channel, value in values.items())
+        revalued = any(
+            value not in (None, store.entries.value(channel, time)) for channel, value in values.items()
+        )
         if revalued and round(time, 3) <= (earliest := retention.reach(store)):
             raise InputError(
                 f"{wording.moment(time, plant.zone)} is too long ago: results can be corrected back to "
@@ -171,7 +175,7 @@ def checked_note(note: str) -> str:
     return " ".join("".join(each if each.isprintable() else " " for each in note).split())
 
 
-def describe(channel: str, value: float) -> str:
+def _describe(channel: str, value: float) -> str:
     if (train := _train_of(channel)) is not None:
         return _CLEANINGS[value].format(train)
     lab = LAB[channel.removeprefix(lab_channel(""))]
@@ -181,7 +185,7 @@ def describe(channel: str, value: float) -> str:
 def _log(plant: Plant, time: float, values: Mapping[str, float], note: str, now: float) -> str:
     changed, when = record(plant, time, values, now, checked_note(note)), wording.moment(time, plant.zone)
     return "\n".join(
-        f"{'Recorded' if channel in changed else 'Already recorded'}: {describe(channel, value)} on {when}."
+        f"{'Recorded' if channel in changed else 'Already recorded'}: {_describe(channel, value)} on {when}."
         for channel, value in values.items()
     )
 
@@ -195,7 +199,7 @@ def _line(entry: Entry) -> Line | None:
     """None for one that was taken back, and for the source's own lab points."""
     if entry.value is None or not entry.channel.startswith("log:"):
         return None
-    text, state = describe(entry.channel, entry.value), "pending" if entry.pending else "applied"
+    text, state = _describe(entry.channel, entry.value), "pending" if entry.pending else "applied"
     return Line(entry.time, entry.channel, _train_of(entry.channel), text, entry.note, state)
 
 

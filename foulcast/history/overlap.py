@@ -1,6 +1,6 @@
 """Joins the readings of history files with the stored ones, so that an overlap counts once."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from math import inf
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from foulcast.core.readings import Floats, Readings
 from foulcast.store.journal import Step
+from foulcast.store.records import TagSet
 
 _JUST = 5e-4  # s; less than the resolution of times
 
@@ -15,15 +16,18 @@ _JUST = 5e-4  # s; less than the resolution of times
 class Overlap:
     """Where the daemon has read a tag with no pause above `longest_pause`, the files' values are left out.
 
-    The files end at `last`. They are read with `tag_set`, the plant file's.
+    The files end at `last`. They are read with the last of `tag_sets`, which is the plant file's.
     """
 
-    def __init__(self, files: Iterable[Readings], last: float, tag_set: int, longest_pause: float) -> None:
+    def __init__(
+        self, files: Iterable[Readings], last: float, tag_sets: Sequence[TagSet], longest_pause: float
+    ) -> None:
         self.left_out = 0  # values
         self._batches = iter(files)
         self._held: Readings | None = Readings()
         self._last = last
-        self._tag_set = tag_set
+        self._tag_set = len(tag_sets) - 1
+        self._lacks_signals = [not tag_sets[-1].signals.keys() <= each.signals.keys() for each in tag_sets]
         self._longest_pause = longest_pause
         self._newest: dict[str | None, float] = {}  # stored reading so far, by channel; of any under None
 
@@ -47,8 +51,9 @@ class Overlap:
             step = replace(step, flush_until=None, silent_for=None)
         if step.tag_set == self._tag_set:
             return replace(step, readings=Readings.merge([self._uncovered(inside, step), step.readings]))
-        # Two sets of tags cannot be mixed. The files' is today's, so it is preferred where it has no hole
-        if len(inside) and np.diff([first, *inside.time, step.time]).max() <= self._longest_pause:
+        # Two sets of tags cannot be mixed. The files replace one that has less, such as a train less
+        whole = len(inside) and np.diff([first, *inside.time, step.time]).max() <= self._longest_pause
+        if whole and self._lacks_signals[step.tag_set]:
             return replace(step, readings=inside, tag_set=self._tag_set)
         self.left_out += sum(int(np.isfinite(column).sum()) for column in inside.values.values())
         return step

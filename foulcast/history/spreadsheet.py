@@ -37,6 +37,8 @@ _KINDS = {
 }
 _NO_EVENT = ("lab", "sample", "no", "false", "0", "")
 
+_LabColumns = dict[str, tuple[str, Signal | None]]
+
 
 @dataclass(frozen=True)
 class SheetEntry:
@@ -56,23 +58,20 @@ class Sheets:
 
 
 def read_sheets(plant: Plant, paths: Sequence[Path], now: float) -> Sheets:
-    """A spreadsheet has a column of lab values or events, and none of a tag that is read all the time."""
+    """A spreadsheet has a column of lab values or events, and none of any other tag."""
     sheets = Sheets()
-    tags = {_words(signal.name): signal for signal in plant.channels().values()}
-    online = {name for name, signal in tags.items() if not getattr(signal, "lab", False)}
-    online |= {_words(name) for name in plant.files.tags.values()}
-    labs = _lab_columns(plant)
+    tags, labs = {_words(signal.name) for signal in plant.channels().values()}, _lab_columns(plant)
+    online = (tags - labs.keys()) | {_words(name) for name in plant.files.tags.values()}
     found = {path: _rows(plant, path, labs, online) for path in paths}
     sheets.others = [path for path, rows in found.items() if not rows]
     if sheets.others:  # the history takes the columns that the plant file names
-        sheets.others += [path for path, rows in found.items() if not tags.keys().isdisjoint(_headings(rows))]
+        sheets.others += [path for path, rows in found.items() if not tags.isdisjoint(_headings(rows))]
         labs = {heading: column for heading, column in labs.items() if heading not in tags}
     for row in (row for rows in found.values() for row in rows):
         try:
-            entries = list(_entries(plant, row, labs, sheets.summary, now))
+            sheets.entries += _entries(plant, row, labs, sheets.summary, now)
         except InputError as error:
             raise InputError(f"{row.file}, line {row.line}: {error} Nothing was imported.") from None
-        sheets.entries += entries
     return sheets
 
 
@@ -88,9 +87,9 @@ def _headings(rows: Sequence[Record]) -> set[str]:
     return {name for row in rows for heading in row.cells for name in (_name(heading), _words(heading))}
 
 
-def _lab_columns(plant: Plant) -> dict[str, tuple[str, Signal | None]]:
+def _lab_columns(plant: Plant) -> _LabColumns:
     """By heading: the lab value's name, and the plant file's signal if the heading is its tag."""
-    columns: dict[str, tuple[str, Signal | None]] = {
+    columns: _LabColumns = {
         heading: (name, None) for name, headings in _LAB_HEADINGS.items() for heading in headings
     }
     for name, signal in plant.digester.signals.tagged() if plant.digester else ():
@@ -99,9 +98,7 @@ def _lab_columns(plant: Plant) -> dict[str, tuple[str, Signal | None]]:
     return columns
 
 
-def _rows(
-    plant: Plant, path: Path, labs: dict[str, tuple[str, Signal | None]], online: set[str]
-) -> list[Record]:
+def _rows(plant: Plant, path: Path, labs: _LabColumns, online: set[str]) -> list[Record]:
     """Empty if the file is no spreadsheet. One that cannot be read is left to the reader of history."""
     if not path.is_file() or path.stat().st_size > LARGEST:
         return []
@@ -127,7 +124,7 @@ def _starts_with(path: Path, expected: set[str], online: set[str]) -> bool:
 
 
 def _entries(
-    plant: Plant, row: Record, labs: dict[str, tuple[str, Signal | None]], summary: Summary, now: float
+    plant: Plant, row: Record, labs: _LabColumns, summary: Summary, now: float
 ) -> Iterator[SheetEntry]:
     def skip(reason: str, example: str = "") -> None:
         summary.skip(Skipped(reason, row.file, row.line, 1, example))

@@ -14,6 +14,7 @@ from tests.daemon.rig import INFLUX, as_published, assert_same, replayed, simula
 
 SLOW = ["hourly", "forecast", "advice", "digester", "cleanings", "events"]
 KEEP = '[daemon]\nkeep_readings = "1 d"\n'
+SIGNALS = ("tmp", "flux", "temperature", "mlts", "sparging", "phase")
 DAYS = 5
 END = START + DAYS * DAY
 
@@ -95,6 +96,26 @@ def test_history_from_before_the_daemon_began_joins_its_readings_and_the_overlap
     rig.restart()
     entry = Readings.from_series({lab_channel("vfa"): ([START + 4.5 * DAY], [0.9])})
     assert_same(rig.stored(), replayed(rig.plant, Readings.merge([readings, entry])), SLOW)
+
+
+def test_a_train_that_is_added_gets_its_history_and_the_other_keeps_its_own(start_rig, tmp_path):
+    two, readings = simulated(2, trains=2, step=60.0)
+    rig = start_rig(simulated(2, step=60.0)[0] + INFLUX, readings.select(f"T1_{name}" for name in SIGNALS))
+    rig.run(2 * DAY, every=DAY)
+    rig.close()
+    assert foulcast("import", plant_file(tmp_path, two + INFLUX), saved(tmp_path / "a.csv", readings)) == 0
+    rig.restart(two + INFLUX)
+    assert_same(rig.stored(), replayed(rig.plant, readings), SLOW)
+
+
+def test_history_may_be_imported_with_a_plant_file_of_its_own(start_rig, tmp_path):
+    text, readings = simulated(2, step=60.0)
+    exported = Readings(readings.time, {f"old{name}": each for name, each in readings.values.items()})
+    plant = plant_file(tmp_path, text.replace('"T1_', '"oldT1_'))
+    assert foulcast("import", plant, saved(tmp_path / "a.csv", exported, 0, 1.5)) == 0
+    rig = start_rig(text + INFLUX, readings, now=START + 2 * DAY)
+    rig.tick()
+    assert_same(rig.stored(), replayed(rig.plant, readings), SLOW)
 
 
 def test_a_gap_is_filled_in_the_store_and_in_the_sinks(start_rig, tmp_path, history, monkeypatch):
