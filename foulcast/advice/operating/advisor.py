@@ -129,7 +129,7 @@ class Advisor:
         pumped = not (fouling and fouling.plan.constant_tmp)
         if fouling and state.learned.measured and (fouling := self.as_running(fouling)).plan.net_flux > 0:
             search = Search(
-                self.train, ResponseModel(self.train, state.learned.belief, fouling), running, self._prices
+                self.train, ResponseModel(self.train, state.learned.belief, fouling), state, self._prices
             )
             advice = replace(
                 advice,

@@ -20,8 +20,8 @@ _RAMP_SHARE = 0.1  # of the filtration time, at most
 
 def measure(state: AdvisorState, hour: Hour, parameters: Parameters) -> bool:
     """Take in any hour. True if it shows filtration, and so has joined `state.day`."""
-    if hour.time > state.time:
-        state.service += max(hour.time - state.time - hour.duration * (1 - hour.in_service), 0.0)
+    if (served := hour.time - state.time - hour.duration * (1 - hour.in_service)) > 0:
+        state.service += served
     state.time, setting, cleanings = hour.time, state.running.setting, hour.ledger.cleanings
     if cleanings and cleanings[-1].finished_at > state.cleaned_at:
         state.cleaned_at, state.learned.interrupted = cleanings[-1].finished_at, True

@@ -1,8 +1,8 @@
 """Chooses between holding, a step, a trial and going back.
 
-A step's gain exceeds its standard deviation over all mechanisms. A trial's does if fouling has one cause that
-is still in question, and it is worth more the better it tells the causes apart. Going back needs less than
-either: the plant's own setting stands unless a change has proved itself.
+A step's gain exceeds its standard deviation over all mechanisms. A trial's does if fouling has a cause that
+is still in question and the cake answers as expected, both of which it tests. It is worth more the better it
+tells the causes apart. Going back needs less: the plant's own setting stands unless a change proves itself.
 """
 
 from collections.abc import Mapping
@@ -11,6 +11,7 @@ from math import nan
 
 import numpy as np
 
+from foulcast.advice.operating.response import as_expected
 from foulcast.advice.operating.search import Bounds, Outcomes, Search, quantile, within
 from foulcast.advice.operating.state import Setting
 from foulcast.advice.operating.tuning import TUNING
@@ -51,7 +52,9 @@ def decide(
     )
     mean, sd = _moments(gain, doubt, chances)
     value += mean
-    clear_if = {cause: np.greater(*_moments(gain, doubt, weights)) for cause, weights in causes.items()}
+    clear_if = {
+        cause: np.greater(*_moments(as_expected(gain), doubt, weights)) for cause, weights in causes.items()
+    }
     trial = np.any(list(clear_if.values()), axis=0) & (value > TUNING.least_doubt / 2)
     harmed = np.array([step in back for step in steps]) & ((gain > 0) @ chances >= TUNING.return_chance)
     promising = (mean > sd) | trial | (harmed & (mean > TUNING.least_doubt / 2))
@@ -65,11 +68,13 @@ def decide(
     if fit[row] and not mean[row] > sd[row]:
         cause = next((cause for cause, clear in clear_if.items() if clear[row]), None)
         action = "trial"
-    if fit[row] and (harmed[row] or _turns_back(search.running.setting, steps[row], origin)):
+    if fit[row] and origin and origin.doublings(steps[row]) < origin.doublings(search.running.setting):
         action = "back"
-    weights = causes[cause] if cause else chances
-    time_doubt = np.hypot(TUNING.model_error * outcomes.longer[row], TUNING.least_doubt)
-    time = _moments(outcomes.run * np.expm1(outcomes.longer[row]), outcomes.run * time_doubt, weights)
+    weights, longer = chances, outcomes.longer
+    if cause:
+        weights, longer, gain = causes[cause], as_expected(longer), as_expected(gain)
+    time_doubt = np.hypot(TUNING.model_error * longer[row], TUNING.least_doubt)
+    time = _moments(outcomes.run * np.expm1(longer[row]), outcomes.run * time_doubt, weights)
     saving = _moments(
         -outcomes.yearly_cost * np.expm1(-gain[row]), outcomes.yearly_cost * doubt[row], weights
     )
@@ -98,9 +103,3 @@ def _worth_of_knowing(
     stakes = at_goals.max(axis=0).clip(min=0.0) @ chances - max((at_goals @ chances).max(), 0.0)
     apart = outcomes.longer[:steps] @ np.subtract(*causes.values())
     return np.asarray(stakes * apart**2 / (apart**2 + TUNING.telling**2))
-
-
-def _turns_back(running: Setting, step: Setting, origin: Setting | None) -> bool:
-    """Whether it moves towards the plant's own setting, and in no lever away from it."""
-    moves = running.agreement(step, origin or running)
-    return min(moves) >= 0 < max(moves)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from foulcast.advice.operating.days import flux_for
 from foulcast.advice.operating.decision import Decision
 from foulcast.advice.operating.search import Search
 from foulcast.advice.operating.state import Setting
@@ -60,13 +61,14 @@ class Reasons:
     def _change(self, step: Decision, search: Search) -> str:
         running = search.running.setting
         reason = f"{_OPENINGS[step.action]}: {self.setting(step.setting, running)}"
-        now, then = search.flux_for(running) / LMH, search.flux_for(step.setting) / LMH
-        if then != now:
+        now, then = (flux_for(search.day, running, each) / LMH for each in (running, step.setting))
+        if abs(then - now) > 0:
             reason += f" at a mean of {then:.1f} LMH (now {now:.1f})"
         reason += f" keeps net production and should {'save' if search.prices else 'add'} "
         reason += self._gain(step, search)
         if step.cause:
-            reason += f", if fouling goes with {step.cause}, which has a chance of {100 * step.chance:.0f} %"
+            chance = min(100 * step.chance, 99)
+            reason += f", if fouling goes with {step.cause}, which has a chance of {chance:.0f} %"
         if step.cause and step.unlucky_loss >= TUNING.least_doubt:
             loss = "cost {:.0f} % more" if search.prices else "lose {:.0f} % of a run"
             reason += f" (else it may {loss.format(100 * step.unlucky_loss)})"

@@ -24,6 +24,11 @@ _SIGNS = np.array([-1.0, 1.0])
 _MOST_PACE = 8.0  # of its logarithm
 
 
+def as_expected(values: Floats) -> Floats:
+    """Values by plan and hypothesis, without the doubt about how the cake answers."""
+    return np.repeat(values.reshape(len(values), -1, len(_SIGNS)).mean(axis=2), len(_SIGNS), axis=1)
+
+
 class ResponseModel:
     """Each mechanism is two hypotheses: the cake answers a standard deviation less, or more."""
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from foulcast.advice.costs import Prices
 from foulcast.advice.operating.response import ResponseModel
-from foulcast.advice.operating.state import LEVERS, Running, Setting
+from foulcast.advice.operating.state import LEVERS, AdvisorState, Setting
 from foulcast.advice.operating.tuning import TUNING
 from foulcast.config.train import Train
 from foulcast.core.readings import Floats
@@ -63,9 +63,19 @@ class Outcomes:
 class Search:
     """With `prices`, the aim is the least cost of a cubic metre. Without, only recovery cleans count."""
 
-    def __init__(self, train: Train, model: ResponseModel, running: Running, prices: Prices | None) -> None:
-        self.train, self.model, self.running, self.prices = train, model, running, prices
-        self.today = model.fouling.plan
+    def __init__(
+        self, train: Train, model: ResponseModel, state: AdvisorState, prices: Prices | None
+    ) -> None:
+        self.train, self.model, self.running, self.day, self.prices = (
+            train,
+            model,
+            state.running,
+            state.day,
+            prices,
+        )
+        self.today = today = model.fouling.plan
+        highest = max([today.flux * today.peak, *(hour.flux for hour in state.day)])
+        self._most_flux = self._flux(self.running.setting) * max((train.max_flux or math.inf) / highest, 1.0)
 
     def best(self, bounds: Bounds, chances: Floats, start: Setting | None) -> Setting:
         """By a pattern search from the last best."""
@@ -144,7 +154,7 @@ class Search:
         flux = float(np.interp(0.0, shortfall, fluxes, left=math.nan))
         return min(flux, (self.train.max_flux or math.inf) / self.today.peak)
 
-    def flux_for(self, setting: Setting) -> float:
+    def _flux(self, setting: Setting) -> float:
         if not setting.has_cycle:
             return self.today.flux
         return self.today.flux_for(self.today.net_flux, setting.filtration, setting.relaxation)
@@ -153,7 +163,7 @@ class Search:
         self, settings: Sequence[Setting], wanted: NDArray[np.bool_] | slice = slice(None)
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """By setting and wanted hypothesis: the cost, its recovery cleans, a whole run and what is left."""
-        plans, today = [each.put_in(self.today, self.flux_for(each)) for each in settings], self.today
+        plans, today = [each.put_in(self.today, self._flux(each)) for each in settings], self.today
         lengths = run_lengths(self.model.fouling, plans, self.model.of(plans, wanted))
         whole = np.maximum(lengths.whole, HOUR)
         if self.prices is None:
@@ -167,7 +177,6 @@ class Search:
 
     def _allowed(self, bounds: Bounds, axes: Iterable[list[float]]) -> list[Setting]:
         """Settings that can be typed in, and take the peak flux no further over `max_flux` than today."""
-        most = max((self.train.max_flux or math.inf) / self.today.peak, self.flux_for(self.running.setting))
         values = []
         for name, axis in zip(LEVERS, axes, strict=True):
             (low, high), now = bounds[name], getattr(self.running.setting, name)
@@ -177,7 +186,7 @@ class Search:
         return [
             each
             for each in settings
-            if each.filtration > self.today.ramp_loss and self.flux_for(each) <= most
+            if each.filtration > self.today.ramp_loss and self._flux(each) <= self._most_flux
         ]
 
     def _rounded(self, lever: str, value: float) -> float:
