@@ -59,7 +59,8 @@ class Advisor:
         bounds = bounds_of(self.train, state.running.setting, self._sets_gas)
         forced = self._forced(forecast, fouling, quality, bounds)
         basis = repr((state.running.setting, quality, forced, state.cleaned_at, self._terms))
-        if state.advice is None or basis != state.basis or hour.time - state.advice.time >= A_DAY:
+        stands = 2 * A_DAY if forecast.time_to_clean.p50 > TUNING.far else A_DAY
+        if state.advice is None or basis != state.basis or hour.time - state.advice.time >= stands:
             state.advice = self._work_out(fouling, quality, bounds, forced)
         state.basis, state.advised_at = basis, hour.time
         return replace(state.advice, time=hour.time)

@@ -82,8 +82,13 @@ def decide(
         action,
         steps[row],
         cause,
-        search.model.mechanisms.causes[cause][0] if cause else nan,
-        *map(float, (*time, *saving, loss[row], outcomes.cleaning_delayed[row] @ chances)),
+        chance=search.model.mechanisms.causes[cause][0] if cause else nan,
+        time_gained=float(time[0]),
+        time_gained_sd=float(time[1]),
+        saving=float(saving[0]),
+        saving_sd=float(saving[1]),
+        unlucky_loss=float(loss[row]),
+        cleaning_delayed=float(outcomes.cleaning_delayed[row] @ chances),
         too_risky=bool(promising.any() and not fit.any()),
     )
 

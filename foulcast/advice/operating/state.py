@@ -143,7 +143,7 @@ class AdvisorState:
     cliff: Cliff | None = None
     best: dict[str, Setting] = field(default_factory=dict)  # by cause of fouling, the likeliest first
     advised_at: float = -inf
-    advice: Advice | None = None  # the last that was worked out; it stands for a day, if its basis does
+    advice: Advice | None = None  # the last that was worked out; it stands while its basis does
     basis: str = ""
 
     def rescale(self, change: Rescaling) -> None:

@@ -12,6 +12,7 @@ class Tuning:
     shortest_day: float = 18 * HOUR  # that a change may cut a day to; less shows the daily pattern
     learning: float = 1.5 * DAY  # of measured fouling before any step, which outlasts the filter's settling
     measuring: float = 2.7 * DAY  # after a change, so that advice followed daily moves every third day
+    far: float = 14 * DAY  # with the cleaning further off, advice stands for two days and not one
     cycle_shows: float = 3 * HOUR  # in service, by which any pauses have been seen
     sustained: float = 30 * DAY  # without a recovery clean, that make a flux sustainable
 
