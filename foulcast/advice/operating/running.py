@@ -25,11 +25,13 @@ def follow(running: Running, hour: Hour) -> bool:
     before = running.setting
     if hour.readings and (hour.duration >= _WHOLE * HOUR or not running.reading_interval):
         running.reading_interval = hour.duration / hour.readings
+    running.reversals *= 1 - HOUR / TUNING.reversal_memory
     if hour.time - running.changed_at > TUNING.origin_kept:
         running.origin = None
     if not _follow_cycle(running, hour) | _follow_gas(running, hour):
         return False
     if hour.time - running.changed_at > TUNING.cycle_shows:  # else it is the same change, still showing
+        running.reversals += 1 in before.agreement(running.setting, running.previous or before)
         running.previous = before
         followed = 1 in before.agreement(running.setting, running.advised or before)
         running.origin = (running.origin if followed else None) or before

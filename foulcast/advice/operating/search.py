@@ -120,9 +120,10 @@ class Search:
         # Each second until the coming cleaning is worth today's cost of one, less what is spent in it.
         worth = (total[0] - total + recovery) * left
         yearly = self.today.net_flux * self.today.in_service * self.train.area * YEAR
+        unresolved = TUNING.least_doubt + TUNING.reversal_doubt * self.running.reversals
         return Outcomes(
             gain=np.log(total[0] / total[1:]).clip(-_MOST_GAIN, _MOST_GAIN),
-            doubt=np.hypot(TUNING.model_error * longer * recovery[0] / total[0], TUNING.least_doubt),
+            doubt=np.hypot(TUNING.model_error * longer * recovery[0] / total[0], unresolved),
             longer=longer,
             present_gain=(worth[1:] - worth[0]) / (total[0] * whole[0]),
             cleaning_delayed=left[1:] - left[0],

@@ -53,6 +53,7 @@ class Running:
     origin: Setting | None = None  # before the steps that were followed, or before the operator's own change
     advised: Setting | None = None  # the last step
     changed_at: float = -inf
+    reversals: float = 0.0  # changes that turned a lever round, lately
     cycle_seen_at: float = nan
     reading_interval: float = 0.0
     blur: float = 0.0  # the reading interval, if the times are only known to a multiple of it

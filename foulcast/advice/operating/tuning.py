@@ -45,6 +45,8 @@ class Tuning:
     preference: float = 0.003  # what doubling a setting must gain, so that a plateau moves nothing
     model_error: float = 0.3  # of a predicted change in the run's length, as a standard deviation
     least_doubt: float = 0.01  # the gain that no model resolves
+    reversal_doubt: float = 0.007  # added by each turn of a lever, so that advice settles near an optimum
+    reversal_memory: float = 60 * DAY
     unlucky: float = 0.15  # the chance of an outcome worse than the one that is guarded against
     most_unlucky_loss: float = 0.07
     most_present_loss: float = 0.02  # of a run, by bringing the coming cleaning forward
