@@ -32,7 +32,7 @@ def described(plant: Plant) -> dict[str, Any]:
         "writing": plant.daemon.password is not None,
         "longest_note": logbook.LONGEST_NOTE,
         "lab": logbook.LAB,
-        "what_if": getattr(advice, "OPTIONS", {}),
+        "what_if": advice.OPTIONS,
     }
 
 

@@ -11,7 +11,6 @@ from zoneinfo import ZoneInfo
 import pytest
 from playwright.sync_api import expect
 
-from foulcast.advice import what_if
 from foulcast.config.load import load_plant
 from foulcast.core.results import HOURLY
 from foulcast.core.units import DAY, HOUR
@@ -162,7 +161,6 @@ def test_lab_values_are_checked_recorded_and_undone(daemon, page):
     page.locator("#said").click()
 
 
-@pytest.mark.skipif(not hasattr(what_if, "answer"), reason="there is no what-if to call")
 def test_a_what_if_is_compared_with_today(page):
     form = page.locator('form[action="what-if"]')
     form.get_by_label("Flux").fill("fast")
