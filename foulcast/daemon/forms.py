@@ -88,7 +88,14 @@ WRITES: dict[str, Callable[[Plant, Fields, float], str]] = {
 
 
 def what_if(plant: Plant, fields: Fields) -> str:
-    answer = advice.answer(plant, stored_engine(plant), _filled(fields, advice.OPTIONS), fields.get("train"))
+    texts = _filled(fields, advice.OPTIONS)
+    try:
+        answer = advice.answer(plant, stored_engine(plant), texts, fields.get("train"))
+    except InputError as error:
+        text = str(error)
+        for name, option in advice.OPTIONS.items():  # the page has labels, where the command has flags
+            text = text.replace(f"--{name.replace('_', '-')}", option.label)
+        raise InputError(text) from None
     return pages.what_if_section(plant, answer, advice.ROWS)
 
 

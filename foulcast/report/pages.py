@@ -19,7 +19,7 @@ from foulcast.core.units import DAY
 from foulcast.report import chart, digester_charts, followed, marks, record, tables, train_charts
 from foulcast.report.templating import PLOTLY, asset, content_security_policy, render
 
-SCRIPTS = (PLOTLY, "charts.js", "live.js", "forms.js")  # of the status page
+SCRIPTS = ("charts.js", "live.js", "forms.js", PLOTLY)  # of the status page, which need not wait for the last
 SOON_DAYS = 3
 MOST_CARDS = 4  # trains. With more, a page opens on a table, and shows a train when it is chosen
 REPORT_POINTS = 60_000  # of a series, over all trains, so that the file stays small enough to open

@@ -165,7 +165,7 @@ def test_a_what_if_is_compared_with_today(page):
     form = page.locator('form[action="what-if"]')
     form.get_by_label("Flux").fill("fast")
     form.get_by_role("button").click()
-    expect(form.locator("output")).to_contain_text('"fast"')
+    expect(form.locator("output")).to_contain_text('Flux: "fast"')
     form.get_by_label("Flux").fill("33 LMH")
     form.get_by_role("button").click()
     expect(form.locator("tr", has_text="Flux").locator("td").last).to_have_text("33.0")

@@ -22,6 +22,7 @@ const TIME_AXIS = {
 };
 const touch = matchMedia("(pointer: coarse)").matches;
 const dates = { days: document.querySelector("#dates [aria-pressed=true]").value, from: "", to: "" };
+let drawing;
 
 const colourOf = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 // Times are already on the plant's wall clock, so they are written as if in UTC
@@ -106,6 +107,7 @@ function span(part, chart) {
 
 function draw(plot) {
   const part = plot.closest(".part");
+  plot.due = false;
   part.charts ??= JSON.parse(part.querySelector("script").textContent);
   part.charts.stamps ??= part.charts.times.map((list) => list.map(stamp));
   const number = [...part.querySelectorAll(".plot")].indexOf(plot), chart = part.charts.charts[number];
@@ -133,7 +135,6 @@ function draw(plot) {
   const reset = { name: "reset", title: "Zoom out fully", icon: Plotly.Icons.home, click: () => zoomOut(part) };
   const buttons = [["zoom2d", "pan2d", ...(touch ? [] : ["zoomIn2d", "zoomOut2d", "toImage"]), reset]];
   const first = !plot.on;
-  plot.due = false;
   Plotly.react(plot, traces, layout, {
     modeBarButtons: buttons, displayModeBar: touch || "hover", displaylogo: false, doubleClick: false, showTips: false,
     responsive: true, toImageButtonOptions: { filename: plot.dataset.title },
@@ -150,22 +151,28 @@ function draw(plot) {
 }
 
 const inView = new IntersectionObserver((changes) => {
-  for (const { target, isIntersecting } of changes) {
-    target.inView = isIntersecting;
-    if (isIntersecting) drawSoon(target);
-  }
+  for (const { target, isIntersecting } of changes) target.inView = isIntersecting;
+  drawSoon();
 }, { rootMargin: "200px" });
 
-// Each in a task of its own, so that the page answers in between
-const drawSoon = (plot) => setTimeout(() => plot.due && plot.inView && plot.isConnected && draw(plot));
+// One chart a frame, so that the first shows at once and the page answers in between
+function drawSoon() {
+  clearTimeout(drawing);
+  drawing = setTimeout(() => {
+    const plot = [...document.querySelectorAll(".plot")].find((each) => each.due && each.inView);
+    if (!plot || !window.Plotly) return;
+    requestAnimationFrame(drawSoon);
+    draw(plot);
+  });
+}
 
 function redraw(part, except) {
   for (const plot of part.querySelectorAll(".plot")) {
     if (plot === except) continue;
     plot.due = true;
     inView.observe(plot);
-    drawSoon(plot);
   }
+  drawSoon();
 }
 
 function zoomOut(part) {
@@ -201,5 +208,6 @@ document.addEventListener("click", ({ target }) => {
 addEventListener("beforeprint", () => {
   for (const plot of document.querySelectorAll("details[open] .plot")) if (plot.due) draw(plot);
 });
+addEventListener("load", drawSoon); // plotly has come
 reveal(location.hash.slice(1));
 document.querySelectorAll(".part").forEach((part) => redraw(part));
