@@ -3,6 +3,7 @@
 import os
 import re
 import tempfile
+import unicodedata
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -119,6 +120,7 @@ def download(plant: Plant, fields: Fields) -> Response:
         with archive:
             yield from iter(lambda: archive.read(_CHUNK), b"")
 
-    name = re.sub(r"[^A-Za-z0-9-]+", "_", " ".join(filter(None, ("foulcast", plant.name, first, last))))
+    name = "_".join(filter(None, ("foulcast", plant.name, first, last)))
+    name = re.sub(r"[^\w-]+", "_", unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode())
     headers = {"Content-Disposition": f'attachment; filename="{name}.zip"', "Content-Length": str(size)}
     return StreamingResponse(chunks(), headers=headers, media_type="application/zip")

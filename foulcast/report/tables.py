@@ -13,7 +13,7 @@ TWO_SD = "A band is two standard deviations either side."
 
 
 _AWAITED = {
-    "hourly": "running_sparging_nm3_h energy_kwh_m3 cost_per_m3 nis",
+    "hourly": "nis",
     "cleanings": "kind",
 }
 
