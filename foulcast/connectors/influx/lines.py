@@ -1,13 +1,26 @@
 """Results as line protocol."""
 
+import dataclasses
 import zlib
 
 import polars as pl
 
-from foulcast.core.results import ALERTS, EVENTS, Column, Table
+from foulcast.core.results import ALERTS, EVENTS, FAN, Column, Table
+from foulcast.core.units import DAY
 
 NS_PER_MS = 1_000_000
 _MAY_COINCIDE = (EVENTS, ALERTS)  # two of their rows can have the same tags and time
+_OUTLOOK_MS = round(DAY / 2 * 1000)  # forecasts within one such span overwrite each other
+_MOST_FAN_ROWS = 120
+OUTLOOK = dataclasses.replace(
+    FAN,
+    name="outlook",
+    columns=(
+        *FAN.columns,
+        Column("at_ms", "ms", "The time that the row is for, since 1970", type=int),
+        Column("stands", "", "1, or 0 once the train has no forecast", type=int),
+    ),
+)
 
 
 def measurement(table: Table) -> str:
@@ -38,6 +51,29 @@ def points(plant: str, table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     )
     line = pl.when(pl.col("fields") != "").then(pl.concat_str(series, "fields", "time_ns", separator=" "))
     return tags.with_columns(fields=text, time_ns=time_ns).select("time_ns", line=line)
+
+
+def outlook(plant: str, fan: pl.DataFrame) -> list[str]:
+    """One train's fan for InfluxDB 3, dated in the past, with the time that each row is for in `at_ms`.
+
+    InfluxDB 3 Core keeps a file for every ten minutes that a write touches, opens at most 432 for a query,
+    and cannot delete. Rows dated over 60 days ahead would pass that within a few forecasts.
+    """
+    at_ms = fan["time"].dt.epoch("ms")
+    dated = _outlook_times((at_ms[0] - 1) // _OUTLOOK_MS, fan.height)
+    rows = fan.with_columns(time=dated, at_ms=at_ms, stands=pl.lit(1))
+    return points(plant, OUTLOOK, rows)["line"].to_list()
+
+
+def withdrawn_outlook(plant: str, train: str, time_ms: int) -> list[str]:
+    """Marks the rows of the last day and a half as no longer standing."""
+    times = pl.concat(_outlook_times(time_ms // _OUTLOOK_MS - back, _MOST_FAN_ROWS) for back in range(3))
+    columns = dict.fromkeys(OUTLOOK.schema.names()) | {"time": times, "train": train, "stands": 0}
+    return points(plant, OUTLOOK, pl.DataFrame(columns).cast(OUTLOOK.schema))["line"].to_list()
+
+
+def _outlook_times(block: int, count: int) -> pl.Series:
+    return (pl.int_range(count, eager=True) + block * _OUTLOOK_MS).cast(FAN.schema["time"])
 
 
 def _tag(name: str) -> pl.Expr:

@@ -118,8 +118,6 @@ class Quality:
         field = points.field
         if self._settings.good_quality:
             return not listed(fold(code), self._settings.good_quality)
-        if number := _TELEGRAF.search(code):
-            return int(number[1], 16) >= _UA_UNCERTAIN
         if word := _OPC_WORD.match(code):
             return word[2].lower() != "good"
         stem = _stem(name, field.name)

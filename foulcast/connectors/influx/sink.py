@@ -22,6 +22,7 @@ class InfluxSink:
         self._client = Client(settings)
         self._by_bucket = settings.org is not None
         self._fans: dict[str, set[int]] = {}  # by train: the times of the fan that was written last
+        self._version_3: bool | None = None
         self._reason = ""  # why the server last refused a line
 
     def close(self) -> None:
@@ -31,6 +32,11 @@ class InfluxSink:
         refused, reason = [], self._reason
         self._withdraw_fans(results.get(FORECAST.name, FORECAST.empty()))
         for name, rows in results.items():
+            if TABLES[name] is FAN and self._is_version_3():
+                for (train,), fan in rows.group_by("train", maintain_order=True):
+                    refused += self._send(lines.outlook(self._plant, fan))
+                    self._fans.pop(train, None)
+                continue
             if TABLES[name] is FAN:
                 self._clear_fans(rows)
             text = lines.points(self._plant, TABLES[name], rows)["line"].drop_nulls()
@@ -103,8 +109,21 @@ class InfluxSink:
         newest = forecasts.unique("train", keep="last", maintain_order=True)
         for row in newest.filter(pl.col("days_to_clean_p50").is_null()).iter_slices(1):
             if self._fans.get(train := row["train"][0]) != set():
-                self._delete(FAN, row, f"time >= {row['time'].dt.epoch('ns')[0]}")
+                time_ms = row["time"].dt.epoch("ms")[0]
+                if self._is_version_3():
+                    self._send(lines.withdrawn_outlook(self._plant, train, time_ms))
+                else:
+                    self._delete(FAN, row, f"time >= {time_ms * lines.NS_PER_MS}")
                 self._fans[train] = set()
+
+    def _is_version_3(self) -> bool:
+        """Only InfluxDB 3 answers /ping with a body that names its version."""
+        if self._version_3 is None:
+            reply = self._client.request("/ping", {})
+            if reply.status >= 500 or reply.status in (401, 429):
+                raise self._client.refusal(reply)
+            self._version_3 = bool(re.search(rb'"version":\s*"v?3\.', reply.body))
+        return self._version_3
 
     def _delete(self, table: Table, rows: pl.DataFrame, when: str) -> None:
         tags = lines.tag_values(self._plant, table, rows).row(0, named=True)
@@ -113,4 +132,4 @@ class InfluxSink:
 
     def _command(self, statement: str) -> None:
         """The user may lack the right to it, and the server the means. Only no answer at all is an error."""
-        self._client.request("/query", {"db": self._settings.store, "q": statement}, b"")
+        self._client.request("/query", {"db": self._client.database["db"], "q": statement}, b"")

@@ -316,3 +316,40 @@ def test_an_unusable_ca_file_is_refused_on_opening(connect, tmp_path):
     (tmp_path / "ca.pem").write_text("text")
     with pytest.raises(InputError, match="not a certificate"):
         connect(url="https://127.0.0.1:8086", ca_file=str(tmp_path / "ca.pem"))
+
+
+def like_version_3(request):
+    if request.path == "/ping":
+        return 200, {"version": "3.7.0", "revision": "0123456789", "process_id": "0"}
+    assert request.path == "/write", "it has no DELETE"
+    return None if request.body else (400, b"incoming write was empty")
+
+
+def test_influxdb_3_passes_the_probe_though_it_refuses_an_empty_write(influx, start_gateway, connect):
+    assert connect(url=start_gateway(influx, like_version_3).url).probe().endswith("takes writes")
+
+
+def test_influxdb_3_gets_a_fan_that_is_dated_in_the_past_and_withdrawn_without_deleting(
+    influx, database, start_gateway, connect
+):
+    sink, half_day = connect(url=start_gateway(influx, like_version_3).url), 43_200
+    ahead = (START // half_day + np.arange(1, 121)) * half_day - START
+
+    def standing():
+        found = influx.query(
+            "SELECT * FROM foulcast_outlook WHERE stands = 1 ORDER BY time DESC LIMIT 120", database
+        )
+        assert all(row["time"] < (START + half_day) * 1000 for row in found)
+        return [(row["at_ms"] / 1000 - START, row["peak_tmp_kpa_p50"]) for row in found[::-1]]
+
+    for times, value in ((ahead, 1.0), (ahead, 2.0), (ahead + half_day, 3.0)):
+        assert sink.write(rows(FAN, times, train="T1", peak_tmp_kpa_p50=value)) == []
+        assert standing() == [(time, value) for time in times]
+    sink.write(rows(FORECAST, [half_day], train="T1"))
+    assert standing() == stored(influx, database, table="fan") == []
+
+
+def test_a_bucket_with_a_slash_goes_to_that_retention_policy(influx, database, connect):
+    influx.query(f"CREATE RETENTION POLICY long ON {database} DURATION INF REPLICATION 1")
+    connect(database=None, bucket=f"{database}/long").write(membrane(2))
+    assert len(influx.query("SELECT * FROM long.foulcast_membrane", database)) == 2
