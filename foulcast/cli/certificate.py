@@ -44,7 +44,7 @@ def command(
         "private_key": str(key_file),
     }
     if server:
-        shown = shown_certificate(server)
+        keys["security"], shown = shown_certificate(server)
         keys["server_fingerprint"] = certificates.fingerprint(shown)
         print(f"{server.url} shows this certificate:\n{certificates.describe(shown)}")
         print("Trust it only if the server's own settings show the same digest.\n")

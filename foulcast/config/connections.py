@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 OPCUA_PORT = 4840
 SHORTEST_POLL = 0.01  # s; readings bear their time to the millisecond
-_CERTIFICATE_KEYS = ("certificate", "private_key", "server_certificate", "server_fingerprint")
+_CERTIFICATE_KEYS = ("policy", "certificate", "private_key", "server_certificate", "server_fingerprint")
 
 
 def _split_url(data: Any, schemes: tuple[str, ...], example: str) -> Any:
@@ -63,7 +63,8 @@ class OpcUaServer(Section):
     """How to reach an OPC-UA server. `url` never holds a password."""
 
     url: str | None = None
-    security: Literal["none", "sign-and-encrypt"] | None = None
+    security: Literal["none", "sign", "sign-and-encrypt"] | None = None
+    policy: Literal["Basic256Sha256", "Aes256_Sha256_RsaPss", "Aes128_Sha256_RsaOaep"] | None = None
     username: str | None = None
     password: SecretStr | None = None
     certificate: RelativePath | None = None
@@ -85,12 +86,14 @@ class OpcUaServer(Section):
                 given[0], "needs a `url` beside it. Without one, the source's connection is used"
             )
         if self.url and self.security is None:
-            raise problem_at("security", 'is missing. Write "sign-and-encrypt", or "none" to go without')
+            raise problem_at(
+                "security", 'is missing. Write "sign-and-encrypt", "sign", or "none" to go without'
+            )
         if self.password and not self.username:
             raise problem_at("username", "is missing, though there is a password. Add it")
         if self.security == "none" and (unused := [key for key in given if key in _CERTIFICATE_KEYS]):
             raise problem_at(unused[0], 'protects nothing unless security = "sign-and-encrypt". Change one')
-        if self.security == "sign-and-encrypt":
+        if self.security in ("sign", "sign-and-encrypt"):
             for key in ("certificate", "private_key"):
                 if key not in given:
                     raise problem_at(key, "is missing. `foulcast certificate URL` creates it")

@@ -29,6 +29,7 @@ _TYPE_FIXES = {
     "tuple_type": "must be a list in square brackets",
     "bool_parsing": "must be true or false",
     "float_parsing": "must be a number",
+    "int_type": "must be a whole number",
     "int_parsing": "must be a whole number",
 }
 

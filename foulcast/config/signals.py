@@ -15,6 +15,15 @@ HIGHEST_BIT = 52  # a reading is a float, which holds no more of a whole number
 _PHASES = ("off", "filtration", "backwash", "relaxation", "cleaning", "maintenance")
 
 
+def part_name(index: int | None, member: str | None) -> str:
+    return ("" if index is None else f"[{index}]") + (f".{member}" if member else "")
+
+
+def rise_of(channel: str) -> str:
+    """The channel of the flow that a counter shows."""
+    return f"rise of {channel}"
+
+
 class Tagged(Section):
     """Something read from the source.
 
@@ -38,8 +47,7 @@ class Tagged(Section):
     @property
     def name(self) -> str:
         """The tag with its element and member, as loggers name it: "AI[2].PV"."""
-        element = "" if self.index is None else f"[{self.index}]"
-        return f"{self.tag}{element}{f'.{self.member}' if self.member else ''}"
+        return self.tag + part_name(self.index, self.member)
 
     @property
     def channel(self) -> str:
@@ -129,7 +137,7 @@ class Signal(Term):
     @property
     def channel(self) -> str:
         value = " ".join(f"{term.scale:+g} {term.channel}" for term in self.sum) or super().channel
-        return f"rise of {value}" if self.total else value
+        return rise_of(value) if self.total else value
 
     @property
     def raw(self) -> tuple[Tagged, ...]:
@@ -166,6 +174,8 @@ def _terms(written: Any) -> list[dict[str, Any]]:
         for tag, weight in written.items():
             if isinstance(weight, dict):
                 raise problem_at("sum", f'has a tag that begins with "{tag}.". Put that tag in quotes')
+            if not isinstance(weight, int | float) or not weight:
+                raise problem_at("sum", f'the factor of "{tag}" must be a number other than 0')
         written = [{"tag": tag, "scale": weight} for tag, weight in written.items()]
     if not written or not isinstance(written, list) or not all(isinstance(term, dict) for term in written):
         raise problem_at("sum", "must give each tag its factor, such as { PT101 = 1, PT103 = -1 }")
@@ -217,7 +227,7 @@ def _conversion(
         raise problem_at(
             "total", f"is for counters of a flow, and this is {dimensions[0].noun}. Leave it out"
         )
-    counted = bool(flows) and units.fits(f"({signal.unit})/s", *flows)
+    counted = bool(flows) and units.fits(units.per_second(signal.unit), *flows)
     if counted and not signal.total:
         raise problem_at(
             "unit", f'"{signal.unit}" is not the unit of a flow. For a counter, add total = true'
@@ -227,7 +237,7 @@ def _conversion(
             "unit", f'"{signal.unit}" is not what a counter counts. Use a unit such as "m3", "L"'
         )
     try:
-        return units.conversion(f"({signal.unit})/s" if counted else signal.unit, *dimensions)
+        return units.conversion(units.per_second(signal.unit) if counted else signal.unit, *dimensions)
     except ValueError as error:
         raise problem_at("unit", str(error)) from None
 

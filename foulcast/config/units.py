@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-import pint
+from foulcast.core.units import DAY, HOUR, KILOWATT_HOUR, LMH, MINUTE
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ TEMPERATURE = Dimension("a temperature", "degC", ("degC", "degF", "K"))
 CONCENTRATION = Dimension("a concentration", "kg/m3", ("g/L", "mg/L"))
 ALKALINITY = Dimension("an alkalinity", "kg/m3", ("mg/L", "g/L", "meq/L"))  # as CaCO3
 DENSITY = Dimension("a density", "kg/m3", ("kg/m3",))
-FRACTION = Dimension("a fraction", "dimensionless", ("%", "fraction"))
+FRACTION = Dimension("a fraction", "fraction", ("%", "fraction"))
 PH = Dimension("a pH", "pH", ("pH",), implied="pH")
 PERMEABILITY = Dimension("a permeability", "m/s/Pa", ("LMH/bar", "gfd/psi"))
 RESISTANCE = Dimension("a resistance", "1/m", ("1/m",))
@@ -69,27 +69,75 @@ _SPELLINGS = {
     "-": "fraction",
     "1": "fraction",
 }
+# Loading pint takes a second, so it is asked only about a unit that is not a quotient of these.
+# Each has its size in SI, and its powers of length, time and mass.
+_LENGTH, _VOLUME, _TIME, _PRESSURE, _FLUX = (1, 0, 0), (3, 0, 0), (0, 1, 0), (-1, -2, 1), (1, -1, 0)
+_FOOT, _GALLON = 0.3048, 3.785411784e-3
+_COMMON: dict[str, tuple[float, tuple[int, int, int]]] = {
+    **{name: (size, _LENGTH) for name, size in {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "ft": _FOOT}.items()},
+    **{name: (size, _VOLUME) for name, size in {"L": 1e-3, "l": 1e-3, "Nm3": 1.0, "gal": _GALLON}.items()},
+    **{name: (size, _TIME) for name, size in {"s": 1.0, "min": MINUTE, "h": HOUR, "d": DAY}.items()},
+    **{name: (size, _PRESSURE) for name, size in {"Pa": 1.0, "kPa": 1e3, "mbar": 1e2, "bar": 1e5}.items()},
+    **{name: (size, (0, 0, 1)) for name, size in {"kg": 1.0, "g": 1e-3, "mg": 1e-6}.items()},
+    **{name: (size, (0, 0, 0)) for name, size in {"percent": 1e-2, "fraction": 1.0, "1": 1.0}.items()},
+    **{name: (size, (2, -2, 1)) for name, size in {"J": 1.0, "kWh": KILOWATT_HOUR}.items()},
+    "psi": (6894.757293168364, _PRESSURE),
+    "LMH": (LMH, _FLUX),
+    "gfd": (_GALLON / _FOOT**2 / DAY, _FLUX),
+}
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.S)
 _UNIT = re.compile(r"[\w°µ/*^().·\- ]{1,60}")
 
 
 @functools.cache
 def _registry() -> Any:
+    import pint
+
     registry: Any = pint.UnitRegistry(on_redefinition="ignore")
     for definition in _DEFINITIONS:
         registry.define(definition)
     return registry
 
 
-def _parse_unit(unit: str) -> Any:
+def _spelled(unit: str) -> str:
     text = " ".join(unit.split()).replace("²", "2").replace("³", "3").replace("^", "")
     text = re.sub(r"(?i) ?(as )?CaCO[3₃]", "", text)
-    text = _SPELLINGS.get(text.lower(), text)
+    return _SPELLINGS.get(text.lower(), text)
+
+
+def _common(text: str) -> tuple[float, object] | None:
+    """The size in SI and the kind of a unit such as "m3/h", if it needs no pint."""
+    if text in ("degC", "pH"):
+        return 1.0, text
+    size, powers = 1.0, [0, 0, 0]
+    for place, part in enumerate(text.split("/")):
+        squared = part not in _COMMON and part[-1:] in ("2", "3") and part[:-1].isalpha()
+        name, power = (part[:-1], int(part[-1])) if squared else (part, 1)
+        if name not in _COMMON:
+            return None
+        power = -power if place else power
+        size *= _COMMON[name][0] ** power
+        powers = [total + power * each for total, each in zip(powers, _COMMON[name][1], strict=True)]
+    return size, powers
+
+
+def _parse_unit(text: str) -> Any:
     if not _UNIT.fullmatch(text) or "**" in text:
-        raise ValueError(unit)
+        raise ValueError(text)
     text = re.sub(r"\b[Nn]m3", "normal_cubic_metre", text).replace("Sm3", "standard_cubic_metre")
     text = re.sub(r"(?<=[A-Za-z])(-?[123])\b", r"**\1", text)
     return _registry().parse_units("1" + text if text.startswith("/") else text)
+
+
+def _to_si(unit: str, si: str) -> tuple[float, float] | None:
+    """The gain and shift, or None for a unit of something else."""
+    if (given := _common(unit)) and (target := _common(si)):
+        return (given[0] / target[0], 0.0) if given[1] == target[1] else None
+    parsed, wanted = _parse_unit(unit), _parse_unit(si)
+    if parsed.dimensionality != wanted.dimensionality:
+        return None
+    shift, one = (float(_registry().Quantity(value, parsed).to(wanted).magnitude) for value in (0.0, 1.0))
+    return one - shift, shift
 
 
 @functools.cache
@@ -97,17 +145,13 @@ def conversion(unit: str, *dimensions: Dimension) -> tuple[Dimension, float, flo
     """Which of `dimensions` a unit has, and the gain and shift that give SI: si = gain * value + shift."""
     wanted = " or ".join(dimension.noun for dimension in dimensions)
     fix = "Use a unit such as " + ", ".join(f'"{name}"' for each in dimensions for name in each.examples)
-    try:
-        parsed = _parse_unit(unit or dimensions[0].implied or "")
-    except Exception:  # pint's parser raises many kinds
-        raise ValueError(f'"{unit}" is not a known unit. {fix}') from None
     for dimension in dimensions:
-        target = _parse_unit(dimension.si)
-        if parsed.dimensionality == target.dimensionality:
-            shift, one = (
-                float(_registry().Quantity(value, parsed).to(target).magnitude) for value in (0.0, 1.0)
-            )
-            return dimension, float(f"{one - shift:.13g}"), shift  # so that g/L is 1, not 0.9999999999999999
+        try:
+            found = _to_si(_spelled(unit or dimension.implied or ""), dimension.si)
+        except Exception:  # pint's parser raises many kinds
+            raise ValueError(f'"{unit}" is not a known unit. {fix}') from None
+        if found:
+            return dimension, float(f"{found[0]:.13g}"), found[1]  # so that g/L is 1, not 0.9999999999999999
     raise ValueError(f'"{unit}" is not the unit of {wanted}. {fix}')
 
 
@@ -118,6 +162,10 @@ def fits(unit: str, *dimensions: Dimension) -> bool:
     except ValueError:
         return False
     return True
+
+
+def per_second(unit: str) -> str:
+    return f"{_spelled(unit)}/s"
 
 
 def split_quantity(text: object, dimension: Dimension) -> tuple[float, str]:

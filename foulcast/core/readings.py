@@ -3,6 +3,7 @@
 import enum
 import math
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -115,8 +116,9 @@ def as_number(value: object, *, words: bool = False) -> float:
 
 
 def word_code(word: str) -> float:
-    """The number that stands in `Readings` for a word, such as a mode. Case and outer spaces do not count."""
-    return float(_FIRST_WORD_CODE + zlib.crc32(word.strip().casefold().encode()))
+    """The number that stands in `Readings` for a word, such as a mode. Case and spacing do not count."""
+    plain = " ".join(unicodedata.normalize("NFKC", word).casefold().split())
+    return float(_FIRST_WORD_CODE + zlib.crc32(plain.encode(errors="replace")))
 
 
 class CleaningKind(enum.IntEnum):

@@ -1,3 +1,7 @@
+import subprocess
+import sys
+from pathlib import Path
+
 import pytest
 
 from foulcast.config import units
@@ -63,3 +67,21 @@ def test_quantities_come_out_in_si(text, dimension, si):
 def test_a_bad_quantity_says_why(text, cause):
     with pytest.raises(ValueError, match=cause):
         units.quantity(text, units.AREA)
+
+
+def test_the_units_that_need_no_pint_have_pints_sizes():
+    names = [*units._COMMON, "m2", "ft3"]
+    for unit in [*names, *(f"{one}/{other}" for one in names for other in ("h", "m2", "bar", "L/d"))]:
+        size, (length, time, mass) = units._common(unit)
+        si = units._registry().parse_units(f"m**{length} * s**{time} * kg**{mass}")
+        assert size == pytest.approx(
+            units._registry().Quantity(1.0, units._parse_unit(unit)).to(si).m, rel=1e-14
+        )
+
+
+def test_the_example_plant_files_load_without_pint():
+    program = "import sys; from foulcast.config.load import load_plant as load\n"
+    program += "[load(each, secrets=False) for each in sys.argv[1:]]; sys.exit('pint' in sys.modules)"
+    examples = list((Path(__file__).parents[2] / "config").glob("*.toml"))
+    assert examples
+    assert subprocess.run([sys.executable, "-c", program, *examples], check=False).returncode == 0

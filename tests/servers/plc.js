@@ -13,7 +13,37 @@ const date = (seconds) => (seconds === null ? null : new Date(Math.round(seconds
 
 function variant(tag, value) {
   const arrayType = Array.isArray(value) && !tag.type.endsWith("64") ? "Array" : "Scalar";
-  return new ua.Variant({ dataType: tag.type, arrayType, value });
+  if (tag.type === "LocalizedText") value = ua.coerceLocalizedText(value);
+  if (!tag.build) return new ua.Variant({ dataType: tag.type, arrayType, value });
+  const built = Array.isArray(value) ? value.map(tag.build) : tag.build(value);
+  return new ua.Variant({ dataType: "ExtensionObject", arrayType, value: built });
+}
+
+// A PLC's own types: "Analog" holds a vendor's subtype, text, an enumeration, a structure and an array.
+async function defineStructures(space) {
+  const namespace = space.registerNamespace("urn:plc");
+  const word = namespace.createDataType({ browseName: "WORD", isAbstract: false, subtypeOf: "UInt16" });
+  const mode = namespace.addEnumerationType({ browseName: "Mode", enumeration: ["Off", "Auto", "Manual"] });
+  const structure = (browseName, members) => {
+    const partialDefinition = members.map(([name, type, valueRank = -1]) => ({
+      name,
+      dataType: type.nodeId || ua.resolveNodeId(type),
+      valueRank,
+    }));
+    const type = namespace.createDataType({ browseName, isAbstract: false, subtypeOf: "Structure", partialDefinition });
+    const encoding = namespace.addObject({
+      browseName: { name: "Default Binary", namespaceIndex: 0 },
+      typeDefinition: "DataTypeEncodingType",
+    });
+    type.addReference({ referenceType: "HasEncoding", nodeId: encoding });
+    return type;
+  };
+  const limits = structure("Limits", [["Low", "Float"], ["High", "Float"]]);
+  structure("Analog", [
+    ["Status", word], ["Name", "String"], ["Mode", mode], ["Limits", limits], ["Raw", "Int16", 1], ["PV", "Double"],
+  ]);
+  delete space.$$extraDataTypeManager; // made at the start, before these types
+  await ua.ensureDatatypeExtracted(space);
 }
 
 function statusCode(status) {
@@ -41,6 +71,8 @@ function folderOf(plc, namespace, names) {
 function addTag(plc, tag) {
   const space = plc.server.engine.addressSpace;
   const namespace = space.registerNamespace(tag.namespace);
+  const structure = { Analog: () => namespace.findDataType("Analog"), Range: () => space.findDataType("Range") }[tag.type]?.();
+  if (structure) tag.build = (value) => space.constructExtensionObject(structure, value);
   const access = `CurrentRead${tag.writable ? " | CurrentWrite" : ""}${tag.history ? " | HistoryRead" : ""}`;
   const options = {
     organizedBy: folderOf(plc, namespace, tag.folder),
@@ -48,7 +80,7 @@ function addTag(plc, tag) {
     browseName: { name: tag.name, namespaceIndex: namespace.index },
     displayName: tag.display_name || tag.name,
     description: tag.description || undefined,
-    dataType: tag.declared_type || tag.type,
+    dataType: structure || tag.declared_type || tag.type,
     valueRank: Array.isArray(tag.value) ? 1 : -1,
     accessLevel: access,
     userAccessLevel: access,
@@ -61,7 +93,7 @@ function addTag(plc, tag) {
         engineeringUnitsRange: { low: 0, high: 100 },
       })
     : namespace.addVariable(options);
-  const held = { ...tag, node, value: decode(tag.value), status: "Good", time: undefined, stored: [] };
+  const held = { ...tag, plc, node, value: decode(tag.value), status: "Good", time: undefined, stored: [] };
   if (tag.history) keepHistory(space, held);
   answerFrom(plc, held);
   plc.tags.set(`${tag.namespace} ${tag.name}`, held);
@@ -95,9 +127,22 @@ function keepHistory(space, tag) {
     },
   };
   space.installHistoricalDataNode(tag.node, { historian });
+  const read = tag.node.historyRead.bind(tag.node);
+  tag.node.historyRead = async (...request) => {
+    const fromSource = tag.plc.stamps === ua.TimestampsToReturn.Source;
+    const refusal = { refuses: "BadUserAccessDenied", "server stamps": fromSource && "BadTimestampNotSupported" }[tag.history];
+    if (refusal) return new ua.HistoryReadResult({ statusCode: ua.StatusCodes[refusal] });
+    const result = await read(...request);
+    if (`${tag.history}`.startsWith("server stamps")) {
+      result.historyData.dataValues = result.historyData.dataValues.map(
+        ({ value, sourceTimestamp }) => new ua.DataValue({ value, serverTimestamp: fromSource ? null : sourceTimestamp }),
+      );
+    }
+    return result;
+  };
 }
 
-async function build({ port, pki, trust_clients, namespaces, anonymous, security, limits, certificate }) {
+async function build({ port, pki, trust_clients, namespaces, anonymous, security, limits, certificate, policies, structures }) {
   const trust = new ua.OPCUACertificateManager({
     rootFolder: path.join(pki, trust_clients ? "trusting" : "strict"),
     automaticallyAcceptUnknownCertificate: trust_clients,
@@ -113,8 +158,10 @@ async function build({ port, pki, trust_clients, namespaces, anonymous, security
     userCertificateManager: trust,
     certificateFile: certificate[0],
     privateKeyFile: certificate[1],
-    securityModes: security.map((each) => ua.MessageSecurityMode[each === "none" ? "None" : "SignAndEncrypt"]),
-    securityPolicies: security.map((each) => ua.SecurityPolicy[each === "none" ? "None" : "Basic256Sha256"]),
+    securityModes: security.map((each) => ua.MessageSecurityMode[{ none: "None", sign: "Sign" }[each] || "SignAndEncrypt"]),
+    securityPolicies: [...new Set(security.flatMap((each) => (each === "none" ? "None" : policies)))].map(
+      (each) => ua.SecurityPolicy[each],
+    ),
     allowAnonymous: anonymous,
     userManager: { isValidUser: (name, password) => plc.users[name] === password },
     serverCapabilities: { operationLimits: limits },
@@ -122,6 +169,13 @@ async function build({ port, pki, trust_clients, namespaces, anonymous, security
   await plc.server.initialize();
   const space = plc.server.engine.addressSpace;
   namespaces.forEach((uri) => space.registerNamespace(uri));
+  if (structures) await defineStructures(space);
+  const { engine } = plc.server;
+  const historyRead = engine.historyRead.bind(engine);
+  engine.historyRead = (context, request) => {
+    plc.stamps = request.timestampsToReturn;
+    return historyRead(context, request);
+  };
   const now = () => new Date(Date.now() + plc.skew * 1000);
   space.findNode("i=2258").readValue = () => new ua.DataValue({ value: { dataType: "DateTime", value: now() } });
   return plc;

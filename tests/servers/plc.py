@@ -17,13 +17,18 @@ NAMESPACE = "urn:plc"
 
 @dataclasses.dataclass
 class Tag:
-    """`type` is an OPC-UA type's name, such as Float, Double, Boolean, Int16 or String."""
+    """`type` is an OPC-UA type's name, such as Float, Double, Boolean, Int16 or String.
+
+    With a dict for a value it is Range, or the PLC's own structure Analog (see plc.js).
+    `history` may also be "hangs", "refuses", "server stamps", or "server stamps, silently" for a historian
+    that answers a request for source timestamps with values that have none.
+    """
 
     name: str
     type: str = "Double"
     value: object = 0
     writable: bool = True
-    history: bool | str = False  # or "hangs", for a historian that never answers
+    history: bool | str = False
     namespace: str = NAMESPACE
     folder: tuple = ("PLC",)
     display_name: str = ""
@@ -92,6 +97,7 @@ class Plc:
             "namespaces": [NAMESPACE],
             "users": None,
             "security": ["none", "sign-and-encrypt"],
+            "policies": ["Basic256Sha256"],
             "limits": {},
             "identity": node.identity,
             "trust_clients": True,
@@ -113,7 +119,8 @@ class Plc:
         options = self._options = self._options | changes
         limits = dict(options["limits"])
         sessions = limits.pop("maxSessions", 20)
-        make = {key: options[key] for key in ("namespaces", "security", "trust_clients")} | {
+        make = {key: options[key] for key in ("namespaces", "security", "policies", "trust_clients")} | {
+            "structures": any(tag.type == "Analog" for tag in options["tags"]),
             "pki": str(self._node.folder),
             "anonymous": not options["users"],
             "limits": limits,

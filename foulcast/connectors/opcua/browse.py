@@ -5,7 +5,7 @@ import datetime
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
@@ -13,15 +13,18 @@ from asyncua.ua.object_ids import ObjectIds
 
 from foulcast.config.connections import OpcUaServer
 from foulcast.config.nodes import NodeAddress
+from foulcast.config.signals import part_name
 from foulcast.connectors.opcua.link import Link
 from foulcast.connectors.opcua.polling import seconds
 from foulcast.connectors.opcua.session import Session, good_value, pieces, standard_node
+from foulcast.connectors.opcua.structures import Structures
 from foulcast.connectors.protocols import FoundTag, Listing
 from foulcast.core.readings import as_number
 
 PATIENCE = 120.0  # s for the walk; a slow PLC then gives a partial list
 NODES_PER_REQUEST = 50
 _NO_TIME = ua.DateTime(1601, 1, 1, tzinfo=datetime.UTC)
+_TYPE_NAMES = {bool: "Boolean", int: "Int32", float: "Double", str: "String"}  # near enough, for a member
 _CURRENT_WRITE = 1 << ua.AccessLevel.CurrentWrite
 
 
@@ -35,7 +38,8 @@ class _Place:
 def list_nodes(settings: OpcUaServer, limit: int) -> Listing:
     async def survey(session: Session) -> Listing:
         variables, complete = await _walk(session, limit)
-        return Listing(await _describe(session, variables), complete)
+        tags = await _describe(session, variables)
+        return Listing(tags[:limit], complete and len(tags) <= limit)
 
     with contextlib.closing(Link(settings)) as link:
         return link.call(survey, longer_by=3 * PATIENCE)
@@ -136,26 +140,48 @@ async def _describe(session: Session, variables: list[_Place]) -> list[FoundTag]
     levels = await session.read(nodes, AttributeIds.UserAccessLevel)
     unit_nodes = [place.unit_node for place in variables if place.unit_node]
     units = dict(zip(unit_nodes, map(good_value, await session.read(unit_nodes)), strict=True))
-    tags = []
+    tags, structures = [], Structures(session)
+    parents = {place.path[:-1] for place in variables}
     for place, data, description, level in zip(variables, values, descriptions, levels, strict=True):
         index, value = place.node.NamespaceIndex, good_value(data)
         unit = units[place.unit_node] if place.unit_node else None
-        number, stamp = as_number(value), seconds(data.SourceTimestamp)
-        tags.append(
-            FoundTag(
-                tag=str(
-                    NodeAddress(
-                        namespaces[index] if index < len(namespaces) else index, place.node.Identifier
-                    )
-                ),
-                value=value if isinstance(value, str) else None if math.isnan(number) else number,
-                time=None if math.isnan(stamp) else stamp,
-                name=place.path[-1],
-                path="/".join(place.path),
-                description=getattr(good_value(description), "Text", None) or "",
-                unit=_unit_text(unit),
-                type=data.Value.VariantType.name + "[]" * isinstance(value, list) if data.Value else "",
-                writable=bool((good_value(level) or 0) & _CURRENT_WRITE),
-            )
+        stamp = seconds(data.SourceTimestamp)
+        whole = FoundTag(
+            tag=str(
+                NodeAddress(namespaces[index] if index < len(namespaces) else index, place.node.Identifier)
+            ),
+            value=_shown(value),
+            time=None if math.isnan(stamp) else stamp,
+            name=place.path[-1],
+            path="/".join(place.path),
+            description=getattr(good_value(description), "Text", None) or "",
+            unit=_unit_text(unit),
+            type=data.Value.VariantType.name + "[]" * isinstance(value, list) if data.Value else "",
+            writable=bool((good_value(level) or 0) & _CURRENT_WRITE),
         )
-    return sorted(tags, key=lambda tag: tag.path)
+        parts = []
+        if place.path not in parents:  # else its parts have nodes of their own
+            await structures.learn(place.node, value)
+            parts = [_part(whole, *each) for each in structures.parts(place.node, value)]
+        tags.append(parts or [whole])
+    return [tag for parts in sorted(tags, key=lambda parts: parts[0].path) for tag in parts]
+
+
+def _shown(value: object) -> float | str | None:
+    value = value.Text if isinstance(value, ua.LocalizedText) else value
+    return number if not math.isnan(number := as_number(value)) else value if isinstance(value, str) else None
+
+
+def _part(whole: FoundTag, index: int | None, member: str | None, value: object) -> FoundTag:
+    suffix = part_name(index, member)
+    kind = _TYPE_NAMES.get(type(value), "") if member else whole.type.removesuffix("[]")
+    return replace(
+        whole,
+        value=_shown(value),
+        name=whole.name + suffix,
+        path=whole.path + suffix,
+        type=kind,
+        writable=False,
+        index=index,
+        member=member,
+    )

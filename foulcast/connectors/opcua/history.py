@@ -1,22 +1,33 @@
 """Fills a gap in the polled readings from the server's own history."""
 
 import datetime
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.uaerrors import UaStatusCodeError
 
 from foulcast.connectors.opcua.polling import seconds
 from foulcast.connectors.opcua.session import Session, good_value, is_good, pieces
-from foulcast.core.readings import Floats, Readings, as_number
+from foulcast.core.readings import Floats, Readings
 
 VALUES_PER_ANSWER = 1000  # of one node; decoding an answer holds up the polls
 NODES_PER_REQUEST = 5  # servers have few continuation points
 _HISTORY_READ = 1 << ua.AccessLevel.HistoryRead
+_NO_SUCH_STAMPS = ("BadTimestampNotSupported", "BadTimestampsToReturnInvalid", "BadInvalidTimestampArgument")
 
-_Points = list[tuple[float, float]]
+Number = Callable[[str, ua.NodeId, ua.DataValue], float]  # the reading in a value of a channel's node
+_Values = list[ua.DataValue] | str  # or the status with which the server refuses them
+
+
+@dataclass(frozen=True)
+class Stored:
+    readings: Readings  # at most one a poll interval
+    rejected: int  # values that were bad
+    refusals: dict[str, str]  # by channel: the server's status
 
 
 @dataclass(frozen=True)
@@ -40,24 +51,47 @@ async def with_history(session: Session, nodes: Mapping[str, ua.NodeId]) -> dict
 
 
 async def read_history(
-    session: Session, nodes: Mapping[str, ua.NodeId], span: Span, poll: float
-) -> tuple[Readings, int]:
-    """The span's readings, at most one a poll interval, and how many values were bad."""
-    series, rejected = {}, 0
+    session: Session, nodes: Mapping[str, ua.NodeId], span: Span, poll: float, number: Number
+) -> Stored:
+    series, rejected, refusals = {}, 0, {}
     for channels in pieces(list(nodes), min(NODES_PER_REQUEST, session.limits["HistoryReadData"])):
-        for channel, points in (
-            await _read_raw(session, {each: nodes[each] for each in channels}, span)
-        ).items():
-            times, values = np.array(sorted(points)).reshape(-1, 2).T
-            times = np.round(times - span.skew, 3)
+        found = await _read_stamped(session, {each: nodes[each] for each in channels}, span)
+        for channel, stored in found.items():
+            if isinstance(stored, str):
+                refusals[channel] = stored
+                continue
+            times = np.round(np.array([_time(each) for each in stored]) - span.skew, 3)
+            values = np.array([number(channel, nodes[channel], each) for each in stored])
             inside = (times > span.after) & (times <= span.until)
-            usable = inside & ~np.isnan(values)
-            rejected += int(inside.sum() - usable.sum())
+            usable = np.flatnonzero(inside & ~np.isnan(values))
+            usable = usable[np.argsort(times[usable], kind="stable")]
+            rejected += int(inside.sum()) - len(usable)
             series[channel] = times[usable], values[usable]
-    return _as_polled(series, poll), rejected
+    return Stored(_as_polled(series, poll), rejected, refusals)
 
 
-async def _read_raw(session: Session, nodes: Mapping[str, ua.NodeId], span: Span) -> dict[str, _Points]:
+def _time(data: ua.DataValue) -> float:
+    return seconds(data.ServerTimestamp) if math.isnan(time := seconds(data.SourceTimestamp)) else time
+
+
+async def _read_stamped(session: Session, nodes: Mapping[str, ua.NodeId], span: Span) -> dict[str, _Values]:
+    """By the source's timestamps, or by the server's where it keeps only those."""
+    found = await _read_raw(session, nodes, span, ua.TimestampsToReturn.Source)
+    unstamped = {
+        channel: nodes[channel]
+        for channel, stored in found.items()
+        if (
+            stored in _NO_SUCH_STAMPS
+            if isinstance(stored, str)
+            else any(math.isnan(_time(each)) for each in stored)
+        )
+    }
+    return found | await _read_raw(session, unstamped, span, ua.TimestampsToReturn.Server)
+
+
+async def _read_raw(
+    session: Session, nodes: Mapping[str, ua.NodeId], span: Span, stamps: ua.TimestampsToReturn
+) -> dict[str, _Values]:
     start, end = (
         datetime.datetime.fromtimestamp(time + span.skew, datetime.UTC)
         for time in (span.after, span.until + 0.001)
@@ -69,32 +103,41 @@ async def _read_raw(session: Session, nodes: Mapping[str, ua.NodeId], span: Span
         NumValuesPerNode=VALUES_PER_ANSWER,
         ReturnBounds=False,
     )
-    found: dict[str, _Points] = {channel: [] for channel in nodes}
+    found: dict[str, list[ua.DataValue]] = {channel: [] for channel in nodes}
+    refusals: dict[str, _Values] = {}
     pending: dict[str, bytes | None] = dict.fromkeys(nodes)
     while pending:
         wanted = [
             ua.HistoryReadValueId(NodeId=nodes[each], ContinuationPoint=at) for each, at in pending.items()
         ]
         request = ua.HistoryReadParameters(
-            HistoryReadDetails=details, ReleaseContinuationPoints=False, NodesToRead=wanted
+            details, stamps, ReleaseContinuationPoints=False, NodesToRead=wanted
         )
-        answers = dict(zip(pending, await session.services.history_read(request), strict=True))
+        try:
+            answers = dict(zip(pending, await session.services.history_read(request), strict=True))
+        except UaStatusCodeError as error:
+            if not session.survives(error):
+                raise
+            return dict.fromkeys(nodes, ua.StatusCode(error.code).name)
         pending = {}
         for channel, answer in answers.items():
-            stored = (
-                getattr(answer.HistoryData, "DataValues", None) or [] if is_good(answer.StatusCode) else []
-            )
-            found[channel] += [
-                (seconds(each.SourceTimestamp or each.ServerTimestamp), as_number(good_value(each)))
-                for each in stored
-            ]
-            if answer.ContinuationPoint and is_good(answer.StatusCode):
+            if not is_good(answer.StatusCode):
+                if answer.StatusCode.name != "BadNoData":
+                    refusals[channel] = answer.StatusCode.name
+                continue
+            stored = getattr(answer.HistoryData, "DataValues", None) or []
+            found[channel] += stored
+            if answer.ContinuationPoint:
                 pending[channel] = answer.ContinuationPoint
             elif len(stored) == VALUES_PER_ANSWER:  # a server may stop at the limit without saying so
-                rest = Span(found[channel][-1][0] - span.skew + 0.001, span.until, span.skew)
+                rest = Span(_time(stored[-1]) - span.skew + 0.001, span.until, span.skew)
                 if span.after + 0.001 < rest.after < span.until:
-                    found[channel] += (await _read_raw(session, {channel: nodes[channel]}, rest))[channel]
-    return found
+                    more = (await _read_raw(session, {channel: nodes[channel]}, rest, stamps))[channel]
+                    if isinstance(more, str):
+                        refusals[channel] = more
+                    else:
+                        found[channel] += more
+    return {**found, **refusals}
 
 
 def _as_polled(series: Mapping[str, tuple[Floats, Floats]], poll: float) -> Readings:

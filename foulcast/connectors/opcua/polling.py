@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from asyncua import ua
@@ -17,6 +18,8 @@ from foulcast.config.plant import Plant
 from foulcast.config.signals import Signal
 from foulcast.connectors.opcua.link import Link
 from foulcast.connectors.opcua.session import Session, good_value, is_good, standard_node, status_name
+from foulcast.connectors.opcua.structures import Structures, WrongPartError
+from foulcast.connectors.values import not_a_number
 from foulcast.core.errors import InputError
 from foulcast.core.readings import Floats, as_number
 
@@ -68,7 +71,9 @@ class Sampler:
         self.channels = list(self._addresses)
         self.nodes: dict[int, ua.NodeId] = {}  # by the channel's place in `channels`
         self._link, self._clock = link, clock
-        self._is_lab = np.array([isinstance(each, Signal) and each.lab for each in plant.channels().values()])
+        self._tags = plant.channels()
+        self._is_lab = np.array([isinstance(each, Signal) and each.lab for each in self._tags.values()])
+        self._structures: Structures | None = None
         self._namespaces: list[str] | None = None
         self._unresolved: dict[str, str] = {}
         self._server_skew: float | None = None
@@ -85,9 +90,15 @@ class Sampler:
         """The namespaces are read with the values, since a download to a PLC can reorder them."""
         for _ in range(3):
             nodes, unresolved, assumed = self.nodes, self._unresolved, self._namespaces
-            *data, namespaces, clock = await session.read([*nodes.values(), *_SERVER_NODES])
+            distinct = list(dict.fromkeys(nodes.values()))  # many signals may be parts of one array
+            *data, namespaces, clock = await session.read([*distinct, *_SERVER_NODES])
             if (listed := list(good_value(namespaces) or [])) == assumed:
-                return self._interpret(dict(zip(nodes, data, strict=True)), unresolved, clock)
+                if self._structures is None or self._structures.session is not session:
+                    self._structures = Structures(session)
+                answers, structures = dict(zip(distinct, data, strict=True)), self._structures
+                for node, answer in answers.items():
+                    await structures.learn(node, good_value(answer))
+                return self._interpret(nodes, answers, unresolved, clock)
             self._resolve(listed)
         raise UaError("The namespaces keep changing")
 
@@ -104,27 +115,47 @@ class Sampler:
         self._unresolved = {
             self.channels[place]: why for place, why in enumerate(found) if isinstance(why, str)
         }
-        self._namespaces = namespaces
+        self._namespaces, self._structures = namespaces, None
+
+    def number(self, channel: str, node: ua.NodeId, data: ua.DataValue) -> float:
+        """The reading in a stored value of a channel's node; NaN if it has none."""
+        try:
+            return as_number(self._part(channel, node, data), words=bool(self._tags[channel].words))
+        except WrongPartError:
+            return math.nan
+
+    def _part(self, channel: str, node: ua.NodeId, data: ua.DataValue) -> Any:
+        if (value := good_value(data)) is None or self._structures is None:
+            return None
+        return self._structures.part(node, value, self._tags[channel])
 
     def _interpret(
-        self, answers: dict[int, ua.DataValue], unresolved: dict[str, str], clock: ua.DataValue
+        self,
+        nodes: dict[int, ua.NodeId],
+        answers: dict[ua.NodeId, ua.DataValue],
+        unresolved: dict[str, str],
+        clock: ua.DataValue,
     ) -> Sample:
         values, stamps = np.full((2, len(self.channels)), np.nan)
         problems, rejected = dict(unresolved), {}
-        for place, data in answers.items():
-            value = good_value(data)
-            values[place] = number = as_number(value)
+        for place, node in nodes.items():
+            channel, data = self.channels[place], answers[node]
+            try:
+                value = self._part(channel, node, data)
+            except WrongPartError as error:
+                problems[channel] = str(error)
+                continue
+            values[place] = number = as_number(value, words=bool(self._tags[channel].words))
             if not math.isnan(number):
                 stamps[place] = seconds(data.SourceTimestamp)
             elif (status := status_name(data)) in WRONG_NODE:
-                problems[self.channels[place]] = WRONG_NODE[status]
+                problems[channel] = WRONG_NODE[status]
             elif not is_good(data.StatusCode):
-                rejected[self.channels[place]] = f"its status is {status}."
+                rejected[channel] = f"its status is {status}."
             elif value is None or isinstance(value, float | str):
-                rejected[self.channels[place]] = "its value is not a number."
+                rejected[channel] = not_a_number(value)
             else:
-                held = "an array" if isinstance(value, list) else "neither a number nor a flag"
-                problems[self.channels[place]] = f"it holds {held}. Give a node with a single number."
+                problems[channel] = "it holds neither a number nor a flag. Give a node with a single number."
         self._compare_clocks(seconds(good_value(clock)), np.where(self._is_lab, np.nan, stamps))
         return Sample(values, problems, rejected)
 

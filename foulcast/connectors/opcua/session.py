@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from asyncua import ua
 from asyncua.client.client import Client
 from asyncua.client.ua_client import UaClientState
-from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
+from asyncua.crypto import security_policies
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
@@ -28,8 +28,18 @@ MOST_NODES = 500  # in one request, where the server states no lower limit
 FAREWELL = 1.0  # s that closing a session may take
 
 _Item = TypeVar("_Item")
-_ENCRYPTED = (ua.MessageSecurityMode.SignAndEncrypt, SecurityPolicyBasic256Sha256.URI)
-_UNSECURED = (ua.MessageSecurityMode.None_, "http://opcfoundation.org/UA/SecurityPolicy#None")
+_MODES = {
+    "sign-and-encrypt": ua.MessageSecurityMode.SignAndEncrypt,
+    "sign": ua.MessageSecurityMode.Sign,
+    "none": ua.MessageSecurityMode.None_,
+}
+_POLICIES: dict[
+    str, Any
+] = {  # the first that the server offers is taken; the standard has retired the older ones
+    "Basic256Sha256": security_policies.SecurityPolicyBasic256Sha256,
+    "Aes256_Sha256_RsaPss": security_policies.SecurityPolicyAes256Sha256RsaPss,
+    "Aes128_Sha256_RsaOaep": security_policies.SecurityPolicyAes128Sha256RsaOaep,
+}
 _TOO_MUCH = {"BadTooManyOperations", "BadEncodingLimitsExceeded", "BadRequestTooLarge", "BadResponseTooLarge"}
 _LOGIN = "the server refused the login. Check `username` and `password`"
 _OUR_CERTIFICATE = "the server refused Foulcast's certificate. Add it to the server's trusted certificates"
@@ -110,22 +120,22 @@ class _Client(Client):
         try:
             await super().open_secure_channel(renew)
         except (AssertionError, ConnectionError):
-            if _ENCRYPTED[1] != self.security_policy.URI:
+            if self.security_policy.Mode == _MODES["none"]:
                 raise
             raise UaStatusCodeError(StatusCodes.BadSecurityChecksFailed) from None
 
 
-def shown_certificate(settings: OpcUaServer) -> x509.Certificate:
-    """Ask a server for its certificate, without logging in. Raises `RunError`."""
+def shown_certificate(settings: OpcUaServer) -> tuple[str, x509.Certificate]:
+    """The server's best `security` and its certificate, without logging in. Raises `RunError`."""
     try:
-        return asyncio.run(_server_certificates(settings))[0]
+        security, endpoint = asyncio.run(_endpoint(settings, ("sign-and-encrypt", "sign")))
+        return security, _chain(endpoint, settings)[0]
     except Exception as error:
         raise explain(error, settings) from None
 
 
-async def _server_certificates(settings: OpcUaServer) -> list[x509.Certificate]:
-    """The chain that the server shows for sign-and-encrypt. Nothing vouches for it yet."""
-    endpoint = await _endpoint(settings, _ENCRYPTED)
+def _chain(endpoint: ua.EndpointDescription, settings: OpcUaServer) -> list[x509.Certificate]:
+    """The certificates that the server shows. Nothing vouches for them yet."""
     chain, rest = [], bytes(endpoint.ServerCertificate or b"")
     while rest:
         length = 4 + int.from_bytes(rest[2:4])  # a DER sequence with a two-byte length
@@ -136,20 +146,28 @@ async def _server_certificates(settings: OpcUaServer) -> list[x509.Certificate]:
     return chain
 
 
-async def _endpoint(settings: OpcUaServer, wanted: tuple[Any, str]) -> ua.EndpointDescription:
+def _policy(endpoint: ua.EndpointDescription) -> str:
+    return str(endpoint.SecurityPolicyUri).rpartition("#")[2]
+
+
+async def _endpoint(settings: OpcUaServer, securities: Sequence[str]) -> tuple[str, ua.EndpointDescription]:
+    """The first of these kinds of `security` that the server offers, and where."""
     endpoints = await _Client(settings).connect_and_get_server_endpoints()
-    offered = {(each.SecurityMode, each.SecurityPolicyUri): each for each in endpoints}
-    if wanted in offered:
-        return offered[wanted]
-    if wanted == _UNSECURED:
+    offered = {(each.SecurityMode, _policy(each)): each for each in endpoints}
+    policies = [settings.policy] if settings.policy else list(_POLICIES)
+    for security in securities:
+        for policy in ["None"] if security == "none" else policies:
+            if endpoint := offered.get((_MODES[security], policy)):
+                return security, endpoint
+    if "none" in securities:
         raise RunError(
             f'{settings.url}: the server demands security. Set security = "sign-and-encrypt"; '
             "`foulcast certificate URL` gives the other keys."
         )
-    names = sorted({f"{str(uri).rpartition('#')[2]} {mode.name.rstrip('_')}" for mode, uri in offered})
+    names = sorted({f"{policy} {mode.name.rstrip('_')}" for mode, policy in offered})
     raise RunError(
-        f"{settings.url}: the server does not offer Basic256Sha256 with sign-and-encrypt, only: "
-        f"{', '.join(names)}. Turn it on in the server's settings."
+        f"{settings.url}: the server does not offer {' or '.join(policies)} with {' or '.join(securities)}, "
+        f"only: {', '.join(names)}. Turn one on in the server's settings, or change `security`."
     )
 
 
@@ -165,16 +183,14 @@ class Login:
     async def open(self) -> "Session":
         """A fresh client each time: the library's own reconnection keeps stale namespace indexes."""
         client = _Client(self.settings)
+        security, endpoint = await _endpoint(self.settings, [self.settings.security or "none"])
         if self._identity:
-            chain = await _server_certificates(self.settings)
-            self._trust.check(chain)
-            policy: Any = SecurityPolicyBasic256Sha256(
-                chain[0], self._identity.certificate, self._identity.key, _ENCRYPTED[0]
+            self._trust.check(chain := _chain(endpoint, self.settings))
+            policy = _POLICIES[_policy(endpoint)](
+                chain[0], self._identity.certificate, self._identity.key, _MODES[security]
             )
             client.application_uri, client.security_policy = self._identity.application_uri, policy
             client.uaclient.set_security(policy)
-        else:
-            await _endpoint(self.settings, _UNSECURED)
         if self.settings.username:
             client.set_user(self.settings.username)
             client.set_password(self.settings.password.get_secret_value() if self.settings.password else "")
@@ -244,6 +260,13 @@ class Session:
                 raise UaError("The answers do not match the request")
             results += answers
         return results
+
+    async def supertype(self, kind: ua.NodeId) -> ua.NodeId | None:
+        references = await self._client.get_node(kind).get_references(
+            ObjectIds.HasSubtype, ua.BrowseDirection.Inverse
+        )
+        parent = references[0].NodeId if references else None
+        return parent and ua.NodeId(parent.Identifier, parent.NamespaceIndex)
 
     async def namespaces(self) -> list[str]:
         (data,) = await self.read([standard_node(ObjectIds.Server_NamespaceArray)])

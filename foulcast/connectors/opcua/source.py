@@ -11,23 +11,23 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from asyncua.ua.uaerrors import UaStatusCodeError
 
 from foulcast.config import connections
 from foulcast.config.plant import Plant
 from foulcast.connectors.opcua.browse import stated_units
-from foulcast.connectors.opcua.history import Span, read_history, with_history
+from foulcast.connectors.opcua.history import Span, Stored, read_history, with_history
 from foulcast.connectors.opcua.link import TIMEOUTS_PER_CALL, Link
 from foulcast.connectors.opcua.polling import SKEW_TOLERANCE, Sampler
 from foulcast.connectors.opcua.session import Session, explain
 from foulcast.connectors.protocols import Fetch, Present
 from foulcast.core.errors import RunError
 from foulcast.core.readings import Floats, Readings
+from foulcast.core.units import WEEK
 
 BUFFERED_VALUES = 2_000_000  # 16 MB: two hours of 250 tags each second
 BUFFERED_POLLS = 20_000  # each also takes 300 bytes, however few its tags
 HISTORY_VALUES = 50_000  # in one read of history: about two seconds of decoding
-LONGEST_FILL = 7 * 86400.0  # s; a longer gap is filled only this far back, so that live results return soon
+LONGEST_FILL = WEEK  # a longer gap is filled only this far back, so that live results return soon
 SHORTEST_GAP = 3.0  # s, and no less than as many polls; anything shorter is not worth a look at history
 HISTORY_ATTEMPTS = 3  # then the gap is left, so that a broken historian cannot hold up live readings
 SLEW = 0.9  # the pace of the stamps while a clock that was set back catches up with them
@@ -53,6 +53,7 @@ class OpcUaSource:
         self._width = max(1, len(self._sampler.channels))
         self._polling: concurrent.futures.Future[None] | None = None
         self._history_failures = 0
+        self._refusals: dict[str, str] = {}  # of the last read of history, so that each is logged once a gap
         self._changed = threading.Condition()  # guards all that follows, which the link's thread writes
         self._polls: collections.deque[_Poll] = collections.deque(
             maxlen=min(BUFFERED_POLLS, BUFFERED_VALUES // self._width)
@@ -89,6 +90,7 @@ class OpcUaSource:
             and (filled := self._fill(position, polls[0].time))
         ):
             return filled
+        self._refusals = {}
         times = np.array([poll.time for poll in polls])
         count = 1 + int(np.argmax(np.diff(times, append=np.inf) > gap))
         columns = np.array([poll.values for poll in polls[:count]]).T
@@ -183,22 +185,16 @@ class OpcUaSource:
         self._history_failures = 0
         if found is None:
             return None
-        return Fetch(found[0], until, False, until, self._problems, found[1])
+        for channel, status in found.refusals.items() - self._refusals.items():
+            _log.warning(_GAP_LEFT, f"The server refuses that of {channel} ({status}).")
+        self._refusals = found.refusals
+        return Fetch(found.readings, until, False, until, self._problems, found.rejected)
 
-    async def _read_history(
-        self, session: Session, after: float, until: float
-    ) -> tuple[Readings, int] | None:
+    async def _read_history(self, session: Session, after: float, until: float) -> Stored | None:
         await self._sampler.sample(session)  # for the present node ids
         nodes = {self._sampler.channels[place]: node for place, node in self._sampler.nodes.items()}
         if not (nodes := await with_history(session, nodes)):
             return None
         skew = await self._sampler.settled_skew(session)
-        try:
-            return await read_history(
-                session, nodes, Span(after, until, skew if abs(skew) > SKEW_TOLERANCE else 0.0), self._poll
-            )
-        except UaStatusCodeError as error:
-            if not session.survives(error):
-                raise
-            _log.warning(_GAP_LEFT, explain(error, self.link.settings))
-            return None
+        span = Span(after, until, skew if abs(skew) > SKEW_TOLERANCE else 0.0)
+        return await read_history(session, nodes, span, self._poll, self._sampler.number)

@@ -12,7 +12,8 @@ def test_variables_are_listed_with_their_place_value_and_unit_and_nothing_of_the
     listing = list_tags(connect(plc).plant.source)
     assert listing.complete
     assert [(tag.path, tag.type, tag.value, tag.unit, tag.writable) for tag in listing.tags] == [
-        ("PLC/CURVE", "Double[]", None, None, True),
+        ("PLC/CURVE[0]", "Double", 1.0, None, False),
+        ("PLC/CURVE[1]", "Double", 2.0, None, False),
         ("PLC/MODE", "String", "run", None, True),
         ("PLC/Train 1/TMP", "Float", 0.25, "bar", False),
     ]

@@ -5,6 +5,7 @@ from cryptography import x509
 
 from foulcast.config.connections import OpcUaServer
 from foulcast.connectors.opcua.certificates import Trust, create_identity
+from foulcast.connectors.opcua.session import shown_certificate
 from foulcast.core.errors import InputError, RunError
 from tests.servers.plc import Plc, Tag
 from tests.servers.support import make_identity
@@ -170,3 +171,25 @@ def test_unusable_certificate_files_are_refused_on_opening_and_never_replaced(
         with pytest.raises(InputError, match=message):
             connect(server, server_fingerprint="ab" * 32, **encrypted | keys)
     assert not (folder / "absent.der").exists()
+
+
+@pytest.mark.parametrize("policy", ["Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"])
+@pytest.mark.parametrize("security", ["sign", "sign-and-encrypt"])
+def test_each_mode_and_policy_reads_and_keeps_the_password_off_the_wire(
+    start_plc, start_proxy, connect, encrypted, security, policy
+):
+    offer = {"security": ["sign", "sign-and-encrypt"], "policies": [policy], "users": {"foulcast": SECRET}}
+    proxy = start_proxy(plc := start_plc(TAGS, **offer))
+    keys = encrypted | {"server_fingerprint": plc.fingerprint, "username": "foulcast", "password": SECRET}
+    assert connect(proxy, **keys | {"security": security}).read().readings.column(TMP)[0] == 12.5
+    assert policy.encode() in proxy.sent
+    assert (b"FLUX" in proxy.sent, b"s3cret" in proxy.sent) == (security == "sign", False)
+
+
+def test_a_weaker_mode_or_another_policy_is_never_taken_unasked(start_plc, connect, encrypted):
+    plc = start_plc(TAGS, security=["sign"])
+    keys = encrypted | {"server_fingerprint": plc.fingerprint}
+    assert "with sign-and-encrypt, only: Basic256Sha256 Sign" in connect(plc, **keys).failure()
+    chosen = keys | {"security": "sign", "policy": "Aes256_Sha256_RsaPss"}
+    assert "does not offer Aes256_Sha256_RsaPss with sign" in connect(plc, **chosen).failure()
+    assert shown_certificate(OpcUaServer(url=plc.url, security="none"))[0] == "sign"

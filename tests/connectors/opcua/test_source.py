@@ -153,7 +153,7 @@ def test_what_is_not_a_single_number_says_so(start_plc, connect):
     assert "has no value" in fetch.problems["i=85"]
     assert fetch.rejected >= 1
     assert not len(fetch.readings)
-    assert reader.source.present()[FLUX].problem == "its value is not a number."
+    assert reader.source.present()[FLUX].problem.startswith('its value, "I/O Timeout", is not a number.')
 
 
 @pytest.mark.parametrize(
@@ -337,6 +337,18 @@ def test_a_historian_that_never_answers_does_not_hold_up_the_polls_for_good(star
     plc = start_plc([Tag("TMP", value=12.5, history="hangs"), TAGS[1]])
     connect(plc, position=time.time() - 600, timeout="2 s").until_value(TMP, 12.5)
     assert "A gap in the readings is left" in caplog.text
+
+
+@pytest.mark.parametrize("history", ["server stamps", "server stamps, silently"])
+def test_history_with_only_the_servers_timestamps_is_read_and_a_refusal_is_logged(
+    start_plc, connect, caplog, history
+):
+    plc = start_plc([Tag("TMP", value=12.5, history=history), Tag("FLUX", history="refuses")])
+    start = math.floor(time.time()) - 100
+    plc.record("TMP", [(start + 10, 1.0), (start + 20, 2.0)])
+    readings = connect(plc, position=start, poll="1 s").catch_up()
+    assert (list(readings.time[:2]), list(readings.column(TMP)[:2])) == ([start + 10, start + 20], [1, 2])
+    assert caplog.text.count(f"The server refuses that of {FLUX} (BadUserAccessDenied)") == 1
 
 
 def test_without_history_the_gap_stays_and_polls_go_on(start_plc, connect):
