@@ -135,7 +135,7 @@ def _each(laws: dict[str, Curves], values: list[Floats | float]) -> Floats:
 
 def _priors(run: Run, laws: dict[str, Curves]) -> Floats:
     """The laws' own, drawn towards the weights that they had earned by the end of the last run."""
-    last = run.earlier[-1].weights if run.earlier else {}
+    last = run.earlier[-1].weights | {"earlier_runs": 0.0, "upset": 0.0} if run.earlier else {}
     factors = [
         1 + FIT.carried_over * last.get(name, 0.0) / (np.sum(each.prior) + 1e-3)
         for name, each in laws.items()

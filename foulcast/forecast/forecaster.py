@@ -11,7 +11,7 @@ from foulcast.core.units import DAY, HOUR
 from foulcast.estimators.ledger import Ledger
 from foulcast.estimators.outputs import UNKNOWN_OFFSET_SD, Hour, Quality
 from foulcast.estimators.parameters import robles_parameters
-from foulcast.forecast import habits
+from foulcast.forecast import habits, timed_flux
 from foulcast.forecast.fan import draw_fan
 from foulcast.forecast.fouling import believe, remember
 from foulcast.forecast.hours import Hours, HourTable, since
@@ -103,9 +103,8 @@ class Forecaster:
             before = Ledger(
                 tuple(each for each in hour.ledger.cleanings if each.time < last.time), state.run_start
             )
-            run, outlook = self._run(state.hours[: filtered[-1] + 1], before, hour), state.outlook
-            whole, collapse_load = before.last_recovery is not None, outlook.collapse_load if outlook else nan
-            if ended := remember(run, last.time, whole, self.fouling, collapse_load):
+            run = self._run(state.hours[: filtered[-1] + 1], before, hour)
+            if ended := remember(run, last.time, before.last_recovery is not None, self._limits(hour.time)):
                 state.earlier_runs = [*state.earlier_runs, ended][-_KEPT_RUNS:]
         state.run_start, state.start_tmp, state.start_tmp_time = start, nan, 0.0
         for row in since(state.hours, start):
@@ -175,10 +174,13 @@ class Forecaster:
         )
 
     def _run(self, rows: Hours, ledger: Ledger, hour: Hour) -> Run:
+        """`rows` ends with an hour of filtration."""
+        plan = habits.todays_plan(rows, ledger, hour.crossflow)
+        if not plan.constant_tmp and timed_flux.is_scattered(rows):
+            rows = timed_flux.with_pumped_flux(rows, ledger.run_start)
+            plan = habits.todays_plan(rows, ledger, hour.crossflow)
         model = Model(self._parameters._replace(**self.state.learned), hour.membrane_resistance)
-        return Run(
-            rows, ledger, habits.todays_plan(rows, ledger, hour.crossflow), model, self.state.earlier_runs
-        )
+        return Run(rows, ledger, plan, model, self.state.earlier_runs)
 
     def _look_ahead(self, hour: Hour, elapsed: float) -> None:
         """Count the days down, and fit the laws again when it is time."""
@@ -208,13 +210,11 @@ class Forecaster:
     def _fit(self, hour: Hour, steady: bool = False) -> None:
         state, rows, last = self.state, self._table.rows, self.state.outlook
         rows = rows[: np.flatnonzero(rows["weight"] > 0)[-1] + 1]
-        plan = habits.todays_plan(rows, hour.ledger, hour.crossflow)
-        if change := habits.change_between(last.fouling.plan, plan) if last else 0.0:
-            rows["plan_change"][-1] = change
+        run, limits = self._run(rows, hour.ledger, hour), self._limits(hour.time)
+        if change := habits.change_between(last.fouling.plan, run.plan) if last else 0.0:
+            rows["plan_change"][-1] = run.hours["plan_change"][-1] = change
             state.track_record.withdraw()
         state.track_record.score(rows)
-        model = Model(self._parameters._replace(**state.learned), hour.membrane_resistance)
-        run, limits = Run(rows, hour.ledger, plan, model, state.earlier_runs), self._limits(hour.time)
         fouling, fitted = believe(
             run, limits, hour.ledger.last_recovery is not None, state.track_record.width
         )
@@ -224,7 +224,7 @@ class Forecaster:
             run, fouling, fitted, state.track_record, last if steady and not change else None
         )
         state.jump = running_away(run, state.outlook, state.jump)
-        state.moves.note(state.outlook.fouling, state.outlook.to_limit.p50, state.outlook.leading_model)
+        state.moves.note(state.outlook.fouling, state.outlook.to_limit, state.outlook.leading_model)
 
     def _reached(self, hour: Hour, elapsed: float) -> str | None:
         """The limit that this hour is at. The cleaning stays due through a night of lower flux."""

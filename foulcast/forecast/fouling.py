@@ -11,7 +11,7 @@ from foulcast.core.units import DAY, HOUR
 from foulcast.forecast import draws
 from foulcast.forecast.fit import Fit, fit
 from foulcast.forecast.hours import median, since
-from foulcast.forecast.projection import Fouling, Limits
+from foulcast.forecast.projection import Fouling, Limits, allowed_resistance
 from foulcast.forecast.run import AHEAD, EarlierRun, Run
 from foulcast.forecast.settings import FORECAST
 from foulcast.models.robles import cycle_average, darcy_resistance, darcy_tmp
@@ -20,6 +20,9 @@ _BEHIND = np.array([1.0, 0.75, 0.5, 0.25])  # shares of the run so far, at which
 _CLEAN_SHARE = 0.5  # of the resistance at the limit: a train first seen above it was not clean
 _MOST_CAKE_SCALE = 30.0  # beyond it the model has no cake to speak of, and the rest is another resistance
 _SHORTEST_RUN, _FEWEST_POINTS = 2 * DAY, 5  # to be worth remembering
+_KNOTS = 1 - (1 - np.linspace(0, 1, 33)) ** 1.7  # shares of a run; closer at the end, where a jump is
+_BETWEEN = np.diff(_KNOTS)[:-1] / (_KNOTS[2:] - _KNOTS[:-2])  # where each lies between its neighbours
+_SMOOTHINGS = 3
 _TAIL = 0.04  # the share of a run whose slope is carried on past its end
 _PAST_THE_END = 100.0  # run lengths, for which it is
 
@@ -57,23 +60,19 @@ def believe(run: Run, limits: Limits, whole: bool, width: float) -> tuple[Foulin
     return replace(fouling, cake_scale=_cake_scale(run, fouling, day["cake_resistance"])), fitted
 
 
-def remember(
-    run: Run, end: float, whole: bool, last: Fouling | None, collapse_load: float
-) -> EarlierRun | None:
-    """None if the run was too short to learn from. `last` is the last belief in it."""
-    if run.now < _FEWEST_POINTS or run.age[run.now] < _SHORTEST_RUN:
+def remember(run: Run, end: float, whole: bool, limits: Limits) -> EarlierRun | None:
+    """None if the run was too short to learn from."""
+    if run.now < _FEWEST_POINTS or run.age[run.now] < _SHORTEST_RUN or not run.volume[: run.now].max() > 0:
         return None
+    fouling, fitted = believe(run, limits, whole, 1.0)
     volume, resistance = _lasting(run)
-    length = volume[-1]
-    if not length > 0:
-        return None
-    whole_rise = resistance[-1] - resistance[0]
+    length, whole_rise = volume[-1], resistance[-1] - resistance[0]
     rise = max((resistance[-1] - np.interp((1 - _TAIL) * length, volume, resistance)) / _TAIL, whole_rise / 2)
-    if (
-        last
-        and np.interp(length / run.throughput, last.exposure, last.median) < resistance[-1] + 2 * whole_rise
+    if np.interp(length / run.throughput, fouling.exposure, fouling.median) < allowed_resistance(
+        fouling, run.plan
     ):
-        rise = min(rise, whole_rise)  # no law saw it running away, so a steep end was an upset
+        rise = min(rise, whole_rise)  # it was cleaned far from its limit, so a steep end was an upset
+    collapsed = fitted.weights.get("charfi", 0.0) > FORECAST.a_say
     return EarlierRun(
         end,
         np.append(volume, (1 + _PAST_THE_END) * length),
@@ -81,18 +80,21 @@ def remember(
         run.throughput if not run.plan.constant_tmp else float(length / run.age[run.now]),
         run.passed[-max(round((run.time[-1] - run.time[0]) / DAY), 1) :],
         whole,
-        dict(last.weights) if last else {},
-        collapse_load,
+        fitted.weights,
+        fitted.details["collapse_load"].mean if collapsed else nan,
     )
 
 
 def _lasting(run: Run) -> tuple[Floats, Floats]:
-    """The points in the order of their volume, less fouling that passed and a cleaning dated late."""
-    top = run.now - int(np.argmax(run.resistance[::-1] > 0.7 * run.resistance[-10:].max()))
-    order = np.argsort(run.volume[:top], kind="stable")
-    smooth = run.resistance[order]
-    smooth[1:-1] = np.sort([smooth[:-2], smooth[1:-1], smooth[2:]], axis=0)[1]
-    return run.volume[order], np.minimum.accumulate(smooth[::-1])[::-1]
+    """The run's resistance against its volume: smooth, rising, and without the fouling that passed."""
+    order = np.argsort(run.volume[: run.now], kind="stable")
+    levels = np.log(run.resistance - run.passing)[order]
+    rising = (np.maximum.accumulate(levels) + np.minimum.accumulate(levels[::-1])[::-1]) / 2
+    volume = _KNOTS * run.volume[order[-1]]
+    smooth = np.interp(volume, run.volume[order], rising)
+    for _ in range(_SMOOTHINGS):
+        smooth[1:-1] = (smooth[1:-1] + smooth[:-2] + _BETWEEN * (smooth[2:] - smooth[:-2])) / 2
+    return volume, np.exp(smooth)
 
 
 def _past(run: Run, highest_start: float) -> tuple[Floats, Floats]:

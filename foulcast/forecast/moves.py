@@ -7,13 +7,14 @@ from math import nan
 import numpy as np
 
 from foulcast.core.units import DAY, LMH
-from foulcast.forecast.outputs import HORIZON
+from foulcast.forecast.outputs import HORIZON, Range
 from foulcast.forecast.projection import Fouling
+from foulcast.forecast.settings import HABITS
 from foulcast.models.robles import VISCOSITY_SLOPE
 
 _LEAST_SHARE, _LEAST_MOVE = 0.25, 1.5 * DAY  # of the time left, and in all
 _COMPARED_FOR = 3 * DAY  # a slower move is no news, and news is shown for this long
-_LEAST_CAUSE = 0.03  # as a share of TMP or of the fouling rate
+_LEAST_CAUSE = 0.04  # as a share of TMP or of the fouling rate
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Basis:
 
     time: float
     left: float
+    doubt: float  # a move within this is no news
     limit: float
     flux: float
     temperature: float
@@ -40,11 +42,12 @@ class Moves:
     sentence: str | None = None
     moved_at: float = nan
 
-    def note(self, fouling: Fouling, left: float, leading_law: str) -> None:
+    def note(self, fouling: Fouling, to_limit: Range, leading_law: str) -> None:
         plan = fouling.plan
         now = Basis(
             fouling.time,
-            min(left, HORIZON),
+            min(to_limit.p50, HORIZON),
+            min(to_limit.p50 - to_limit.p10, HORIZON) / 2,
             fouling.limits.tmp,
             nan if plan.constant_tmp else plan.flux,
             plan.temperature,
@@ -60,7 +63,7 @@ class Moves:
         elapsed = now.time - before.time
         expected = max(before.left - elapsed, 0.0) if before.left < HORIZON else HORIZON
         move = now.left - expected
-        if abs(move) > max(_LEAST_SHARE * min(expected, now.left), _LEAST_MOVE):
+        if abs(move) > max(_LEAST_SHARE * min(expected, now.left), _LEAST_MOVE, min(before.doubt, now.doubt)):
             cause = _cause(before, now, move < 0, leading_law)
             self.sentence = f"Moved {abs(move) / DAY:.0f} days {'earlier' if move < 0 else 'later'}: {cause}."
             self.basis, self.moved_at = now, now.time
@@ -87,7 +90,9 @@ def _cause(before: Basis, now: Basis, earlier: bool, leading_law: str) -> str:
     side = "above" if earlier else "below"
     causes = {
         f"the TMP limit {went('limit', 1e3, '.0f')} kPa": -3 * change("limit"),
-        f"the flux {went('flux', LMH, '.1f')} LMH": 3 * change("flux"),
+        f"the flux {went('flux', LMH, '.1f')} LMH": 3
+        * change("flux")
+        * (abs(change("flux")) > HABITS.least_change),
         f"the temperature {went('temperature', 1, '.1f')} °C": VISCOSITY_SLOPE
         * (before.temperature - now.temperature),
         f"the sparging changed by {100 * math.expm1(change('sparging')):+.0f} %": -change("sparging"),

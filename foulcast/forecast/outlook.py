@@ -15,7 +15,6 @@ from foulcast.forecast.settings import FORECAST
 from foulcast.forecast.state import Outlook
 from foulcast.forecast.track_record import LEAD_DAYS, TrackRecord
 
-_A_SAY = 0.2  # the weight from which Charfi's view of the cake is published
 _LATELY = 2 * DAY
 _SHORTEST_RUN = 4 * DAY  # before a jump; a clean membrane's first days are steep too
 
@@ -37,9 +36,9 @@ def look_ahead(run: Run, fouling: Fouling, fitted: Fit, record: TrackRecord, las
     to_limit = _steadied(paths, last)
     collapsed = run.earlier and run.earlier[-1].collapse_load > 0
     say = fitted.weights.get("charfi", 0.0) + (fitted.weights.get("earlier_runs", 0.0) if collapsed else 0.0)
-    porosity, trapped, collapse = (
-        fitted.details.get(name, Detail()) if say > _A_SAY else Detail()
-        for name in ("cake_porosity", "trapped_smp", "collapse_load")
+    porosity, trapped = (
+        fitted.details.get(name, Detail()) if say > FORECAST.a_say else Detail()
+        for name in ("cake_porosity", "trapped_smp")
     )
     return Outlook(
         fouling,
@@ -51,7 +50,6 @@ def look_ahead(run: Run, fouling: Fouling, fitted: Fit, record: TrackRecord, las
         trend_time=lines.permeability_line_time(run, allowed_resistance(fouling, run.plan)),
         day_rise=math.log(tomorrow / now),
         cake=Cake(porosity.mean, porosity.sd, trapped.mean, trapped.sd),
-        collapse_load=collapse.mean,
     )
 
 

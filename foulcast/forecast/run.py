@@ -90,12 +90,17 @@ class Run:
 
     @functools.cached_property
     def passing(self) -> Floats:
-        """What of each point's resistance went again by itself, with no cleaning."""
+        """What of each point's resistance went again by itself: how far it is above any later, less the trend."""
         volume, level = self.volume[: self.now], self.resistance
-        later = (volume >= volume[:, None]) & (self.time > self.time[:, None])
-        bound = np.where(later, level * (1 + 2 * self.error), np.inf).min(axis=1)
+        gone_on, after = volume - volume[:, None], self.time - self.time[:, None]
+        so_far = np.maximum(level - level[0], 0.0) / np.maximum(volume - volume[0], 1e-9)
+        trend = np.minimum(so_far, median(so_far))[:, None] * gone_on * (after < RUN.longest_upset)
+        later = level * (1 + 2 * self.error) - trend
+        bound = np.where((gone_on >= 0) & (after > 0), later, np.inf).min(axis=1)
         excess = level * (1 - 2 * self.error) - bound
-        return np.asarray(np.where(excess > RUN.least_upset * level, level - bound, 0.0))
+        return np.asarray(
+            np.where(excess > RUN.least_upset * level, level - np.maximum(bound, level.min()), 0.0)
+        )
 
     @functools.cached_property
     def passed(self) -> Floats:

@@ -44,6 +44,7 @@ class RunSettings:
         0.5  # times the squared log distance from the peak flux: the error of converting to it
     )
     least_upset: float = 0.04  # of the resistance; less that comes and goes is noise
+    longest_upset: float = 8 * DAY
     first_maintenance_share: float = 0.4  # what a maintenance clean removes, until one has been measured
 
 
@@ -104,8 +105,9 @@ class ForecastSettings:
     flux_sd_time: float = 4 * DAY  # in which a drift of the flux builds up
     smp_exponent_sd: float = 0.3
     steadying_share: float = 0.12  # of the time left: the time in which the published days follow a fit
-    longest_steadying: float = 1.5 * DAY
+    longest_steadying: float = 4 * DAY
     steadying_band: float = 0.15  # they stay within this share of the paths on either side of the median
+    a_say: float = 0.2  # the weight from which Charfi's view of the cake is published and remembered
     jump_rise: float = 0.1  # of the log resistance, expected in the next day and seen in the last two
     jump_over: float = 0.03  # expected in the next day
     jump_within: float = 7 * DAY  # of the limit

@@ -29,7 +29,6 @@ class Outlook:
     trend_time: float = nan
     day_rise: float = 0.0  # of the log resistance, in the next day
     cake: Cake = field(default_factory=Cake)
-    collapse_load: float = nan
     age: float = 0.0  # s of operation since it was made
 
 
