@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from foulcast.core.units import DAY
+from foulcast.core.units import DAY, HOUR
 from foulcast.forecast import draws
 from foulcast.forecast.outputs import Fan, Range
 from foulcast.forecast.projection import Fouling, project
@@ -22,7 +22,9 @@ def draw_fan(fouling: Fouling, now: float, elapsed: float, to_tmp: Range) -> Fan
     limit, days_needed = fouling.limits.tmp, round(_STEPS * _STEP / DAY) + 2
     peak_tmp = draws.quantiles(project(fouling, fouling.plan, peak_days=days_needed).peak_tmp)
     time = (now // _STEP + np.arange(1, _STEPS + 1)) * _STEP
-    ahead, days = time - now, (np.arange(peak_tmp.shape[1]) + 0.5) * DAY - elapsed
+    pattern = np.resize(fouling.plan.pattern, (days_needed, 24))
+    peak_hours = 24 - pattern[:, ::-1].argmax(axis=1)
+    ahead, days = time - now, np.arange(days_needed) * DAY + peak_hours * HOUR - elapsed
     curves = []
     for peaks, due in zip(np.log(peak_tmp / limit), (to_tmp.p90, to_tmp.p50, to_tmp.p10), strict=True):
         curve = np.interp(ahead, days, peaks)

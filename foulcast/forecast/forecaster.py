@@ -198,7 +198,10 @@ class Forecaster:
         )
         if hour.tmp > outlook.highest_tmp * (1 + FORECAST.surprise):
             wait = 0.0
-        elif abs(off_plan) > FORECAST.flux_surprise:
+        elif (
+            abs(off_plan) > FORECAST.off_plan
+            or abs(self._table.rows["smp"][-1] / plan.smp - 1) > FORECAST.off_plan
+        ):
             wait = min(wait, 3 * soonest)
         old, new = outlook.fouling.limits, self._limits(hour.time)
         edited = old.permeability != new.permeability or not math.isclose(old.tmp, new.tmp, rel_tol=0.02)

@@ -51,7 +51,7 @@ def todays_plan(rows: Hours, ledger: Ledger, crossflow: float) -> Plan:
         next_maintenance=next_maintenance,
         mlts=math.exp(mlts[-1]),
         mlts_drift=_drift(mlts, HABITS.daily_thickening),
-        smp=median(last_day["smp"]),
+        smp=median(last_hours["smp"]),
         temperature=float(temperature[-1]),
         temperature_drift=_drift(temperature, HABITS.daily_warming),
     )

@@ -30,7 +30,7 @@ def look_ahead(run: Run, fouling: Fouling, fitted: Fit, record: TrackRecord, las
     record.claim(fouling.time, peak_tmp, peak_tmp[1, leads - 1] * at_leads)
     now, tomorrow = np.interp([0.0, DAY * run.plan.in_service], fouling.exposure, median).tolist()
     leading_model = max(fitted.weights, key=fitted.weights.__getitem__)
-    if record.line_leads and level > 0 and math.log(tomorrow / now) < FORECAST.jump_over:
+    if record.line_leads and level > 0 and math.log(tomorrow / now) < FORECAST.jump_rise:
         fouling, leading_model = replace(fouling, resistance=fouling.resistance * by_line), "trend"
         paths = project(fouling, run.plan)
     to_limit = _steadied(paths, last)

@@ -90,17 +90,21 @@ class Run:
 
     @functools.cached_property
     def passing(self) -> Floats:
-        """What of each point's resistance went again by itself: how far it is above any later, less the trend."""
+        """What of each point's resistance came and went by itself within days, beside the run's trend."""
         volume, level = self.volume[: self.now], self.resistance
-        gone_on, after = volume - volume[:, None], self.time - self.time[:, None]
-        so_far = np.maximum(level - level[0], 0.0) / np.maximum(volume - volume[0], 1e-9)
-        trend = np.minimum(so_far, median(so_far))[:, None] * gone_on * (after < RUN.longest_upset)
-        later = level * (1 + 2 * self.error) - trend
-        bound = np.where((gone_on >= 0) & (after > 0), later, np.inf).min(axis=1)
-        excess = level * (1 - 2 * self.error) - bound
-        return np.asarray(
-            np.where(excess > RUN.least_upset * level, level - np.maximum(bound, level.min()), 0.0)
+        slope = max(median((level[1:] - level[0]) / np.maximum(volume[1:] - volume[0], 1e-9), 0.0), 0.0)
+        rest, margin = level - slope * volume, 2 * self.error * level
+        after = self.time - self.time[:, None]
+        near = np.abs(after) < RUN.longest_upset
+        sides = (np.where(near & side, rest + margin, np.inf).min(axis=1) for side in (after < 0, after > 0))
+        excess = rest - np.maximum(*sides)
+        # A curve that only flattens is above its trend too. In an upset, resistance really falls again.
+        fouled_on = near & (after > 0) & (volume >= volume[:, None])
+        fell = level - margin > np.where(fouled_on, level + margin, np.inf).min(axis=1) * (
+            1 + RUN.least_upset / 2
         )
+        upset = (excess - margin > RUN.least_upset * level) & (near & fell).any(axis=1)
+        return np.asarray(np.where(upset, np.minimum(excess, 0.9 * level), 0.0))
 
     @functools.cached_property
     def passed(self) -> Floats:
@@ -131,8 +135,11 @@ class Run:
         known = np.flatnonzero(values > 0)
         if not len(known):
             return assumed * self.volume
+        planned = getattr(self.plan, solute)
         filled = np.interp(np.arange(len(values)), known, values[known])
-        return self.clock(self.hourly_volume * filled, self.throughput * median(filled[-12:]))
+        return self.clock(
+            self.hourly_volume * filled, self.throughput * (planned if planned > 0 else filled[-1])
+        )
 
     def clock(self, hourly: Floats, rate: float) -> Floats:
         """The sum of something on the timeline, from what each hour brought and its rate from now on."""

@@ -95,7 +95,7 @@ class ForecastSettings:
     refit_share: float = 0.09  # of the time left, between fits
     refit_times: tuple[float, float] = (1.9 * HOUR, 23.9 * HOUR)
     surprise: float = 0.03  # an hour's log TMP this far above the range of the day's peak calls for a fit
-    flux_surprise: float = 0.1  # and so does a log flux this far from the plan's
+    off_plan: float = 0.1  # and so does a flux or an SMP this share off the plan's
     sliver: float = 0.05  # an hour with a smaller share of its readings in filtration shows only the ramp
     fragment: float = 0.25  # of an hour's usual readings; fewer, beside a gap, show only part of a cycle
     restarting: float = 0.1  # the weight of the first hour after a stop, in which the cake builds up again

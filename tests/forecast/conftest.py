@@ -10,6 +10,7 @@ from foulcast.estimators.outputs import Hour
 DAY = 86400.0
 START = 20000 * DAY
 FLUX = 15e-3 / 3600
+CYCLE = {"filtration_time": 250.0, "relaxation_time": 50.0}
 PLANT = """
 [plant]
 name = "test"
@@ -22,6 +23,14 @@ tmp_limit = "35 kPa"
 tmp = {{ tag = "P", unit = "kPa" }}
 flux = {{ tag = "F", unit = "LMH" }}
 """
+
+
+def follow(forecaster, hours, smp=math.nan):
+    return [forecaster.update(hour, smp) for hour in hours]
+
+
+def days(forecast):
+    return np.array([*forecast.time_to_clean]) / DAY
 
 
 def ledger(run_start):

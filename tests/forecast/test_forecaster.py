@@ -8,14 +8,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from foulcast.config.load import parse_plant
+from foulcast.core.rescaling import Rescaling
 from foulcast.core.state import dump, load
 from foulcast.estimators.ledger import Cleaning, Ledger
 from foulcast.estimators.outputs import Hour, Quality
+from foulcast.estimators.train import TrainEstimator
 from foulcast.forecast import Forecaster, ForecastState
 from foulcast.forecast.outputs import HORIZON
-
-DAY = 86400.0
-CYCLE = {"filtration_time": 250.0, "relaxation_time": 50.0}
+from foulcast.simulator import Simulation, draw_train
+from tests.forecast.conftest import CYCLE, DAY, START, days, follow
 
 
 def steady(day):
@@ -32,14 +34,6 @@ COLLAPSE_DUE = next(day for day in np.arange(0, 28, 0.01) if collapsing(day) >= 
 
 def swing(day):
     return 1 + 0.12 * math.cos(2 * math.pi * (day - 0.6))
-
-
-def follow(forecaster, hours, smp=math.nan):
-    return [forecaster.update(hour, smp) for hour in hours]
-
-
-def days(forecast):
-    return np.array([*forecast.time_to_clean]) / DAY
 
 
 def test_it_is_learning_for_a_day_and_has_a_forecast_by_the_third(make_train, make_hours):
@@ -301,3 +295,82 @@ def test_the_hour_in_which_a_cleaning_begins_does_not_make_the_next_one_due(make
     )
     assert forecast.limit_reached is None
     assert not days(forecast)[1] < 20
+
+
+def test_zuthi_leads_on_a_simulated_plant_that_follows_it_and_beats_the_line():
+    simulation = Simulation(draw_train("zuthi", 0, run_days=30), step=30.0)
+    due = simulation.days_to_due()
+    plant = parse_plant(simulation.plant_file())
+    readings = simulation.advance((due - 8) * DAY).to_readings()
+    forecast = follow(
+        Forecaster(plant.trains[0]), TrainEstimator(plant, plant.trains[0]).process(readings).hours
+    )[-1]
+    assert forecast.leading_model == "zuthi"
+    assert days(forecast)[1] == pytest.approx(8, abs=1.5)
+
+
+def test_the_level_of_smp_decides_when_a_cake_that_shows_no_sign_yet_will_collapse(make_train, make_hours):
+    hours = make_hours(lambda day: 3 + 0.02 * day, 4)
+    low, high = (days(follow(Forecaster(make_train()), hours, smp)[-1]) for smp in (0.4, 1.6))
+    assert high[0] < 0.7 * low[0]
+    assert high[1] < low[1]
+
+
+def test_a_rise_in_smp_brings_the_cleaning_forward_before_tmp_shows_it(make_train, make_hours):
+    """The train has shown that it fouls by SMP. Then SMP doubles again, for eight hours."""
+
+    def kpa(day):
+        return 5 + 0.25 * day + 0.25 * max(day - 8, 0) + 0.5 * max(day - 17, 0)
+
+    hours, forecaster = make_hours(kpa, 17 + 8 / 24, noise=0.01, **CYCLE), Forecaster(make_train())
+    follow(forecaster, hours[: 8 * 24], 0.5)
+    before = follow(forecaster, hours[8 * 24 : -8], 1.0)[-1]
+    after = follow(forecaster, hours[-8:], 2.0)[-1]
+    assert before.leading_model == "smp"
+    assert days(before)[1] == pytest.approx((35 - kpa(17)) / 0.5, rel=0.1)
+    assert days(after)[1] == pytest.approx(35 - kpa(17 + 8 / 24), rel=0.25)
+    assert "the SMP went from 1.00 to 2.00 g/L" in after.moved_by
+
+
+def test_a_flux_timed_by_hand_that_sags_does_not_move_the_forecast(make_train, make_hours):
+    random, times = np.random.default_rng(1), [day + 0.4 for day in range(42) if day % 7 < 5]
+    hours = []
+    for hour in make_hours(lambda day: 5 + 0.5 * day, times, noise=0.02, lone=True):
+        sagging = 20 < (hour.time - START) / DAY < 31
+        timed = hour.flux * math.exp(0.1 * random.standard_normal()) * (0.6 if sagging else 1.0)
+        fields = {"flux_20": timed, "net_flux": timed, "resistance": hour.tmp / 1e-3 / timed}
+        hours.append(dataclasses.replace(hour, flux=timed, **fields))
+    due = [
+        time + days(each)[1]
+        for time, each in zip(times, follow(Forecaster(make_train()), hours), strict=True)
+    ]
+    assert due[14:] == pytest.approx([60] * len(due[14:]), abs=6)
+
+
+def test_a_large_move_is_explained_and_a_countdown_is_not(make_train, make_hours):
+    hours = make_hours(steady, 17, flux=lambda day: 1 + 0.4 * (day > 15), **CYCLE)
+    forecasts = follow(Forecaster(make_train()), hours)
+    assert not any(forecast.moved_by for forecast in forecasts[8 * 24 : 15 * 24])
+    said = next(forecast.moved_by for forecast in forecasts[15 * 24 :] if "flux" in (forecast.moved_by or ""))
+    assert "days earlier: the flux went from 15.0 to 21.0 LMH" in said
+
+
+def test_a_cleaning_that_is_taken_back_gives_the_run_back(make_train, make_hours):
+    hours, forecaster = make_hours(steady, 22, **CYCLE), Forecaster(make_train())
+    wrong = Ledger((Cleaning(hours[20 * 24].time + 1),), START)
+    hours[20 * 24 + 1 : 21 * 24] = [
+        dataclasses.replace(hour, ledger=wrong) for hour in hours[20 * 24 + 1 : 21 * 24]
+    ]
+    forecast = follow(forecaster, hours)[-1]
+    assert not forecaster.state.earlier_runs
+    assert days(forecast)[1] == pytest.approx(18, abs=1.5)
+
+
+def test_after_an_edit_of_the_area_the_forecast_is_there_at_once_and_the_same(make_train, make_hours):
+    forecaster, hours = Forecaster(make_train()), make_hours(steady, 12, **CYCLE)
+    follow(forecaster, hours)
+    forecaster.state.rescale(Rescaling(flux=1 / 1.1, area=1.1))
+    edited = Forecaster(make_train(), forecaster.state)
+    edited.resume(hours[-1])
+    assert edited.fouling.plan.flux == pytest.approx(hours[-1].flux / 1.1)
+    assert edited.time_left(hours[-1].time)[0].p50 / DAY == pytest.approx(28, abs=2)

@@ -1,0 +1,122 @@
+"""Plants as they are really run. Every expected day is the crossing of the formula that made the hours."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+
+from foulcast.core.readings import CleaningKind
+from foulcast.estimators.ledger import Cleaning, Ledger
+from foulcast.estimators.outputs import Hour, Quality
+from foulcast.forecast import Forecaster
+from tests.forecast.conftest import CYCLE, DAY, FLUX, START, days, follow
+
+
+def crossing(kpa, limit=35.0):
+    return next(day for day in np.arange(1, 200 * 24) / 24 if kpa(day) >= limit)
+
+
+def saw_tooth(day):
+    """Half of each week's fouling goes at its end."""
+    return 5 + 1.3 * day - 0.65 * 7 * math.floor((day - 1e-6) / 7)
+
+
+def maintained(hours):
+    def clean(week):
+        before, after = (saw_tooth(7 * week + shift) / FLUX * 1e6 for shift in (0, 1e-3))
+        time = START + 7 * week * DAY
+        return Cleaning(time, kind=CleaningKind.MAINTENANCE, resistance_before=before, resistance_after=after)
+
+    ledgers = [Ledger(tuple(map(clean, range(1, weeks + 1))), START) for weeks in range(9)]
+    return [
+        dataclasses.replace(hour, ledger=ledgers[int((hour.time - START - 1) // (7 * DAY))]) for hour in hours
+    ]
+
+
+def test_the_saw_tooth_is_projected_to_the_tooth_that_meets_the_limit(make_train, make_hours):
+    forecaster, due = Forecaster(make_train()), crossing(saw_tooth)
+    forecasts = follow(forecaster, maintained(make_hours(saw_tooth, 29, **CYCLE)))
+    assert 35 < due < 42
+    for day in (22, 27, 29):  # at the foot of a tooth, and near its top
+        assert days(forecasts[day * 24 - 1])[1] == pytest.approx(due - day, abs=1.5)
+    fan = forecaster.fan()
+    before, after = np.interp(START + np.array([34.5, 36.5]) * DAY, fan.time, fan.p50)
+    assert after < before
+
+
+def test_the_maximum_interval_counts_from_the_recovery_clean(make_train, make_hours):
+    hours = maintained(make_hours(saw_tooth, 16, **CYCLE))
+    assert days(follow(Forecaster(make_train('max_interval = "20 d"')), hours)[-1])[1] == pytest.approx(4)
+
+
+def test_the_rise_limit_lies_above_the_first_day_of_the_run(make_train, make_hours):
+    train = make_train('tmp_rise_limit = "15 kPa"')
+    forecasts = follow(Forecaster(train), make_hours(lambda day: 5 + day, 16, **CYCLE))
+    assert forecasts[8 * 24 - 1].first_limit == "tmp_rise"
+    assert forecasts[8 * 24 - 1].tmp_limit == pytest.approx(20.5e3, rel=0.01)
+    assert days(forecasts[8 * 24 - 1])[1] == pytest.approx(7.5, abs=0.7)
+    assert forecasts[-1].limit_reached == "tmp_rise"
+
+
+def test_a_weekend_is_not_taken_for_a_new_flux(make_train, make_hours):
+    def flux(day):
+        return 0.55 if day % 7 > 5 else 1.0
+
+    def kpa(day):
+        weeks, rest = divmod(day, 7)
+        return 5 + 0.8 * (5.9 * weeks + 0.2 * weeks + min(rest, 5) + 0.55 * max(rest - 5, 0))
+
+    due = crossing(lambda day: kpa(day) * flux(day))
+    forecasts = follow(Forecaster(make_train()), make_hours(kpa, 28, flux=flux, **CYCLE))
+    for day in (25, 27, 28):  # Friday, and the weekend
+        assert days(forecasts[day * 24 - 1])[1] == pytest.approx(due - day, abs=2)
+
+
+def test_a_habit_of_standby_lengthens_the_run(make_train, make_hours):
+    """In standby for the first eight hours of every day."""
+
+    def kpa(day):
+        return 5 + 1.2 * (2 / 3 * math.floor(day) + max(day % 1 - 1 / 3, 0))
+
+    hours = [
+        Hour(hour.time, 3600, readings=240, in_service=0.0, ledger=hour.ledger) if index % 24 < 8 else hour
+        for index, hour in enumerate(make_hours(kpa, 20, **CYCLE))
+    ]
+    assert days(follow(Forecaster(make_train()), hours)[-1])[1] == pytest.approx(crossing(kpa) - 20, abs=1.5)
+
+
+def by_gravity(make_hours, last_day):
+    """At 10 kPa, with a resistance that rises by the volume filtered, and so with the root of the time."""
+
+    def kpa(day):
+        return 10 * math.sqrt(1 + 0.2 * day)
+
+    return make_hours(kpa, last_day, flux=lambda day: 10 / kpa(day), **CYCLE)
+
+
+def test_at_constant_tmp_the_falling_flux_is_projected(make_train, make_hours):
+    forecaster = Forecaster(make_train('permeability_limit = "50 LMH/bar"'))  # a third, on day 40
+    forecast = follow(forecaster, by_gravity(make_hours, 10))[-1]
+    assert forecaster.fouling.plan.constant_tmp
+    assert forecast.first_limit == "permeability"
+    assert days(forecast)[1] == pytest.approx(30, rel=0.13)  # at today's flux it would be 22
+    assert forecaster.fan().p50 == pytest.approx(10e3, rel=0.02)
+
+
+def test_at_constant_tmp_with_only_a_tmp_limit_there_is_no_all_clear(make_train, make_hours):
+    forecast = follow(Forecaster(make_train()), by_gravity(make_hours, 6))[-1]
+    assert forecast.lacks_limit
+    assert forecast.quality is Quality.DEGRADED
+    assert np.isnan(days(forecast)).all()
+
+
+def test_a_bad_week_of_sludge_is_no_jump_and_is_forgotten(make_train, make_hours):
+    def kpa(day):
+        return 5 + 0.5 * day + 6 * math.sin(math.pi * min(max(day - 12, 0) / 6, 1)) ** 2
+
+    forecasts = follow(Forecaster(make_train()), make_hours(kpa, 22, **CYCLE))
+    assert not any(forecast.jump for forecast in forecasts)
+    assert forecasts[15 * 24].leading_model == "upset"
+    assert days(forecasts[15 * 24])[1] > 25
+    assert 38 - 12 < days(forecasts[-1])[1] < 38 + 2  # another such week would meet the limit 12 days early
