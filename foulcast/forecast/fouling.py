@@ -45,6 +45,7 @@ def believe(run: Run, limits: Limits, whole: bool, width: float) -> tuple[Foulin
         resistance=np.hstack([np.tile(past, (draws.PATHS, 1)), fitted.resistance]),
         pace=np.exp(pace_sd * draws.PACE),
         smp_exponent=np.maximum(fitted.smp_exponent + FORECAST.smp_exponent_sd * draws.SMP, 0.0),
+        tmp=median(day["tmp"]),
         elasticity=run.elasticity,
         tmp_factor=median(day["tmp"] / darcy_tmp(day["flux_20"], day["resistance"]), 1.0),
         permeability_factor=median(darcy_tmp(day["permeability"], day["resistance"]), 1.0),

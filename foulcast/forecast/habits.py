@@ -87,7 +87,7 @@ def _flux_pattern(hourly: Floats, falling: bool) -> tuple[float, Floats, float, 
         daily = _medians(days - _medians(days - daily, axis=1)[:, None], axis=0, unknown=0.0)
     if falling:
         daily -= np.linspace(-0.5, 0.5, 24) * median(np.diff(_medians(days, axis=1)), 0.0)
-    weekly = _weekly((days - daily).ravel())
+    weekly = 0.0 if falling else _weekly((days - daily).ravel())
     pattern = np.tile(daily, 7) + weekly
     rest = (hourly.reshape(_WEEKS, WEEK_HOURS) - pattern).reshape(_DAYS, 24)
     levels = _medians(rest, axis=1)

@@ -49,6 +49,7 @@ class Fouling:
     resistance: Floats  # total, at today's peak flux; a path a row, at each exposure
     pace: Floats  # of each path: how much faster than that it really goes
     smp_exponent: Floats  # of each path: d ln pace / d ln SMP
+    tmp: float = nan  # the last day's median
     elasticity: float = 0.0  # d ln R / d ln J, within a day
     tmp_factor: float = 1.0  # an hour's mean TMP over what Darcy's law gives; the pump's ramps lower it
     permeability_factor: float = 1.0  # the same, for its median permeability
@@ -166,8 +167,7 @@ def project(fouling: Fouling, plan: Plan, response: Response = _NO_CHANGE, peak_
     limits, never = fouling.limits, np.full(draws.PATHS, BEYOND)
     darcy = _darcy(fouling, plan)
     if plan.constant_tmp:
-        tmp = darcy * np.interp(0.0, fouling.exposure, fouling.median)
-        to_tmp, peak_tmp = never, np.full((draws.PATHS, peak_days), tmp)
+        to_tmp, peak_tmp = never, np.full((draws.PATHS, peak_days), fouling.tmp)
     else:
         to_tmp, shares = follow(darcy / limits.tmp, 1 + fouling.elasticity, fouling.tmp_sd)
         peak_tmp = limits.tmp * shares
