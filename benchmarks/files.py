@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+import xlsxwriter
 
 from benchmarks.figures import Figure
 
@@ -30,6 +31,9 @@ mlts = { tag = "AT101", unit = "g/L" }
 temperature = { tag = "TT101", unit = "degC" }
 sparging = { tag = "FT201", unit = "Nm3/h" }
 """
+# Rows and columns of a table that has the five tags among others, and its file
+UNUSED = ((40, 20_000, "a.csv"), (20_000, 1000, "a.csv"), (40, 16_000, "a.xlsx"), (40, 6, "stray.xlsx"))
+MEMORY_CAP = 2 << 30  # bytes that the reading process may ask for
 _WRITTEN_AT_ONCE = 250_000  # rows
 _ISO = "%Y-%m-%dT%H:%M:%SZ"
 
@@ -64,6 +68,23 @@ def write(form: str, rows: int, folder: Path) -> None:
         (folder / "b.csv").hardlink_to(folder / "a.csv")
 
 
+def write_unused(rows: int, columns: int, file: Path) -> None:
+    """A workbook called stray.xlsx also gets a letter in its sheet's very last cell."""
+    file.parent.mkdir()
+    table = next(_parts(rows)).with_columns(pl.col("time").dt.to_string(_ISO))
+    others = np.random.default_rng(0).random((rows, columns - table.width)).round(4)
+    table = table.hstack([pl.Series(f"X{index}.PV", each) for index, each in enumerate(others.T)])
+    if file.suffix == ".csv":
+        table.write_csv(file)
+        return
+    with xlsxwriter.Workbook(file) as book:
+        sheet = book.add_worksheet()
+        for index, row in enumerate([table.columns, *table.rows()]):
+            sheet.write_row(index, 0, row)
+        if file.stem == "stray":
+            sheet.write("XFD1048576", "x")
+
+
 def measure(folder: Path) -> dict[str, float]:
     """In a process of its own, so that the peak of memory is the reader's."""
     command = [sys.executable, "-m", "benchmarks.files", str(folder)]
@@ -72,6 +93,25 @@ def measure(folder: Path) -> dict[str, float]:
 
 
 def run(quick: bool) -> Iterator[Figure]:
+    yield from _long_histories(quick)
+    for rows, columns, name in UNUSED:
+        with tempfile.TemporaryDirectory() as scratch:
+            file, plain = Path(scratch, "unused", name), Path(scratch, "plain", "a" + Path(name).suffix)
+            write_unused(rows, columns, file)
+            write_unused(rows, 1 + len(TAGS), plain)
+            once, alone = measure(file.parent), measure(plain.parent)
+            assert once["used"] == alone["used"] == rows * len(TAGS)
+            what = "a stray cell at XFD1048576" if file.stem == "stray" else f"{columns:,} columns"
+            yield Figure(
+                f"Read five tags, {rows:,} rows and {what}, {file.suffix[1:]}",
+                f"{once['process'] / alone['process']:.1f} x ({once['cpu']:.1f} s), {once['peak']:.0f} MB",
+                target=f"under a cap of {MEMORY_CAP >> 30} GB",
+                baseline=f"a process that reads the five tags alone, {alone['peak']:.0f} MB",
+                met=once["peak"] < MEMORY_CAP / 2**20,
+            )
+
+
+def _long_histories(quick: bool) -> Iterator[Figure]:
     rows, span = (YEAR // 10, "36 days") if quick else (YEAR, "a year")
     baseline = 0.0
     for form in FORMS:
@@ -103,6 +143,7 @@ def _read(folder: Path) -> None:
     from foulcast.config.load import parse_plant
     from foulcast.connectors.files import History
 
+    resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
     plant = parse_plant(PLANT)
     started = time.process_time()
     with History(plant, [folder]) as history:
@@ -114,7 +155,8 @@ def _read(folder: Path) -> None:
         peak = int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
     else:
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    print(json.dumps({"cpu": time.process_time() - started, "peak": peak, "used": history.summary.used}))
+    times = {"cpu": time.process_time() - started, "process": time.process_time()}
+    print(json.dumps(times | {"peak": peak, "used": history.summary.used}))
 
 
 if __name__ == "__main__":

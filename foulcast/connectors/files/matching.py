@@ -190,7 +190,7 @@ class Matcher:
         for name, held in found.items():
             if unlisted := [shown(word) for code, word in held.items() if code not in self._words[name]]:
                 text = f"holds {', '.join(unlisted[:10])}, which the plant file gives to no phase"
-                self._summary.note(shown(self._by_name[name][0]), text)
+                self._summary.note(shown(self._by_name[name][0]), text, warn=True)
 
     def rated_by(self, quality: Series) -> set[str]:
         return {
