@@ -21,7 +21,7 @@ _CELL = re.compile(rb'(<(?:\w+:)?c\b[^>]*? r=")([A-Z]+)(\d+)("[^>]*?(?:/>|>.*?</
 _COLUMNS = [
     "".join(each).encode() for n in (1, 2, 3) for each in itertools.product(ascii_uppercase, repeat=n)
 ]
-_SMALL_SHEET = 2_000_000  # cells, which fit in memory however few are filled
+_SMALL_SHEET = 200_000  # cells, which load quickly however few are filled
 _LINE_MARK = "foulcast-line-"
 
 
@@ -83,7 +83,7 @@ def _closed_up(name: str, xml: bytes) -> bytes:
         return b"%s%s%s%d%s" % (number.encode(), cell[1], letters[cell[2]], rows, cell[4])
 
     xml = _CELL.sub(moved, xml)
-    _check_size(name, rows, len(kept), min(_SMALL_SHEET + 300 * filled.total(), table.MOST_SHEET_CELLS))
+    _check_size(name, rows, len(kept), min(10 * _SMALL_SHEET + 300 * filled.total(), table.MOST_SHEET_CELLS))
     return xml
 
 

@@ -1,5 +1,6 @@
 """Finds the columns that give the time, and reads them."""
 
+import bisect
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,12 +11,14 @@ import polars as pl
 
 from foulcast.config.files import DateOrder
 from foulcast.connectors.files import words
+from foulcast.connectors.files.forms import LABVIEW_TIME
 from foulcast.connectors.files.header import Column, Kind, spellings, wanted_name
 from foulcast.connectors.files.stamps import DAY, HOUR, LOCAL, MINUTE, Stamps, read_stamps
 from foulcast.connectors.files.table import column
 from foulcast.connectors.files.units import split_unit
 
 _UTC = ZoneInfo("UTC")
+_MANY_CLOCKS = 20
 _PART_SIZES = {"hour": (HOUR, 24), "minute": (MINUTE, 59), "second": (1000, 60), "millisecond": (1, 999)}
 _ELAPSED_UNITS = {
     **dict.fromkeys(("d", "day", "days", "tag", "tage", "dia", "dias", "jour", "jours", "giorni"), DAY),
@@ -25,6 +28,7 @@ _ELAPSED_UNITS = {
 }
 _ELAPSED_WORDS = words.TIME | {"t", "elapsed", "operation", "operating", "operational", "of", "run", "no"}
 _ZONE_HEADINGS = ("timezone", "tz", "zone", "utcoffset", "offset", "zeitzone")
+_ZONE_CELL = re.compile(r"[A-Za-z]{1,4}|(UTC|GMT)?[-+]\d\d:?\d\d")
 _STATED_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])\s*(?:([-+])(\d\d?):?(\d\d)?)?")
 _STATED_ORDERS: dict[DateOrder, str] = {
     "year-first": r"(?<![a-z./-])yy[./-]mm[./-]dd",
@@ -104,7 +108,7 @@ def find_clocks(columns: Sequence[Column], tags: Collection[str], chosen: str | 
     free = [each for each in columns if each.kind is Kind.DATE or not wanted_name(each.heading, tags)]
     dates = [each for each in free if each.kind is Kind.DATE] or _counted_dates(free)
     named = [each for each in columns if chosen and words.fold(chosen) in map(words.fold, each.headings)]
-    if named and named[0].kind in (Kind.DATE, Kind.TIME_NUMBER):
+    if named and named[0].kind in (Kind.DATE, Kind.TIME_NUMBER) and named[0].heading != LABVIEW_TIME:
         dates = named[:1]
     elif named and (elapsed := _elapsed_clock(named)):
         return elapsed
@@ -113,11 +117,19 @@ def find_clocks(columns: Sequence[Column], tags: Collection[str], chosen: str | 
         dates = sorted(dates + empty, key=lambda each: each.index)
     if not dates:
         return _calendar_clock(free) or _elapsed_clock(free)
-    clocks: list[Clock] = []
+    if tags and len(dates) > _MANY_CLOCKS:  # only those beside a wanted column can matter
+        places = [each.index for each in dates]
+        wanted = (each.index for each in columns if any(wanted_name(text, tags) for text in each.headings))
+        near = {0, len(dates) - 1} | {
+            bisect.bisect(places, at) + step for at in wanted for step in (-2, -1, 0, 1)
+        }
+        dates = [each for at, each in enumerate(dates) if at in near]
+    clocks, left = [], {each.index: each for each in free}
     for date in dates:
-        taken = {index for clock in clocks for index in clock.columns.values()}
-        others = [each for each in free if each.index not in taken and each is not date]
-        clocks.append(_dated_clock(date, others, alone=len(dates) == 1))
+        others = (left.get(at) for at in (left if len(dates) == 1 else (date.index - 1, date.index + 1)))
+        clocks.append(_dated_clock(date, [each for each in others if each and each is not date]))
+        for index in clocks[-1].columns.values():
+            left.pop(index, None)
     return clocks
 
 
@@ -133,16 +145,11 @@ def _counted_dates(columns: Sequence[Column]) -> list[Column]:
     counts = [each for each in columns if each.kind is Kind.TIME_NUMBER]
     named = [each for each in counts if any(map(words.names_time, each.headings))]
     if named:
-        return [each for each in named if words.bare(each.heading) in words.TIME or _per_tag(each)] or named[
-            :1
-        ]
+        totals = {"run", "operating", "total"}
+        return [each for each in named if totals.isdisjoint(words.tokens(each.heading))] or named[:1]
     if _calendar_clock(columns) or _elapsed_clock(columns):
         return []
     return [each for each in counts[:1] if each.index <= 1 and _steps_one_way(each.cells)]
-
-
-def _per_tag(date: Column) -> bool:
-    return not {"run", "operating", "total"} & set(words.tokens(date.heading))
 
 
 def _steps_one_way(cells: Sequence[str]) -> bool:
@@ -150,23 +157,18 @@ def _steps_one_way(cells: Sequence[str]) -> bool:
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 
-def _dated_clock(date: Column, others: list[Column], alone: bool) -> Clock:
+def _dated_clock(date: Column, near: list[Column]) -> Clock:
     columns = {"date": date.index}
     stamps = read_stamps(pl.Series(date.cells), _UTC)
-    near = [each for each in others if alone or abs(each.index - date.index) == 1]
     near.sort(key=lambda each: (abs(each.index - date.index), each.index < date.index))
     if not (stamps.clock % DAY).any() and (stamps.offset == LOCAL).all():
         columns |= _time_of_day(near, date.index)
     if not (stamps.clock % 1000).any():
         columns |= _parts(near, ("millisecond",))
     for each in near:
-        if each.is_called(_ZONE_HEADINGS) and each.cells[0] and _names_zone(each.cells[0]):
+        if each.is_called(_ZONE_HEADINGS) and _ZONE_CELL.fullmatch(each.cells[0]):
             columns["zone"] = each.index
     return _stated(date.heading, columns, [date, *(each for each in near if each.index in columns.values())])
-
-
-def _names_zone(cell: str) -> bool:
-    return bool(re.fullmatch(r"[A-Za-z]{1,4}|(UTC|GMT)?[-+]\d\d:?\d\d", cell))
 
 
 def _time_of_day(columns: Sequence[Column], date: int) -> dict[str, int]:
@@ -207,18 +209,14 @@ def _calendar_clock(columns: Sequence[Column]) -> list[Clock]:
 
 def _elapsed_clock(columns: Sequence[Column]) -> list[Clock]:
     for each in columns:
-        heading = "Time (s)" if each.heading == "X_Value" else each.heading  # LabVIEW's
+        heading = "Time (s)" if each.heading == LABVIEW_TIME else each.heading
         named = [*words.tokens(spellings(heading)[1])]
         stated = [words.bare(split_unit(text)[1] or text) for text in (heading, *each.others)]
         units = [_ELAPSED_UNITS[word] for word in (*stated, *named[::-1]) if word in _ELAPSED_UNITS]
         counts = each.kind in (Kind.NUMBER, Kind.TIME_NUMBER)
-        if (
-            counts
-            and named
-            and units
-            and all(word in _ELAPSED_WORDS or word in _ELAPSED_UNITS for word in named)
-        ):
-            return [Clock(each.heading, {"elapsed": each.index}, unit=units[0])]
+        if counts and named and units and _ELAPSED_WORDS.issuperset({*named} - {*_ELAPSED_UNITS}):
+            alike = (other.index for other in columns if other.heading == each.heading)
+            return [Clock(each.heading, {"elapsed": index}, unit=units[0]) for index in alike]
     return []
 
 

@@ -142,19 +142,17 @@ class Evidence:
     def settled_mark(self, table: Table) -> str | None:
         return self._settings.decimal or self._marks.get(table)
 
-    def decimal_mark(self, table: Table, piece: Piece, cells: pl.Series, lines: np.ndarray) -> str:
+    def decimal_mark(self, table: Table, cells: pl.Series, lines: np.ndarray) -> str:
         """The decimal mark to read these cells with."""
         if mark := self.settled_mark(table):
             return mark
         if cells.dtype != pl.String:
             return "."
-        open_cells = cells.str.contains(numbers.two_ways()).fill_null(False)
-        mark = _shown_mark(piece) if open_cells.any() else _proven_mark(cells.head(_SAMPLED_ROWS))
+        mark = _proven_mark(cells.head(_SAMPLED_ROWS)) or _proven_mark(cells)
         if mark is None:
-            if not open_cells.any():
+            if not len(rows := cells.str.contains(numbers.two_ways()).arg_true()):
                 return "."
-            row = int(open_cells.arg_true()[0])
-            mark = self._open_mark(table, int(lines[row]), cells[row], cells.str.contains(",").any())
+            mark = self._open_mark(table, int(lines[rows[0]]), cells[rows[0]], cells.str.contains(",").any())
         self._marks[table] = mark
         return mark
 

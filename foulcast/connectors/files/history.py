@@ -1,7 +1,6 @@
 """The readings of a plant's signals, from any number of files, in order of time."""
 
 import copy
-import datetime
 import functools
 from collections.abc import Callable, Iterator
 from typing import Self
@@ -17,7 +16,7 @@ from foulcast.connectors.files.series import Series
 from foulcast.connectors.files.sources import Paths
 from foulcast.connectors.files.spool import Spool
 from foulcast.connectors.files.stamps import Integers, Mask
-from foulcast.connectors.files.summary import BAD_QUALITY, STRAY_TIME, Skipped, Summary
+from foulcast.connectors.files.summary import BAD_QUALITY, STRAY_TIME, Summary
 from foulcast.connectors.files.words import shown
 from foulcast.core.errors import InputError
 from foulcast.core.readings import Readings
@@ -92,31 +91,24 @@ class History:
             matcher.check_one_series(channel, samples)
         for series, times in bad.items():
             flagged = functools.partial(_at, np.concatenate(times))
-            self._skip(BAD_QUALITY, spool.withdraw(matcher.rated_by(series), None, flagged), reader.zone)
+            summary.skip(*spool.withdraw(BAD_QUALITY, matcher.rated_by(series), None, flagged, reader.zone))
         for file, known in days.items():
             for channels, stray in zip(known, strays.stray_days(list(known.values())), strict=True):
                 if stray.size:
-                    found = spool.withdraw(channels, file, functools.partial(strays.rows_of, stray))
-                    self._skip(STRAY_TIME, found, reader.zone)
+                    rows = functools.partial(strays.rows_of, stray)
+                    summary.skip(*spool.withdraw(STRAY_TIME, channels, file, rows, reader.zone))
         self._check_usable([channel for channel in plant.channels() if not spool.counts[channel]])
-
-    def _skip(self, reason: str, found: Iterator[tuple[str, int, int, int]], zone: datetime.tzinfo) -> None:
-        for file, line, time, count in found:
-            moment = datetime.datetime.fromtimestamp(time / 1000, zone)
-            self.summary.skip(Skipped(reason, file, line, count, f"{moment:%Y-%m-%d %H:%M}"))
 
     def _check_usable(self, empty: list[str]) -> None:
         """Some train, or the digester, must have readings of all that it cannot do without."""
         inputs = list(self._plant.inputs())
         lacking = [
-            (owner, each.tag) for owner, name, each in inputs if name in _REQUIRED and each.channel in empty
+            (owner, each.name) for owner, name, each in inputs if name in _REQUIRED and each.channel in empty
         ]
-        if {owner for owner, _ in lacking} == {owner for owner, _, _ in inputs} or len(empty) == len(
-            self._plant.channels()
-        ):
-            tags = ", ".join(dict.fromkeys(shown(tag) for _, tag in lacking)) or "any signal"
-            raise InputError(
-                "\n".join([f"The files have no usable readings of {tags}.", *self.summary.lines()[1:]])
-            )
+        able = {owner for owner, _, each in inputs if each.channel not in empty}
+        if not able - dict(lacking).keys():
+            tags = dict.fromkeys(shown(tag) for _, tag in lacking)
+            problem = f"The files have no usable readings of {', '.join(tags) or 'any signal'}."
+            raise InputError("\n".join([problem, *self.summary.lines()[1:]]))
         for channel in empty:
-            self.summary.note(shown(channel), "no usable readings")
+            self.summary.note(shown(channel), "no usable readings", warn=True)

@@ -28,6 +28,7 @@ SAMPLED_ROWS = 60  # of data, to tell what each column holds
 _NUMERIC = (Kind.NUMBER, Kind.TIME_NUMBER)
 _TYPED_VALUES = ("floatvalue", "realvalue", "doublevalue", "intvalue", "boolvalue", "stringvalue")
 _INFLUX_OWN = ("", "result", "table", "_start", "_stop")
+_NUMBERED = re.compile(r"(\w+?)\W*(\d\d?|\b[a-h])")
 _TIMES_IN_UTC = re.compile(r"(time ?zone|zeitzone|times? (are )?in)\W*(utc|gmt)\W*$")
 
 
@@ -202,13 +203,13 @@ def _labels(header: Header, columns: Sequence[Column], sought: Sought, any_kind:
 def _names_trains(column: Column) -> bool:
     """By its heading, such as "Reactor no.", or by its cells, such as "R1" and "Train B"."""
     name = re.sub(r"(id|no|nr|number|name)$", "", words.bare(column.heading))
-    if name in words.TRAIN or (name == "unit" and column.kind is Kind.NUMBER):
+    if name in words.TRAIN or (name == "unit" and {*column.cells} <= {"", *"123456789ABD"}):
         return column.kind is Kind.TEXT or all(
             len(cell) <= 3 and cell.isdigit() for cell in column.cells if cell
         )
     if column.kind is not Kind.TEXT or not column.heading:
         return False
-    found = [re.fullmatch(r"(\w+?)\W*(\d\d?|\b[a-h])", words.fold(cell)) for cell in set(column.cells) - {""}]
+    found = (_NUMBERED.fullmatch(words.fold(cell)) for cell in column.cells if cell)
     return all(match and match[1].rstrip("_") in {*words.TRAIN, "t", "r", "unit"} for match in found)
 
 
@@ -304,7 +305,8 @@ def _clocks_in_use(clocks: list[Clock], header: Header, values: Sequence[Column]
 
 
 def _unused_clocks(clocks: Sequence[Clock], used: Sequence[Clock]) -> tuple[str, ...]:
-    unused = [each.name for each in clocks if each not in used and each.name not in _INFLUX_OWN]
+    places = {each.place for each in used}
+    unused = [each.name for each in clocks if each.place not in places and each.name not in _INFLUX_OWN]
     if not unused:
         return ()
     return (

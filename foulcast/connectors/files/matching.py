@@ -3,7 +3,7 @@
 import difflib
 import itertools
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from foulcast.config.fields import suggest
 from foulcast.config.plant import Plant
 from foulcast.config.signals import Signal
 from foulcast.connectors.files.layout import MEASUREMENT, Sought
+from foulcast.connectors.files.quality import is_verdict, rated
 from foulcast.connectors.files.samples import Sample
 from foulcast.connectors.files.series import Labels, Run, Series
 from foulcast.connectors.files.summary import Summary
@@ -54,23 +55,17 @@ class Matcher:
     def __init__(self, plant: Plant, summary: Summary) -> None:
         self._plant, self._summary = plant, summary
         self._signals = plant.channels()
-        self._measurement = plant.source.measurement if isinstance(plant.source, InfluxSource) else None
-        self._by_name: dict[str, list[str]] = {}
-        self._names = _names(plant)
+        influx = plant.source if isinstance(plant.source, InfluxSource) else None
+        self._measurement = influx and influx.measurement
+        self._changing = {*_PLACES, *(influx.changing_tags if influx else ())}
+        self._names, self._by_name = _names(plant), dict[str, list[str]]()
         for channel, names in self._names.items():
             for name in set(map(fold, names)):
                 self._by_name.setdefault(name, []).append(channel)
-        labels = {fold(key) for signal in self._signals.values() for key in signal.where}
-        self._words: dict[str, Collection[float]] = {
-            name: codes
-            for name, channels in self._by_name.items()
-            if (
-                codes := {
-                    code for _, _, each in plant.inputs() if each.channel in channels for code in each.words
-                }
-            )
-        }
-        self.sought = Sought(frozenset(self._by_name), frozenset(labels), self._words)
+        labels = frozenset(fold(key) for signal in self._signals.values() for key in signal.where)
+        modes = [signal for _, _, signal in plant.inputs() if signal.words]
+        words = {fold(name): each.words for each in modes for name in self._names[each.channel]}
+        self.sought = Sought(frozenset(self._by_name), labels, words)
         self._seen: dict[str, Labels] = {}
         self._channels: dict[Series, list[str]] = {}
         self._matched: dict[str, dict[str, str]] = {}
@@ -90,50 +85,46 @@ class Matcher:
         return bool(self._channels[series])
 
     def _match(self, series: Series, file: str) -> list[str]:
-        channels = [
-            each for each in self._by_name[fold(series.name)] if self._fits(each, dict(series.labels))
-        ]
+        channels = [each for each in self._by_name[fold(series.name)] if self._fits(each, series)]
         channels = [each for each in channels if series.name in self._names[each]] or channels
-        for one, other in itertools.combinations([self._signals[each] for each in channels], 2):
-            differ = any(one.where.get(key, value) != value for key, value in other.where.items())
-            differ |= (
-                None not in (one.measurement, other.measurement) and one.measurement != other.measurement
-            )
-            if differ or (
-                fold(one.name) != fold(other.name) and series.name not in self._plant.files.tags.values()
-            ):
-                raise InputError(
-                    f"{file}: {shown(series.name)} may be {shown(one.channel)} or {shown(other.channel)}. "
-                    "Export the columns that tell them apart"
-                )
+        for one, other in itertools.combinations(channels, 2):
+            mine, theirs = self._asked(one), self._asked(other)
+            renamed = series.name in self._plant.files.tags.values()
+            same_tag = renamed or fold(self._signals[one].name) == fold(self._signals[other].name)
+            if not same_tag or mine | theirs != theirs | mine:
+                fix = "Export the columns that tell them apart"
+                raise InputError(f"{file}: {shown(series.name)} may be {shown(one)} or {shown(other)}. {fix}")
         for channel in channels:
-            known, chosen = self._matched.setdefault(channel, {}), map(fold, self._signals[channel].where)
-            free = {key: value for key, value in series.labels if value}
-            for key in free.keys() - {*chosen, *_PLACES}:
-                if fold(known.setdefault(key, free[key])) != fold(free[key]):
-                    first = shown(known[key])
+            known, chosen = self._matched.setdefault(channel, {}), {*self._asked(channel), *self._changing}
+            for key, value in series.labels:
+                if value and key not in chosen and fold(first := known.setdefault(key, value)) != fold(value):
+                    both = " and ".join(_describe([(key, each)]) for each in (first, value))
                     fix = (
-                        f"measurement = {first}"
+                        "measurement"
                         if key == MEASUREMENT
-                        else f"where = {{ {shown(key)} = {first} }}"
+                        else f"where = {{ {shown(key)} = {shown(first)} }}"
                     )
-                    both = " and ".join(_describe([(key, each[key])]) for each in (known, free))
                     raise InputError(
                         f"{file}: {shown(series.name)} has several series, such as {both}. "
-                        f"Give each signal its own, as with {fix}"
+                        f"Single one out with the signal's {fix}"
                     )
         return channels
 
-    def _fits(self, channel: str, labels: dict[str, str]) -> bool:
+    def _asked(self, channel: str) -> dict[str, str]:
+        """The labels that it must have. A quality is honoured, and need not be chosen."""
         signal = self._signals[channel]
-        asked = {fold(key): value for key, value in signal.where.items()}
-        if measurement := signal.measurement or self._measurement:
-            asked[MEASUREMENT] = measurement
-        if (
-            MEASUREMENT in labels
-        ):  # InfluxDB's export has all the labels that a series has, and a plain one may not
-            return all(labels.get(key) == value for key, value in asked.items())
-        return all(_is_chosen(key, labels[key], value) for key, value in asked.items() if key in labels)
+        asked = {
+            fold(key): each for key, each in signal.where.items() if not (rated(key) and is_verdict(each))
+        }
+        measurement = signal.measurement or self._measurement
+        return asked | ({MEASUREMENT: measurement} if measurement else {})
+
+    def _fits(self, channel: str, series: Series) -> bool:
+        """InfluxDB's export has all the labels of a series, and another may have none to go by."""
+        labels, asked = dict(series.labels), self._asked(channel).items()
+        if MEASUREMENT in labels:
+            return all(labels.get(key, "") == value for key, value in asked)
+        return all(_is_chosen(key, labels[key], value) for key, value in asked if key in labels)
 
     def _contradiction(self, series: Series, unit: str) -> str | None:
         for owner, name, signal in self._plant.inputs():
@@ -188,7 +179,9 @@ class Matcher:
 
     def check_words(self, found: dict[str, dict[float, str]]) -> None:
         for name, held in found.items():
-            if unlisted := [shown(word) for code, word in held.items() if code not in self._words[name]]:
+            if unlisted := [
+                shown(word) for code, word in held.items() if code not in self.sought.words[name]
+            ]:
                 text = f"holds {', '.join(unlisted[:10])}, which the plant file gives to no phase"
                 self._summary.note(shown(self._by_name[name][0]), text, warn=True)
 
@@ -222,7 +215,7 @@ class Matcher:
         ]
         if problems:
             notes = [
-                line for line in self._summary.lines() if ": left out, as " in line and "none of" not in line
+                each for each in self._summary.lines() if ": left out, as " in each and "none of" not in each
             ]
             fix = (
                 "Correct the tag in the plant file, or add the file that has it. If the files use another "

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from foulcast.connectors.files import words
-from foulcast.connectors.files.forms import Lines, a_row_a_reading, labview_header
+from foulcast.connectors.files.forms import LABVIEW_TIME, Lines, a_row_a_reading, labview_header
 from foulcast.connectors.files.header import Kind, Row, is_data, kind_of
 from foulcast.connectors.files.layout import HEADER_ROWS, SAMPLED_ROWS, Layout, Sought, layouts
 from foulcast.connectors.files.stamps import Integers, Mask, Stamps
@@ -80,9 +80,7 @@ class _Rows:
                 parts = [all_text(self.frame), all_text(block[0])] if self.frame.height else [block[0]]
                 self.frame, self.done = pl.concat(parts, how="diagonal"), block[1]
                 if self.frame.to_series().null_count() > 1:  # of successive empty rows, one is enough
-                    filled = self.frame.select(
-                        pl.any_horizontal(pl.exclude(LINE, CUT).is_not_null())
-                    ).to_series()
+                    filled = pl.any_horizontal(pl.exclude(LINE, CUT).is_not_null())
                     self.frame = self.frame.filter(filled | filled.shift(fill_value=True))
             else:
                 self.ended = True
@@ -201,10 +199,9 @@ def _heading_rows(piece: Piece, untimed: Integers, sought: Sought) -> list[int]:
     headings = {*words.TIME, *(clock.name.lower() for clock in layout.clocks)}
     if layout.tag is None:
         headings |= {*sought.tags, *(cell.lower() for cell in layout.header.main)}
-    cells = all_text(piece.frame[untimed]).drop(LINE, CUT)
-    is_heading = pl.all().str.strip_chars().str.to_lowercase().is_in(sorted(headings - {""}))
-    found = cells.select(pl.any_horizontal(is_heading).fill_null(False)).to_series().to_numpy()
-    rows: list[int] = untimed[found].tolist()
+    cells = pl.concat(all_text(piece.frame[untimed]).drop(LINE, CUT).get_columns(), rechunk=True)
+    found = cells.str.strip_chars().str.to_lowercase().is_in(sorted(headings - {""})).fill_null(False)
+    rows: list[int] = untimed[found.to_numpy().reshape(piece.frame.width - 2, -1).any(axis=0)].tolist()
     return rows
 
 
@@ -213,8 +210,8 @@ def _no_table(table: Table, lines: Lines) -> NoTable:
     if first is None:
         return NoTable(table, "is empty", again, empty=True)
     for index, (header_line, row) in enumerate(lines):
-        named = [at for at, cell in enumerate(row) if words.names_time(cell) and sum(map(bool, row)) > 1]
-        if not named or is_data(row) or row[0] == "#datatype":
+        named = [at for at, cell in enumerate(row) if words.names_time(cell) or cell == LABVIEW_TIME]
+        if not named or sum(map(bool, row)) < 2 or is_data(row) or row[0] == "#datatype":
             continue
         below = (each for each in lines[index + 1 :] if {*map(kind_of, each[1])} - {Kind.TEXT, Kind.EMPTY})
         line, cells = next(below, (0, ()))

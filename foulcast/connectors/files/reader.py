@@ -17,7 +17,7 @@ from foulcast.connectors.files.evidence import Evidence
 from foulcast.connectors.files.layout import Sought, Values
 from foulcast.connectors.files.numbers import Numbers, drop_stray_states, read_numbers, read_words
 from foulcast.connectors.files.pieces import NoTable, Piece, pieces
-from foulcast.connectors.files.series import Group, Run, Series, series_in, why_times_repeat
+from foulcast.connectors.files.series import Group, Run, Series, series_in, why_mixed
 from foulcast.connectors.files.sources import Opener, Paths
 from foulcast.connectors.files.stamps import LOCAL, Integers, Mask, read_stamps
 from foulcast.connectors.files.summary import Skipped, Summary
@@ -137,7 +137,7 @@ class Reader:
                     rows = np.arange(len(lines))[rows][usable[rows]]
                 cells = [(series, read[each].values, read[each].units) for series, each in chosen]
                 run = Run(table, times.utc, lines, *zip(*cells, strict=True)).take(rows)
-                if why := why_times_repeat(piece, rows, run, times.again[rows] == 0):
+                if why := why_mixed(piece, rows, run, times.again[rows] == 0):
                     self._summary.note(table.name, why, warn=True)
                 yield clock.place, run, times.again[rows]
         for note in layout.notes if by_clock else ():
@@ -199,7 +199,7 @@ class Reader:
             bad = self._bad_quality(table, piece, source, wanted & times.usable)
             return Numbers(np.where(bad, 0.0, 1.0), bad, plain=False)
         cells = _cells(piece, source, wanted)
-        mark = self.evidence.decimal_mark(table, piece, cells, piece.lines)
+        mark = self.evidence.decimal_mark(table, cells, piece.lines)
         numbers = read_numbers(cells, mark)
         if numbers.other_marks:
             self.evidence.check_thousands(table, cells, piece.lines, mark)

@@ -33,7 +33,7 @@ def records(plant: Plant, paths: Paths, headings: Iterable[str], summary: Summar
         times, columns = reader.times(table, piece, 0), {}
         for each in piece.layout.header.columns:
             cells = column(piece.frame, each.index)
-            mark = reader.evidence.decimal_mark(table, piece, cells, piece.lines)
+            mark = reader.evidence.decimal_mark(table, cells, piece.lines)
             heading = (
                 f"{each.heading} [{each.unit}]"
                 if each.unit and each.unit not in each.heading

@@ -9,15 +9,17 @@ import numpy as np
 import polars as pl
 
 from foulcast.connectors.files import quality, words
-from foulcast.connectors.files.header import wanted_name
+from foulcast.connectors.files.forms import TURNED
+from foulcast.connectors.files.header import Kind, wanted_name
 from foulcast.connectors.files.layout import MEASUREMENT, SAMPLED_ROWS, Values
 from foulcast.connectors.files.pieces import Piece
-from foulcast.connectors.files.stamps import MINUTE, Integers, Mask
+from foulcast.connectors.files.stamps import HOUR, MINUTE, Integers, Mask
 from foulcast.connectors.files.table import Table, column
 from foulcast.connectors.files.units import is_unit, split_unit
 from foulcast.core.readings import Floats
 
-_COLUMNS_TRIED = 100  # for one that tells rows of one time apart
+_COLUMNS_TRIED, _ROWS_TRIED = 100, 2000  # for a column that tells series apart
+_OTHER_LEVEL = 5  # the step from one series to another, over that within a series
 Labels = tuple[tuple[str, str], ...]
 
 
@@ -68,7 +70,9 @@ def series_in(piece: Piece, tags: Collection[str], place: dict[str, str]) -> Ite
         [column(piece.frame, index).alias(str(index)) for index in dict.fromkeys(layout.keys)]
     )
     plain = MEASUREMENT not in layout.labels
-    if plain and layout.tag is None:  # a sheet names the train once, in a merged cell
+    if plain and (
+        layout.tag is None or layout.header.main[-3:] == TURNED
+    ):  # a sheet names the train once, in a merged cell
         frame = frame.with_columns(pl.col(map(str, layout.labels.values())).forward_fill())
     groups = frame.with_row_index("rows").group_by(frame.columns, maintain_order=True).agg("rows")
     for found, group in zip(groups.drop("rows").iter_rows(named=True), groups["rows"], strict=True):
@@ -90,25 +94,35 @@ def series_in(piece: Piece, tags: Collection[str], place: dict[str, str]) -> Ite
         yield rows, [each for each in series if each[0].name]
 
 
-def why_times_repeat(piece: Piece, rows: slice | Integers, run: Run, once: Mask) -> str | None:
-    """Where many rows give other values for the same time. Times that are not `once` on the clock may."""
-    if (steps := np.diff(run.time)).min(initial=1) > 0 or steps.max() < 0:
-        return None
-    order = np.flatnonzero(once)[np.argsort(run.time[once], kind="stable")]
-    differ = np.logical_or.reduce([np.abs(np.diff(each[order])) > 0 for each in run.values])
-    if (differ & (np.diff(run.time[order]) == 0)).sum() <= max(len(order) / 4, 1):
-        return None
+def why_mixed(piece: Piece, rows: slice | Integers, run: Run, once: Mask) -> str | None:
+    """Where rows give other values for one time, or take turns between levels. Only times that occur `once`."""
+    order = np.flatnonzero(once)[np.argsort(run.time[once], kind="stable")][:_ROWS_TRIED]
+    steps, values = np.diff(run.time[order]), np.array([each[order] for each in run.values[:_COLUMNS_TRIED]])
+    jumps = np.nan_to_num(np.abs(np.diff(values)))
+    clashes = ((steps == 0) & jumps.any(axis=0)).sum() > max(len(order) / 4, 1)
     read = {words.fold(each.name) for each in run.series}
     for each in piece.layout.header.columns[:_COLUMNS_TRIED]:
-        cells = column(piece.frame, each.index)[rows]
-        few = cells.n_unique() <= len(cells) / 2 and each.heading and not wanted_name(each.heading, read)
-        if few and pl.DataFrame({"time": run.time, "cell": cells}).n_unique() > 0.95 * len(cells):
-            name, value = words.shown(each.heading), words.shown(cells[0] or "")
-            return f"rows of one time differ in {name}. Choose some with where = {{ {name} = {value} }}"
-    if (run.time % MINUTE).any():
+        names = each.kind is Kind.TEXT and words.MODE.isdisjoint(words.tokens(each.heading))
+        if not (clashes or names) or each.index in piece.layout.keys or wanted_name(each.heading, read):
+            continue
+        cells = column(piece.frame, each.index)[rows].gather(order).fill_null("")
+        turns = (cells[1:] != cells[:-1]).to_numpy()
+        if (
+            not each.heading
+            or cells.n_unique() > len(cells) / 2
+            or 3 * turns.sum() < max(len(order), 0 if clashes else 12)
+        ):
+            continue
+        apart = np.nan_to_num(np.abs(np.diff(values[:, cells.to_numpy().argsort(kind="stable")])))
+        levels = np.median(jumps[:, turns], axis=1) > _OTHER_LEVEL * np.median(apart, axis=1)
+        if turns[steps == 0].mean() > 0.9 if clashes else levels.any():
+            name, value = words.shown(each.heading), words.shown(cells[0])
+            return f"{name} seems to tell several series apart. Choose with where = {{ {name} = {value} }}"
+    if not clashes or (run.time % MINUTE).any():
         return None
+    lost = "seconds" if (steps % HOUR).any() else "times of day"
     return (
-        "several rows have the same time, so the seconds seem to be lost, as when a spreadsheet saves a CSV "
+        f"several rows have the same time, so the {lost} seem to be lost, as when a spreadsheet saves a CSV "
         "file. Use the original export, or give the times the format yyyy-mm-dd hh:mm:ss before saving"
     )
 

@@ -12,7 +12,8 @@ from foulcast.connectors.files.header import is_data
 # A time of day belongs to its date, and a unit in brackets to its heading.
 _TIME = "|".join(sorted(words.TIME))
 _CELL = re.compile(
-    rf'(?i)"[^"]*"|(?:(?:{_TIME}) +(?:{_TIME})\b|\S+)(?: +\d\d?:\d\d\S*| (?:[ap]m|utc)\b| [\[(]\S*)*'
+    rf'(?i)"[^"]*"|(?:(?:{_TIME}) +(?:{_TIME})\b|\d\d? [a-z]{{3,9}} \d{{4}}|\S+)'
+    r"(?: +\d\d?:\d\d\S*| (?:[ap]m|utc)\b| [\[(]\S*)*"
 )
 
 

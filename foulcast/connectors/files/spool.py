@@ -1,10 +1,12 @@
 """Sorts readings by time on disk, so that memory does not depend on how much is read, or in what order."""
 
+import datetime
 import os
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -75,9 +77,14 @@ class Spool:
             ) from None
 
     def withdraw(
-        self, channels: Collection[str], file: str | None, chosen: Callable[[Integers, Integers], Mask]
-    ) -> Iterator[tuple[str, int, int, int]]:
-        """Take readings out again, `chosen` by time and line. Gives a file, line and time, and a count."""
+        self,
+        reason: str,
+        channels: Collection[str],
+        file: str | None,
+        chosen: Callable[..., Mask],
+        zone: ZoneInfo,
+    ) -> Iterator[Skipped]:
+        """Take out again the readings of a file, or of all, that are `chosen` by their time and line."""
         for run in self._runs:
             arrays = [(array, each) for array, each in enumerate(run.channels, 2) if each in channels]
             if not arrays or file not in (None, run.file):
@@ -90,7 +97,8 @@ class Spool:
                     self._file.write(np.where(rows, np.nan, values).data.cast("B"))
                     self.counts[channel] -= len(lost)
                     first = lost[line[lost].argmin()]
-                    yield run.file, int(line[first]), int(time[first]), len(lost)
+                    moment = datetime.datetime.fromtimestamp(time[first] / 1000, zone)
+                    yield Skipped(reason, run.file, int(line[first]), len(lost), f"{moment:%Y-%m-%d %H:%M}")
 
     def batches(self, summary: Summary) -> Iterator[tuple[Readings, float]]:
         """Everything in order of time, with the fraction handed out. Of two values the later added wins."""

@@ -46,11 +46,12 @@ class Summary:
     def skipped(self) -> int:
         return sum(entry.count for entry in self.reasons.values())
 
-    def skip(self, entry: Skipped) -> None:
-        key = entry.reason, entry.file
-        if known := self.reasons.get(key):
-            entry = replace(min(known, entry, key=lambda each: each.line), count=known.count + entry.count)
-        self.reasons[key] = entry
+    def skip(self, *entries: Skipped) -> None:
+        for entry in entries:
+            known = self.reasons.get(key := (entry.reason, entry.file), replace(entry, count=0))
+            self.reasons[key] = replace(
+                min(known, entry, key=lambda each: each.line), count=known.count + entry.count
+            )
 
     def note(self, subject: str, text: str, warn: bool = False) -> None:
         """Record something assumed or left out. `subject` is the file or tag that it is true of."""

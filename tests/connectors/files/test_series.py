@@ -82,12 +82,31 @@ def test_a_train_that_is_named_once_holds_for_the_rows_below(read):
     assert only(read(text(rows, "Train,Time,PT"), tmp=choosing('Train = "2"'))) == list(range(40, 52))
 
 
-def test_any_column_that_tells_rows_of_one_time_apart_is_named(read):
-    table = text(
-        [[*row, name] for name, level in (("Nord", 10), ("Süd", 40)) for row in days(level)], "Time,PT,Ort"
-    )
-    [warning] = read(table).summary.warnings
+@pytest.mark.parametrize("minutes", [0, 10])
+def test_any_column_that_tells_series_apart_is_named(read, minutes):
+    rows = [[*row, "Nord"] for row in days(10)] + [[*row, "Süd"] for row in days(40, minutes=minutes)]
+    [warning] = read(text(rows, "Time,PT,Ort")).summary.warnings
     assert 'where = { "Ort" = "Nord" }' in warning
+
+
+def test_a_lab_sheet_with_a_column_a_date_keeps_its_sample_points_apart(read):
+    header = ["Sample point", "Analysis", "Unit", NOON, NOON.replace(day=24), "Mean"]
+    rows = [
+        ["Feed", "FT", "LMH", 7, 8, 7.5],
+        [None, "PT", "bar", 1, 2, 1.5],
+        ["Tank", "PT", "bar", 3, "<2", 3],
+    ]
+    book = workbook(Lab=[["Results"], [], header, *rows])
+    with pytest.raises(InputError, match="several series"):
+        read(book)
+    assert only(read(book, tmp=choosing('"Sample point" = "Feed"'))) == [1, 2]
+    assert 'line 6 ("<2")' in read(book, tmp=choosing('"Sample point" = "Tank"')).text
+
+
+def test_each_channel_of_labview_may_have_its_own_times(read):
+    header = "Date,2025/02/17\nTime,12:00:00\n***End_of_Header***,\nX_Value,FT,X_Value,PT\n"
+    found = read(header + "30000,17,30000,1\n36000,17,39600,2\n", zone="UTC", files='time_column = "X_Value"')
+    assert found.pairs()[1] == ("2025-02-17 23:00:00", 2)
 
 
 def test_remarks_and_rows_given_twice_are_no_other_series(read):

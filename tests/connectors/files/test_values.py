@@ -175,5 +175,8 @@ RATED = {
 @pytest.mark.parametrize("form", RATED)
 def test_quality_is_honoured_wherever_a_file_gives_it(read, form):
     found = read(RATED[form])
+    if "a tag" in form and "InfluxDB" in form:
+        tmp = '{ tag = "PT", unit = "bar", where = { opcstatus = "Good" } }'
+        assert read(RATED[form], tmp=tmp).summary.used == 1
     assert found.values() == [1]
     assert "1 skipped, bad quality" in found.text
