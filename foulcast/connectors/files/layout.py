@@ -3,7 +3,7 @@
 import bisect
 import itertools
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from foulcast.connectors.files import words
@@ -41,7 +41,7 @@ class Sought:
 
     tags: frozenset[str] = frozenset()
     labels: frozenset[str] = frozenset()
-    words: dict[str, Collection[float]] = field(default_factory=dict)
+    words: Mapping[str, Collection[float]] = field(default_factory=dict)
     time_column: str | None = None
 
     def words_of(self, tag: str) -> Collection[float] | None:

@@ -94,9 +94,10 @@ def series_in(piece: Piece, tags: Collection[str], place: dict[str, str]) -> Ite
         yield rows, [each for each in series if each[0].name]
 
 
-def why_mixed(piece: Piece, rows: slice | Integers, run: Run, once: Mask) -> str | None:
-    """Where rows give other values for one time, or take turns between levels. Only times that occur `once`."""
-    order = np.flatnonzero(once)[np.argsort(run.time[once], kind="stable")][:_ROWS_TRIED]
+def why_mixed(piece: Piece, rows: slice | Integers, run: Run, outside_repeated_hour: Mask) -> str | None:
+    """Where rows give other values for one time, or take turns between levels."""
+    order = np.argsort(run.time, kind="stable")[:_ROWS_TRIED]
+    order = order[outside_repeated_hour[order]]
     steps, values = np.diff(run.time[order]), np.array([each[order] for each in run.values[:_COLUMNS_TRIED]])
     jumps = np.nan_to_num(np.abs(np.diff(values)))
     clashes = ((steps == 0) & jumps.any(axis=0)).sum() > max(len(order) / 4, 1)
@@ -114,7 +115,7 @@ def why_mixed(piece: Piece, rows: slice | Integers, run: Run, once: Mask) -> str
         ):
             continue
         apart = np.nan_to_num(np.abs(np.diff(values[:, cells.to_numpy().argsort(kind="stable")])))
-        levels = np.median(jumps[:, turns], axis=1) > _OTHER_LEVEL * np.median(apart, axis=1)
+        levels = np.median(jumps[:, turns], axis=1) > _OTHER_LEVEL * np.quantile(apart, 0.75, axis=1)
         if turns[steps == 0].mean() > 0.9 if clashes else levels.any():
             name, value = words.shown(each.heading), words.shown(cells[0])
             return f"{name} seems to tell several series apart. Choose with where = {{ {name} = {value} }}"
