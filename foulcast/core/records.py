@@ -31,15 +31,25 @@ def layout(kind: type) -> np.dtype[Any]:
 
 
 def to_record(plain: _Plain) -> _Plain:
-    """A copy to pass to a kernel, where its fields are attributes. In Python, `from_record` reads it."""
+    """A copy that a kernel can change. Python can too, but reads many fields quicker by `from_record`."""
     kind: type = type(plain)
-    record = layout(kind)
-    return cast(_Plain, np.array([tuple([getattr(plain, name) for name in record.names or ()])], record)[0])
+    values = tuple([getattr(plain, name) for name in layout(kind).names or ()])
+    return cast(_Plain, np.array([values], (np.record, layout(kind)))[0])
 
 
 def from_record(kind: type[_Plain], record: _Plain) -> _Plain:
     values = cast(np.void, record).item()
     return kind(*[value.tolist() if type(value) is np.ndarray else value for value in values])
+
+
+def clear(record: _Plain, kind: type[_Plain]) -> None:
+    """Put every field back to its default."""
+    cast(Any, record).base[0] = _defaults(kind)
+
+
+@functools.cache
+def _defaults(kind: type) -> Any:
+    return to_record(kind())
 
 
 @contextmanager

@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 
 from foulcast.core.compiled import kernel, kernel_part
 from foulcast.core.readings import Floats
-from foulcast.core.records import as_record
+from foulcast.core.records import Table, as_record, layout
 from foulcast.core.units import DAY, HOUR, MINUTE
 
 Mask = NDArray[np.bool_]
-Codes = NDArray[np.int8]
+Codes = NDArray[np.int_]
 
 SPARSE = 30 * MINUTE  # between readings, beyond which one says little about the next
 _HABIT_READINGS = 100.0  # memory of a signal's habits
@@ -122,25 +122,33 @@ class Checked(NamedTuple):
     good_at: Floats  # when it was last known to be good
     faults: Codes  # the open `Fault`
     interval: Floats  # s, usual between its readings
+    on_change: Mask  # it seems to be logged only when it changes
     changes: list[tuple[float, str | None]]  # when a fault began, with its cause, or ended, with None
+
+
+@dataclass
+class _Verdict:
+    """One instant of `Checked`."""
+
+    value: float = nan
+    good_at: float = nan
+    interval: float = nan
+    faults: int = 0
+    good: bool = False
+    on_change: bool = False
 
 
 def check(
     state: SignalState, rules: Rules, time: Floats, values: Floats, idle: Mask | None = None
 ) -> Checked:
     """`values` is NaN where only other signals were read. When `idle`, a signal need not move or arrive."""
-    size, was_open = len(time), state.verdict != Fault.NONE
-    good, faults, (held, good_at, interval) = (
-        np.empty(size, bool),
-        np.empty(size, np.int8),
-        np.empty((3, size)),
-    )
+    was_open, verdicts = state.verdict != Fault.NONE, np.empty(len(time), layout(_Verdict))
     time, values = np.require(time, float, ["C", "W"]), np.require(values, float, ["C", "W"])
     typed = Rules._make(each if isinstance(each, bool) else float(each) for each in rules)
     with as_record(state) as record:
-        idle = np.zeros(size, bool) if idle is None else idle
-        _check(record, typed, time, values, idle, good, held, good_at, faults, interval)
-    return Checked(good, held, good_at, faults, interval, fault_changes(time, faults, was_open))
+        _check(record, typed, time, values, np.zeros(len(time), bool) if idle is None else idle, verdicts)
+    columns = (verdicts[name] for name in Checked._fields[:-1])
+    return Checked._make([*columns, fault_changes(time, verdicts["faults"], was_open)])
 
 
 def fault_changes(time: Floats, faults: Codes, was_open: bool) -> list[tuple[float, str | None]]:
@@ -149,27 +157,18 @@ def fault_changes(time: Floats, faults: Codes, was_open: bool) -> list[tuple[flo
 
 
 @kernel
-def _check(
-    signal: SignalState,
-    rules: Rules,
-    time: Floats,
-    values: Floats,
-    idle: Mask,
-    good: Mask,
-    held: Floats,
-    good_at: Floats,
-    faults: Codes,
-    interval: Floats,
-) -> None:
+def _check(signal: SignalState, rules: Rules, time: Floats, values: Floats, idle: Mask, out: Table) -> None:
     for row in range(len(time)):
+        verdict: _Verdict = out[row]
         if math.isnan(values[row]):
-            good[row] = False
+            verdict.good = False
             _miss(signal, rules, time[row], idle[row])
         else:
-            good[row] = _read(signal, rules, time[row], values[row], idle[row])
+            verdict.good = _read(signal, rules, time[row], values[row], idle[row])
         signal.row_at = time[row]
-        held[row], good_at[row], faults[row] = signal.value, signal.good_at, signal.verdict
-        interval[row] = signal.interval
+        verdict.value, verdict.good_at, verdict.faults = signal.value, signal.good_at, signal.verdict
+        verdict.interval = signal.interval
+        verdict.on_change = signal.irregular >= _IRREGULAR and not signal.has_repeated
 
 
 @kernel_part
@@ -304,6 +303,8 @@ def _is_spike(signal: SignalState, rules: Rules, value: float, moved: bool, wait
     """A jump counts once later readings bear it out. Exact repeats do not, as a fault code gives them."""
     step = abs(value - signal.value)
     limit = max(_SPIKE_STEPS * signal.usual_step, rules.least_spike + rules.spike_share * abs(signal.value))
+    if rules.may_rest:  # pumps start and stop, so only a flow far above the recent ones is a spike
+        limit = max(limit, 4.0 * signal.peak or inf)
     if step < inf and limit < inf:
         signal.usual_step += (min(step, limit) - signal.usual_step) / min(signal.readings, _HABIT_READINGS)
     signal.jumped_readings += moved

@@ -23,4 +23,4 @@ def forget_faults(alerts: Episodes, time: float) -> None:
     for alert in alerts.open_alerts():
         if alert.kind == "sensor_fault":
             text = f"The checks on {alerts.label} start afresh, and will report it again if it lasts."
-            alerts.clear(alert.kind, time, text, alert.subject)
+            alerts.end(alert.kind, time, text, alert.subject)
