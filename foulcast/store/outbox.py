@@ -76,6 +76,14 @@ class Outbox:
 
     def remove(self, destination: str, until: int, dropped: int = 0) -> None:
         self._sql.execute("DELETE FROM outbox WHERE destination = ? AND id <= ?", (destination, until))
+        self._count_dropped(destination, dropped)
+
+    def discard(self, destination: str, message: int, dropped: int = 0) -> None:
+        """Remove one message, and leave those before it."""
+        self._sql.execute("DELETE FROM outbox WHERE id = ?", (message,))
+        self._count_dropped(destination, dropped)
+
+    def _count_dropped(self, destination: str, dropped: int) -> None:
         self._sql.execute(
             "UPDATE destinations SET dropped = dropped + ? WHERE name = ?", (dropped, destination)
         )
