@@ -1,7 +1,9 @@
-"""The cost of polling OPC-UA and of writing to InfluxDB, against the real test servers."""
+"""The flux from a counter, and the cost of loading a plant file, polling OPC-UA and writing to InfluxDB."""
 
 import contextlib
 import os
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -13,7 +15,11 @@ from influxdb_client.client.write.point import Point
 from benchmarks.figures import Figure
 from foulcast.connectors.influx import lines
 from foulcast.connectors.opening import open_sinks, open_source
+from foulcast.core.readings import Readings
 from foulcast.core.results import MEMBRANE
+from foulcast.core.units import HOUR, LMH
+from foulcast.signals.derived import DerivedSignals
+from foulcast.simulator import Simulation, TrainSpec
 from tests.connectors.plants import UNITS, Reader, plant_with, train
 from tests.servers import install
 from tests.servers.influx import Influx
@@ -24,9 +30,47 @@ _MISSING = "skipped: run python -m tests.servers.install"
 
 
 def run(quick: bool) -> Iterator[Figure]:
+    yield from _counters(hours=6 if quick else 48)
+    yield _loading()
     with tempfile.TemporaryDirectory() as folder:
         yield from _polling(Path(folder), ticks=1 if quick else 6)
         yield from _writing(Path(folder), rows=20_000 if quick else 100_000)
+
+
+def _counters(hours: int) -> Iterator[Figure]:
+    """The counter sums a simulated flux every second. The truth is that flux at the instant of a reading."""
+    simulation = Simulation([TrainSpec(name="T1", seed=1, noise=1.0)], None, step=1.0, outages_per_day=0.0)
+    every_second = simulation.advance(hours * HOUR).to_readings("")
+    flux, area = np.nan_to_num(every_second.column("T1_flux")), 30.0
+    litres = 412_000 + np.cumsum(flux * area / HOUR)
+    counted = train(tmp="T1_tmp")
+    counted["signals"]["flux"] = {"tag": "FQ", "unit": "L", "total": True}
+    plant = plant_with(trains=[counted])
+    for interval, digits in ((1, 0), (7, 0), (7, 3), (56, 0), (56, 3)):
+        rows = slice(None, None, interval)
+        time_, counts = every_second.time[rows], np.round(litres[rows], digits)
+        readings = Readings(time_, {"T1_tmp": every_second.column("T1_tmp")[rows], "FQ": counts})
+        derived = plant.trains[0].signals.flux.read(DerivedSignals(plant).add_to(readings)) / area / LMH
+        plain = np.diff(counts, prepend=np.nan) / interval * HOUR / area
+        ours, theirs = (np.sqrt(np.nanmean((each - flux[rows]) ** 2)) for each in (derived, plain))
+        yield Figure(
+            f"Flux from a counter of {10.0**-digits:g} L, read every {interval} s: RMS error",
+            f"{ours:.2f} LMH, {np.isnan(derived).mean():.1%} unknown",
+            baseline=f"the difference of two readings, {theirs:.2f} LMH",
+        )
+
+
+def _loading() -> Figure:
+    program = (
+        "import sys, time; from foulcast.config.load import load_plant; start = time.process_time()\n"
+        "load_plant(sys.argv[1], secrets=False); loaded = time.process_time()\n"
+        "import pint; pint.UnitRegistry(); print(loaded - start, time.process_time() - loaded)"
+    )
+    example = Path(__file__).parents[1] / "config" / "opcua.toml"
+    ours, pints = map(float, subprocess.check_output([sys.executable, "-c", program, example]).split())
+    return Figure(
+        "Loading a plant file: CPU", f"{ours:.3f} s", baseline=f"loading pint's units, {pints:.2f} s"
+    )
 
 
 def _polling(folder: Path, ticks: int) -> Iterator[Figure]:

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from foulcast.core.readings import Floats
 from foulcast.core.units import MINUTE
-from foulcast.signals.recent import MISSED_INTERVALS, Recent
+from foulcast.signals.recent import Recent
 
 COUNTS_WANTED = 200  # a rise of so many of a counter's smallest steps is known to 0.5 %
 LONGEST_SPAN = 15 * MINUTE  # over which a rise is taken
 LONGEST_UNSURE_SPAN = MINUTE  # the same for permeate, where the span may hide a pause
 MOST_READINGS_SPANNED = 512
+GAP = 2.5  # times the usual interval between two readings
 STEADY = 0.2  # share of TMP by which it changes between two readings only if the pump starts or stops
 SAME_FLOW = 0.03  # share of the flux within which a counter's own mean is kept at a start or stop
 DIP = 0.9  # a fall of the flux to less than this share under a steady TMP is a pause between two readings
@@ -106,7 +107,7 @@ def _steps(counter: Counter, time: Floats, counts: Floats, permeate: bool) -> _S
     duration = np.diff(seen.time, prepend=nan)[new]
     broken = np.where(before == 0, (earlier > 0) & (counts >= earlier), counts / before < 0.5)
     if permeate:
-        broken |= duration > MISSED_INTERVALS * np.append(nan, seen.rhythm()[0][:-1])[new]
+        broken |= duration > GAP * np.append(nan, seen.rhythm()[0][:-1])[new]
     else:
         broken |= counts < before
     resolution = _resolution(counter, counts, np.abs(counts - before), before == earlier)

@@ -15,8 +15,9 @@ from foulcast.core.readings import Floats, Readings
 from foulcast.core.units import DAY, HOUR, LMH
 from foulcast.signals import counters
 from foulcast.signals.counters import Counter
-from foulcast.signals.recent import MISSED_INTERVALS, Recent
+from foulcast.signals.recent import Recent
 
+OVERDUE = 1.5  # of its intervals, after which a gauge on a clock has missed a reading
 LEAST_HOLD = 6 * HOUR  # for which a gauge that is logged on change keeps its value
 LONGEST_HOLD = 2 * DAY
 LEAST_FLUX = 1 * LMH  # of filtration; a counter may creep in a pause
@@ -128,7 +129,7 @@ def _sum(terms: list[tuple[Recent, float]], time: Floats) -> Floats:
         interval, longest = (each[last] for each in gauge.rhythm())
         age = np.where(last >= 0, time - gauge.time[last], np.inf)
         on_change = np.fmin(np.fmax(LEAST_HOLD, 4 * longest), LONGEST_HOLD)
-        hold = np.where(np.isnan(interval), on_change, MISSED_INTERVALS * interval)
+        hold = np.where(np.isnan(interval), on_change, OVERDUE * interval)
         total += np.where(age <= hold, factor * gauge.value[last], np.nan)
         ages.append(age)
         intervals.append(interval)

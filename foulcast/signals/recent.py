@@ -8,7 +8,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from foulcast.core.readings import Floats
 
 INTERVALS_SEEN = 7  # between a tag's latest readings; they show whether it is read on a clock
-MISSED_INTERVALS = 2.5  # a tag on a clock that is silent for longer has dropped out
 
 
 @dataclass

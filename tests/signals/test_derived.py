@@ -86,7 +86,7 @@ def test_a_gauge_that_drops_out_leaves_the_sum_unknown_until_it_is_back():
     at, _ = derive(
         "tmp", {"sum": {"A": 1, "B": -1}, "unit": "kPa"}, A=(time, time), B=(time[works], time[works])
     )
-    assert not ((at > 1020) & (at < 2000)).any()
+    assert not ((at >= 1000) & (at < 2000)).any()
     assert set(time[works]) <= set(at)
 
 

@@ -37,15 +37,19 @@ def _fields(client: Client, settings: InfluxSource) -> Iterator[FoundTag]:
         if measurement.name.startswith("foulcast_"):
             continue
         kinds = dict(measurement.rows)
+        qualities = quality.candidates(kinds)
         for name, kind in kinds.items():
             field = Field(f"{measurement.name} {name}", measurement.name, name, {})
             found = edge_points(client, field, BEGINNING_MS, now_ms, "last")
             if not found:
                 yield FoundTag(name, measurement=measurement.name, name=name, path=field.channel, type=kind)
-            elif not any(quality.is_quality(name, found[0].values[0], other) for other in kinds):
+            elif name not in qualities or not any(
+                quality.is_quality(name, found[0].values[0], other) for other in kinds
+            ):
                 count = max(1, min(RECENT_POINTS, MOST_POINTS // len(found)))
                 sensors: dict[TagSet, list[Points]] = {}
-                for points in quality.judge(edge_points(client, field, BEGINNING_MS, now_ms, "last", count)):
+                found = edge_points(client, field, BEGINNING_MS, now_ms, "last", count)
+                for points in quality.judge(found, {measurement.name: qualities}):
                     sensors.setdefault(points.tags, []).append(points)
                 keys = _telling_keys(list(sensors), settings)
                 yield from (_describe(sensors[each], keys, kind, count) for each in sorted(sensors))

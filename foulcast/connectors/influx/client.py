@@ -236,7 +236,7 @@ class Client:
 
     def field_keys(self, measurements: Collection[str]) -> dict[str, list[str]]:
         """The names of the fields of each measurement that has any."""
-        names, keys = [quote_name(each) for each in sorted(measurements)], {}
+        names, keys = [quote_name(each) for each in sorted(measurements)], dict[str, list[str]]()
         for start in range(0, len(names), MEASUREMENTS_PER_QUERY):
             found = self.query(
                 f"SHOW FIELD KEYS FROM {', '.join(names[start : start + MEASUREMENTS_PER_QUERY])}"

@@ -139,8 +139,8 @@ def edge_points(
 def next_time(client: Client, group: Sequence[Field], after_ms: int, until_ms: int) -> int | None:
     """When the group's next point is, or a time before it."""
 
-    def first_rows(*span: int) -> list[int]:
-        found = client.query(f"{_select(group, *span)} LIMIT 1")
+    def first_rows(start: int, end: int) -> list[int]:
+        found = client.query(f"{_select(group, start, end)} LIMIT 1")
         return [(row[0] + _NS_PER_MS // 2) // _NS_PER_MS for series in found for row in series.rows]
 
     return min(_search(first_rows, after_ms, until_ms, "first"), default=None)

@@ -1,7 +1,8 @@
 """Rejects the points that a logger has marked Bad or Uncertain, in a field beside the value or in a tag."""
 
+import functools
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -44,13 +45,20 @@ class Quality:
         """Whether a field or tag that holds this value gives the quality of `field`."""
         return self._may_be(name, field) and self._code(name, value, field) is not None
 
+    def candidates(self, names: Iterable[str]) -> list[str]:
+        """The few of a measurement's many fields whose names end as a quality's do."""
+        return [name for name in names if name == self._settings.quality or _ends_as_quality(name)]
+
     def identity(self, tags: TagSet, field: str) -> TagSet:
         """The tags that say which sensor a series is from."""
         return tuple((key, value) for key, value in tags if not self.is_quality(key, value, field))
 
-    def judge(self, found: list[Points]) -> list[Points]:
-        """The same points with their `bad` marks, and without the tags that only give their quality."""
-        coded = list(self._with_codes(found))
+    def judge(self, found: list[Points], fields: Mapping[str, Iterable[str]] | None = None) -> list[Points]:
+        """The same points with their `bad` marks, and without the tags that only give their quality.
+
+        `fields` are the names in each measurement, if the caller knows them.
+        """
+        coded = list(self._with_codes(found, fields))
         for points, name, codes in coded:
             self._note(points.field, name, codes)
         marks: dict[int, list[str | None]] = {}
@@ -66,14 +74,17 @@ class Quality:
             for each in found
         ]
 
-    def _with_codes(self, found: list[Points]) -> Iterator[tuple[Points, str, list[str | None]]]:
+    def _with_codes(
+        self, found: list[Points], fields: Mapping[str, Iterable[str]] | None = None
+    ) -> Iterator[tuple[Points, str, list[str | None]]]:
         """Each quality of each series: its name, and its code at each point.
 
         Fields are asked for apart, and only for these series: Telegraf gives every node a `Quality`.
         """
         if not found or self._settings.quality == "":
             return
-        keys = self._client.field_keys({each.field.measurement for each in found})
+        fields = fields or self._client.field_keys({each.field.measurement for each in found})
+        keys = {measurement: self.candidates(names) for measurement, names in fields.items()}
         wanted = []
         for number, points in enumerate(found):
             field = points.field
@@ -131,6 +142,11 @@ class Quality:
                 self._note(field, other, codes)
             self._first_seen.add(field.channel)
         return meaning_among(fold(code), self._codes[field.channel, name], stem) is False
+
+
+@functools.lru_cache(maxsize=65536)
+def _ends_as_quality(name: str) -> bool:
+    return bool(re.search(f"({_QUALITY.pattern}|{_PERHAPS_QUALITY.pattern})$", bare(name)))
 
 
 def _stem(name: str, field: str) -> str:

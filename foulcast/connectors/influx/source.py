@@ -200,12 +200,10 @@ class InfluxSource:
 
 def _momentary(plant: Plant) -> Iterator[str]:
     """The channels whose value says nothing of a later time. A term of TMP may be a level, which does."""
-    for owner in (*plant.trains, *filter(None, [plant.digester])):
-        for name, signal in owner.signals.tagged():
-            if isinstance(signal, Signal) and (
-                signal.lab or signal.total or (name == "tmp" and not signal.sum)
-            ):
-                yield from (tag.channel for tag in signal.raw)
+    signals = [each for train in plant.trains for each in train.signals.tagged()]
+    for name, signal in [*signals, *(plant.digester.signals.tagged() if plant.digester else ())]:
+        if isinstance(signal, Signal) and (signal.lab or signal.total or (name == "tmp" and not signal.sum)):
+            yield from (tag.channel for tag in signal.raw)
 
 
 def _present(last: Points, recent: list[Points]) -> Present:
