@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from foulcast.core.errors import InputError
+from foulcast.core.units import MINUTE
 
 if TYPE_CHECKING:
     from foulcast.config.plant import Plant
@@ -82,7 +83,7 @@ def command(
         if at or note:
             raise InputError("say what it was: cleaning, replacement or lab.")
         return _list(plant, train)
-    moment = now // 60 * 60 if at is None else logbook.parse_time(at, plant)
+    moment = now // MINUTE * MINUTE if at is None else logbook.parse_time(at, plant)
     if what is not What.LAB and train is None and len(plant.trains) > 1:
         names = ", ".join(each.name for each in plant.trains)
         raise InputError(f"say which train it was, with --train: {names}.")

@@ -14,6 +14,7 @@ from foulcast.connectors.protocols import Fetch
 from foulcast.core import wording
 from foulcast.core.readings import Readings
 from foulcast.core.results import FAN, FORECAST, HEALTH, MEMBRANE, Results, join
+from foulcast.core.units import MINUTE
 from foulcast.daemon import announcer
 from foulcast.daemon.outlets import Outlets
 from foulcast.engine import Engine
@@ -27,7 +28,7 @@ from foulcast.store.journal import Report, Step
 from foulcast.store.outbox import Kind
 from foulcast.store.records import Jump, Latest, Progress, Setup
 
-JUMP = 600.0  # s between two readings that may mean a clock that leapt ahead
+JUMP = 10 * MINUTE  # between two readings that may mean a clock that leapt ahead
 
 
 log = logging.getLogger(__name__)

@@ -11,6 +11,7 @@ from foulcast.connectors.notify import Notice
 from foulcast.connectors.protocols import Fetch, Source
 from foulcast.core import wording
 from foulcast.core.results import HEALTH, Results
+from foulcast.core.units import MINUTE
 from foulcast.daemon.clock import Clock
 from foulcast.daemon.intake import CLOCK_TOLERANCE, Intake
 from foulcast.daemon.outage import Outage
@@ -23,10 +24,10 @@ from foulcast.store.journal import Report
 from foulcast.store.outbox import Backlog
 from foulcast.store.records import Latest, as_stale
 
-HEALTH_INTERVAL = 60.0  # s
+HEALTH_INTERVAL = MINUTE
 CORRECTING_SHARE = 0.5  # of a tick that may go to a correction
 FIRST_READING_GRACE = 30.0  # s after a start in which a source that has yet to connect is not called silent
-NOTABLE_SKEW = 60.0  # s between the server's clock and this machine's
+NOTABLE_SKEW = MINUTE  # between the server's clock and this machine's
 _SOURCE = "The source"
 
 

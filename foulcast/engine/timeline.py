@@ -6,8 +6,9 @@ from math import inf, nan
 import numpy as np
 
 from foulcast.core.readings import Floats
+from foulcast.core.units import MINUTE
 
-LONGEST_HOLD = 900.0  # s; over a longer pause the last flux says less than the last hour's mean
+LONGEST_HOLD = 15 * MINUTE  # over a longer pause the last flux says less than the last hour's mean
 
 
 @dataclass(frozen=True)

@@ -111,11 +111,8 @@ class Import:
 
     def _run_from(self, start: Checkpoint, live: Engine) -> None:
         store, plant, journal = self._store, self._plant, self._store.journal
-        last_step, checkpoints, tag_sets = (
-            journal.last_step(),
-            journal.checkpoints(),
-            store.record(Setup).tag_sets,
-        )
+        last_step, checkpoints = journal.last_step(), journal.checkpoints()
+        tag_sets = store.record(Setup).tag_sets
         before = store.results.take_steps(ENGINE_TABLES, start.step, last_step)
         store.results.add(by_presence(plant, before, present=False), 0)
         rerun = Rerun(plant, tag_sets, journal.checkpoint_state(start.step))
@@ -130,9 +127,8 @@ class Import:
         keep_from = days[-retention.days_kept(plant.daemon.keep_readings) :][0] * DAY
         time = self._store_steps(rerun, _by_day(overlap.steps(stored), keep_from), start.time, keep_from)
         if self._last >= time:
-            self._store_steps(
-                rerun, [Step(time=time, flush_until=self._now, tag_set=len(tag_sets) - 1)], time, -inf
-            )
+            ending = Step(time=time, flush_until=self._now, tag_set=len(tag_sets) - 1)
+            self._store_steps(rerun, [ending], time, -inf)
         journal.remove_steps(start.step, last_step)
         retention.prune(store, plant.daemon.keep_readings)
         self._correct_sinks(by_presence(plant, before, present=True), last_step)

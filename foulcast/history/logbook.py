@@ -11,7 +11,7 @@ from foulcast.core import wording
 from foulcast.core.errors import InputError
 from foulcast.core.readings import NOT_CLEANED, CleaningKind, as_number, cleaning_channel, lab_channel
 from foulcast.core.results import CLEANINGS
-from foulcast.core.units import HOUR
+from foulcast.core.units import DAY, MINUTE
 from foulcast.history import retention
 from foulcast.history.times import parse_range, parse_time
 from foulcast.store import Store, store_path
@@ -19,9 +19,9 @@ from foulcast.store.entries import Entry
 
 __all__ = ["LAB", "Line", "lines", "log_cleaning", "log_lab", "parse_range", "parse_time", "undo"]
 
-AHEAD = 300.0  # s that a watch may be ahead of this machine's clock
+AHEAD = 5 * MINUTE  # that a watch may be ahead of this machine's clock
 LONGEST_NOTE = 1000  # characters
-NEAR = 24 * HOUR  # s by which the time given may miss that of an inferred cleaning, as a bare date does
+NEAR = DAY  # by which the time given may miss that of an inferred cleaning, as a bare date does
 _MOST_CREDIBLE = 300.0  # g/L of anything in a digester; above it, mg/L were meant
 _HIGHEST_PH = 14.0
 _INFERRED = "detected"  # a cleaning's `evidence`

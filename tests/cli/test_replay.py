@@ -126,6 +126,7 @@ def test_the_muscatine_digester_gives_plausible_states(shared, tmp_path):
         pl.read_csv(folder / "readings.csv", infer_schema_length=None),
     )
     assert rows.height == measured.height
-    assert_finite_and_not_negative(rows, [name for name in rows.columns if "_g_l" in name])
+    estimated = [name for name in rows.columns if "_g_l" in name and "alkalinity" not in name]  # not given
+    assert_finite_and_not_negative(rows, estimated)
     assert rows["vfa_g_l"].median() == pytest.approx(measured["vfa_all"].median() / 1e3, rel=0.25)
     assert "filter_reset" not in read(tmp_path, "events")["kind"]

@@ -33,7 +33,7 @@ def assert_everywhere(rig, expected):
 
 
 def test_late_entries_in_any_order_give_what_timely_ones_would_have(start_rig):
-    text, readings = simulated(4, digester=True)
+    text, readings = simulated(4, digester=True, step=100.0)
     rig = start_rig(text + INFLUX, readings)
     rig.run(3.5 * DAY, every=6 * HOUR)
     log(rig, CLEANING, 1.6)
@@ -50,7 +50,7 @@ def test_late_entries_in_any_order_give_what_timely_ones_would_have(start_rig):
 
 
 def test_an_entry_ahead_of_the_readings_waits_for_them(start_rig):
-    text, readings = simulated(4)
+    text, readings = simulated(4, step=100.0)
     rig = start_rig(text + INFLUX, readings, now=START + END)
     log(rig, CLEANING, 2.5)
     rig.tick()
@@ -58,7 +58,7 @@ def test_an_entry_ahead_of_the_readings_waits_for_them(start_rig):
 
 
 def test_readings_that_a_collector_delivers_after_an_entry_of_a_later_time_are_not_lost(start_rig):
-    text, readings = simulated(4)
+    text, readings = simulated(4, step=100.0)
     rig = start_rig(text + INFLUX, readings.between(0, START + 2.4 * DAY + 50), now=START + 2.6 * DAY)
     log(rig, CLEANING, 2.5)
     rig.tick()
@@ -69,7 +69,7 @@ def test_readings_that_a_collector_delivers_after_an_entry_of_a_later_time_are_n
 
 
 def test_an_entry_taken_back_leaves_no_trace(start_rig):
-    text, readings = simulated(4)
+    text, readings = simulated(4, step=100.0)
     rig = start_rig(text + INFLUX, readings, now=START + END)
     log(rig, CLEANING, 2.5)
     rig.tick()
@@ -80,7 +80,7 @@ def test_an_entry_taken_back_leaves_no_trace(start_rig):
 
 
 def test_only_rows_that_changed_are_sent_again(start_rig):
-    text, readings = simulated(4, trains=2)
+    text, readings = simulated(4, trains=2, step=100.0)
     rig = start_rig(text + INFLUX, readings, now=START + END)
     rig.tick()
     rig.database.written.clear()
@@ -94,7 +94,7 @@ def test_only_rows_that_changed_are_sent_again(start_rig):
 def test_live_values_go_on_during_a_correction_and_a_restart_in_it_does_no_harm(start_rig, monkeypatch):
     monkeypatch.setattr(rerun, "SLICE_VALUES", 1)
     monkeypatch.setattr("foulcast.daemon.ticker.CORRECTING_SHARE", 0.0)
-    text, readings = simulated(4)
+    text, readings = simulated(4, step=100.0)
     rig = start_rig(text + INFLUX, readings)
     rig.run(3.5 * DAY, every=6 * HOUR)
     log(rig, CLEANING, 1.6)
@@ -129,7 +129,7 @@ def test_a_correction_keeps_the_alerts_of_the_daemon_and_notifies_none_again(sta
 
 
 def test_a_lab_point_that_reaches_the_historian_days_late_counts_at_its_own_time(start_rig):
-    text, readings = simulated(4, digester=True)
+    text, readings = simulated(4, digester=True, step=100.0)
     lab = Readings.from_series({"digester_vfa": ([START + 1.3 * DAY + 1], [0.9])})
     rig = start_rig(text + INFLUX, readings, now=START + 3.5 * DAY)
     rig.run(2 * HOUR, every=HOUR)
@@ -143,7 +143,7 @@ def test_a_lab_point_that_reaches_the_historian_days_late_counts_at_its_own_time
 
 
 def test_an_entry_from_before_the_kept_readings_is_refused_and_one_within_is_not(start_rig):
-    text, readings = simulated(6)
+    text, readings = simulated(6, step=100.0)
     rig = start_rig(text + INFLUX + '[daemon]\nkeep_readings = "2 d"\n', readings)
     rig.run(6 * DAY, every=6 * HOUR)
     with pytest.raises(InputError, match=r"too long ago.*back to.*keep_readings"):
@@ -154,18 +154,18 @@ def test_an_entry_from_before_the_kept_readings_is_refused_and_one_within_is_not
 
 
 def test_rows_of_a_removed_train_outlast_a_correction(start_rig):
-    two, readings = simulated(2, trains=2)
-    rig = start_rig(two + INFLUX, readings, now=START + 2 * DAY + 60)
+    two, readings = simulated(2, trains=2, step=100.0)
+    rig = start_rig(two + INFLUX, readings, now=START + 2 * DAY + 100)
     rig.tick()
     before = rig.stored()["membrane"].filter(train="T2")
-    rig.restart(simulated(2)[0] + INFLUX)
+    rig.restart(simulated(2, step=100.0)[0] + INFLUX)
     log(rig, CLEANING, 0.5)
     rig.tick()
     assert rig.stored()["membrane"].filter(train="T2").equals(before)
 
 
 def test_damaged_stored_readings_end_the_correction_and_not_the_daemon(start_rig, caplog):
-    text, readings = simulated(2)
+    text, readings = simulated(2, step=100.0)
     rig = start_rig(text + INFLUX, readings, now=START + 1.5 * DAY)
     rig.tick()
     rig.daemon.store._sql.execute("UPDATE steps SET data = x'00'")

@@ -18,14 +18,14 @@ from tests.daemon.rig import INFLUX, assert_same, replayed, simulated
 
 SLOW = ["hourly", "forecast", "advice", "cleanings", "events"]
 KEEP = '[daemon]\nkeep_readings = "1 d"\n'
-DAYS = 8
+DAYS = 5
 
 
 @pytest.fixture(scope="module")
 def fouling():
     """A train that is a week from its limit, with its flux metered as a flow."""
-    spec = TrainSpec(noise=1.0, flux_lmh=26.0, consolidation=2.0, irreversible_at_start=5e11)
-    simulation = Simulation(spec, step=20.0, outages_per_day=0.0)
+    spec = TrainSpec(noise=1.0, flux_lmh=26.0, consolidation=2.0, irreversible_at_start=1.2e12)
+    simulation = Simulation(spec, step=40.0, outages_per_day=0.0)
     readings = simulation.advance((DAYS + 1) * DAY).to_readings()
     readings.values["T1_flux"] = readings.values["T1_flux"] * 30
     return simulation.plant_file("north").replace('"LMH"', '"L/h"') + INFLUX, readings

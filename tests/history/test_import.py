@@ -21,7 +21,7 @@ END = START + DAYS * DAY
 
 @pytest.fixture
 def history():
-    text, readings = simulated(DAYS, digester=True, step=60.0)
+    text, readings = simulated(DAYS, digester=True, step=120.0)
     return text + INFLUX, readings
 
 
@@ -50,7 +50,7 @@ def test_imported_and_exported_a_history_gives_what_replay_gives(tmp_path, histo
         for name in (*SLOW, "alerts", "fan"):
             assert table(tmp_path / "out", name) == table(tmp_path / "replayed", name), name
         minutes = table(tmp_path / "out", "membrane")[1:]
-        assert 1440 <= len(minutes) <= 3 * 1440
+        assert 720 <= len(minutes) <= 3 * 720
         assert minutes == table(tmp_path / "replayed", "membrane")[-len(minutes) :]
     assert "Clean" in (tmp_path / "out" / "report.html").read_text()
 

@@ -10,12 +10,12 @@ import numpy as np
 from foulcast.advice.alerts.episodes import WARNING, Episodes
 from foulcast.core import wording
 from foulcast.core.readings import Floats
-from foulcast.core.units import DAY
+from foulcast.core.units import DAY, HOUR
 
 STEPS_REMEMBERED = 15
 STEPS_NEEDED = 3  # before a pause can be told from the usual rhythm
 MISSED_STEPS = 5  # a pause this many usual steps long is a loss
-HAND_READ_STEP = 3600.0  # s; logs this sparse pause for weekends and holidays
+HAND_READ_STEP = HOUR  # logs this sparse pause for weekends and holidays
 HAND_READ_PAUSE = 5 * DAY
 
 
