@@ -98,8 +98,6 @@ class TrainRunner:
         )
         self._prices = Prices.of(plant.costs, train)
         self._alert_settings = rules.settings_of(train, plant.alerts.cleaning_lead)
-        if self.hour:
-            self.forecaster.resume(self.hour)
         shared = plant.digester.signals.tagged() if plant.digester else ()
         self._channels = [
             *(signal.channel for _, signal in train.signals.tagged()),
@@ -110,6 +108,8 @@ class TrainRunner:
         self._required = [signal.channel for signal in required if isinstance(signal, Tagged)]
         self._output: TrainOutput | None = None
         self._events: list[Event] = []
+        if hour := self.hour:
+            self._forecaster.call(lambda forecaster: forecaster.resume(hour), hour.time, self._events)
         self._outlook_status = self._describe_outlook()
 
     @property

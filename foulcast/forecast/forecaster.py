@@ -26,6 +26,7 @@ from foulcast.models.robles import REFERENCE_TEMPERATURE, VISCOSITY_SLOPE
 
 _KEPT_RUNS = 3  # a membrane ages, and its sludge changes
 _LEARNED = ("scouring", "consolidation", "specific_resistance", "creep")
+_IDLE = 0.5  # of an hour with no usable filtration: with less of it in service, it was in standby
 _USUAL_GAIN = 0.2  # an hour, of its usual number of readings
 _SETTLED = 3 * DAY  # a maximum interval this near comes before anything that is still being learned
 
@@ -55,7 +56,7 @@ class Forecaster:
         if filtering:
             self._add(hour, elapsed, smp)
             self._look_ahead(hour, elapsed)
-        elif whole:
+        elif whole and hour.in_service < _IDLE:  # else its readings were bad, and it ran on as through a gap
             self._table.add(hour.time, elapsed=elapsed, in_service=0.0, weight=0.0, throughput=0.0)
         state.hours = self._table.rows
         return self._publish(hour, self._reached(hour, elapsed) if filtering else None, filtering)
@@ -126,14 +127,16 @@ class Forecaster:
         self._table.add(
             hour.time,
             elapsed=elapsed,
-            in_service=1.0 if lone else hour.in_service,
+            in_service=1 - (1 - hour.in_service) * hour.duration / max(elapsed, hour.duration, 1.0),
             weight=FORECAST.restarting if resumed else 1.0,
             tmp=hour.tmp,
             flux=hour.flux,
             flux_20=hour.flux_20,
             resistance=hour.resistance,
             permeability=hour.permeability,
-            throughput=hour.net_flux if 0 < hour.net_flux <= hour.flux and not lone else hour.flux,
+            throughput=min(hour.net_flux / hour.in_service, hour.flux)
+            if hour.net_flux > 0 < hour.in_service and not lone
+            else hour.flux,
             temperature=REFERENCE_TEMPERATURE + math.log(hour.flux / hour.flux_20) / VISCOSITY_SLOPE,
             mlts=hour.mlts if hour.mlts > 0 else nan,
             smp=smp if smp > 0 else nan,

@@ -22,6 +22,7 @@ _MOST_CAKE_SCALE = 30.0  # beyond it the model has no cake to speak of, and the 
 _SHORTEST_RUN, _FEWEST_POINTS = 2 * DAY, 5  # to be worth remembering
 _KNOTS = 1 - (1 - np.linspace(0, 1, 33)) ** 1.7  # shares of a run; closer at the end, where a jump is
 _BETWEEN = np.diff(_KNOTS)[:-1] / (_KNOTS[2:] - _KNOTS[:-2])  # where each lies between its neighbours
+_LOWEST_START = 0.3  # of the oldest resistance that is known
 _SMOOTHINGS = 3
 _TAIL = 0.04  # the share of a run whose slope is carried on past its end
 _PAST_THE_END = 100.0  # run lengths, for which it is
@@ -92,7 +93,10 @@ def _lasting(run: Run) -> tuple[Floats, Floats]:
     levels = np.log(run.resistance - run.passing)[order]
     rising = (np.maximum.accumulate(levels) + np.minimum.accumulate(levels[::-1])[::-1]) / 2
     volume = _KNOTS * run.volume[order[-1]]
+    first, last = run.volume[order[[0, -1]]]
     smooth = np.interp(volume, run.volume[order], rising)
+    unseen = np.maximum(first - volume, 0.0) / max(last - first, first, 1e-9)  # of a long run: traced back
+    smooth += np.log(np.maximum(1 - unseen * math.expm1(rising[-1] - rising[0]), _LOWEST_START))
     for _ in range(_SMOOTHINGS):
         smooth[1:-1] = (smooth[1:-1] + smooth[:-2] + _BETWEEN * (smooth[2:] - smooth[:-2])) / 2
     return volume, np.exp(smooth)

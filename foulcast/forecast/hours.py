@@ -22,7 +22,7 @@ _COLUMNS = (
     "flux_20",
     "resistance",
     "permeability",
-    "throughput",  # m/s of net permeate, over `elapsed`
+    "throughput",  # m/s of net permeate, while in service
     "temperature",
     "mlts",
     "smp",

@@ -60,11 +60,10 @@ class Run:
         self.hours = hours = since(rows, ledger.run_start - 1e-3) if ledger.run_start > 0 else rows
         share = ledger.maintenance_share()
         self.maintenance_share = share if share >= 0 else RUN.first_maintenance_share
-        self.maintenance = np.array(
-            [each.time for each in ledger.maintenance if each.time > hours["time"][0]]
-        )
+        start = np.fmin(ledger.run_start, hours["time"][0])
+        self.maintenance = np.array([each.time for each in ledger.maintenance if each.time > start])
         self.in_service = hours["elapsed"].astype(float) * hours["in_service"]  # s of each hour
-        self.in_service[0] = 0.0
+        self.in_service[0] = (hours["time"][0] - start) * plan.in_service  # a long run began before the table
         self._usable = np.flatnonzero(hours["weight"] > 0)
         time = hours["time"][self._usable]
         log_flux = np.log(self._column("flux_20"))
@@ -84,9 +83,7 @@ class Run:
             float
         )  # at today's peak flux
         recent = since(hours, time[-1] - DAY)
-        self.throughput = plan.flux * median(
-            recent["throughput"] / (recent["flux"] * recent["in_service"]), 1.0
-        )
+        self.throughput = plan.flux * median(recent["throughput"] / recent["flux"], 1.0)
 
     @functools.cached_property
     def passing(self) -> Floats:
@@ -120,9 +117,9 @@ class Run:
 
     @functools.cached_property
     def hourly_volume(self) -> Floats:
-        return np.asarray(
-            self.hours["elapsed"] * self.hours["throughput"].astype(float) * (self.in_service > 0)
-        )
+        volume = self.in_service * self.hours["throughput"]
+        volume[0] = self.in_service[0] * self.throughput
+        return np.asarray(volume)
 
     @functools.cached_property
     def volume(self) -> Floats:

@@ -170,7 +170,10 @@ def test_a_limit_edited_between_starts_counts_from_the_next_hour(make_train, mak
 def test_standby_holds_the_days_still(make_train, make_hours):
     forecaster, hours = Forecaster(make_train()), make_hours(steady, 10, **CYCLE)
     before = follow(forecaster, hours)[-1]
-    idle = [Hour(hours[-1].time + 3600 * count, 3600, ledger=hours[-1].ledger) for count in range(1, 30)]
+    idle = [
+        Hour(hours[-1].time + 3600 * count, 3600, in_service=0.0, ledger=hours[-1].ledger)
+        for count in range(1, 30)
+    ]
     assert follow(forecaster, idle)[-1].time_to_clean == before.time_to_clean
 
 

@@ -10,6 +10,7 @@ from foulcast.core.readings import CleaningKind
 from foulcast.estimators.ledger import Cleaning, Ledger
 from foulcast.estimators.outputs import Hour, Quality
 from foulcast.forecast import Forecaster
+from foulcast.forecast.projection import Response, run_lengths
 from tests.forecast.conftest import CYCLE, DAY, FLUX, START, days, follow
 
 
@@ -120,3 +121,21 @@ def test_a_bad_week_of_sludge_is_no_jump_and_is_forgotten(make_train, make_hours
     assert forecasts[15 * 24].leading_model == "upset"
     assert days(forecasts[15 * 24])[1] > 25
     assert 38 - 12 < days(forecasts[-1])[1] < 38 + 2  # another such week would meet the limit 12 days early
+
+
+def test_hours_whose_tmp_was_rejected_are_no_standby(make_train, make_hours):
+    hours = [
+        Hour(hour.time, 3600, readings=240, rejected=240, ledger=hour.ledger) if 240 < index < 300 else hour
+        for index, hour in enumerate(make_hours(lambda day: 5 + day, 14, **CYCLE))
+    ]
+    assert days(follow(Forecaster(make_train()), hours)[-1])[1] == pytest.approx(16, abs=1)
+
+
+def test_a_run_longer_than_the_table_of_hours_keeps_its_whole_length(make_train, make_hours):
+    forecaster = Forecaster(make_train())
+    follow(
+        forecaster, make_hours(lambda day: 8 + 0.1 * day, np.arange(1, 220, 3.0), lone=True, run_start=0.5)
+    )
+    fouling = forecaster.fouling
+    same = Response(np.ones(1), np.ones((1, 1, 1)), np.zeros((1, 1, 1)), np.ones(1))
+    assert run_lengths(fouling, [fouling.plan], same).whole[0, 0] / DAY == pytest.approx(270, rel=0.05)
