@@ -7,22 +7,16 @@ from dataclasses import dataclass, field
 from foulcast.commissioning import roles
 from foulcast.commissioning.discovery import Offered
 from foulcast.config.digester import DigesterSignals
+from foulcast.config.train import TrainSignals
 
-_OWN = (
-    "flux",
-    "sparging",
-    "crossflow",
-    "phase",
-    "filtration",
-    "relaxation",
-    "backwash",
-    "cleaning",
-    "maintenance",
-)
+_OWN = [name for name in TrainSignals.model_fields if name in roles.ROLES and name != "tmp"]
 _SHARED = ("temperature", "mlts")  # one probe often serves every train
 _DIGESTER = [name for name in DigesterSignals.model_fields if name in roles.ROLES]
 _TRAIN_NUMBER = re.compile(
     r"\b(?:train|tr|t|mbr|uf|mf|line|skid|module|membrane|mem|m|cassette|reactor|r) 0?(\d\d?|[a-h])\b"
+)
+_VERSION = re.compile(
+    r"( (pv|value|val|out|raw|scaled|filt[a-z]*d|avg|average|mean|corr[a-z]*|status|state))+\b"
 )
 _LOOP_NUMBER = re.compile(r"\b(\d{3,5})\b")
 
@@ -52,26 +46,30 @@ def propose(tags: list[Offered]) -> Proposal:
     named = [each for each in choices["tmp"] if each.fit > roles.NAMED - 0.5]
     for tmp in _one_a_train(named or _differences(choices) or choices["tmp"]):
         signals = {"tmp": tmp}
-        for name in (*_OWN, *_SHARED):
+        for name in _OWN:
             free = [each for each in choices[name] if name in _SHARED or each.tag not in taken]
             if choice := _nearest(free, tmp.tag):
                 signals[name] = choice
                 taken.add(choice.tag)
         name = f"T{(_train_of(tmp.tag) or str(len(proposal.trains) + 1)).upper()}"
+        name += f"-{len(proposal.trains)}" if name in proposal.trains else ""
         if "flux" in signals or named:
-            proposal.trains[name if name not in proposal.trains else f"{name}-{len(proposal.trains)}"] = (
-                signals
-            )
+            proposal.trains[name] = signals
     if biogas := max(choices["biogas_flow"], key=_merit, default=None):
         nearest = {name: _nearest(choices[name], biogas.tag) for name in _DIGESTER}
         proposal.digester = {name: each for name, each in nearest.items() if each} | {"biogas_flow": biogas}
     return proposal
 
 
+def _rows(tag: Offered) -> dict[str, str]:
+    """Which sheet, file or rows a file's tag is in. A server's path shows all that there is."""
+    return {} if tag.found.path else tag.found.where
+
+
 def _place(tag: Offered) -> str:
     found = tag.found
-    series = "" if found.path else " ".join(map(" ".join, found.where.items()))
-    return roles.words(f"{series} {found.path or found.tag} {found.description}")
+    rows = " ".join(map(" ".join, _rows(tag).items()))
+    return roles.words(f"{rows} {found.path or found.tag} {found.description}")
 
 
 def _train_of(tag: Offered) -> str | None:
@@ -96,17 +94,15 @@ def _differences(choices: dict[str, list[Choice]]) -> list[Choice]:
 
 
 def _one_a_train(candidates: list[Choice]) -> list[Choice]:
-    """The best of each numbered train. Of tags with no number, one of each series, folder or loop."""
+    """The best of each numbered train. With no number: of each sensor named TMP, or else of each sheet."""
     best = max((each.fit for each in candidates), default=0)
     trains: dict[object, Choice] = {}
     for each in sorted(candidates, key=lambda each: -each.fit):
-        found, place = each.tag.found, _place(each.tag)
-        own = (
-            (found.tag if found.member else place.removesuffix(" raw")) if best > roles.NAMED - 0.5 else None
-        )
-        rows = () if found.path else tuple(found.where.items())
+        found = each.tag.found
+        sensor = _VERSION.sub("", roles.words((found.path or found.tag).removesuffix(f".{found.member}")))
+        own = sensor * (best > roles.NAMED - 0.5), *_rows(each.tag).items()
         if each.fit > best - 1:
-            trains.setdefault(_train_of(each.tag) or (own, rows), each)
+            trains.setdefault(_train_of(each.tag) or own, each)
     return sorted(trains.values(), key=candidates.index)
 
 
@@ -123,4 +119,5 @@ def _nearest(candidates: list[Choice], anchor: Offered) -> Choice | None:
         return _merit(each) + 2 * same_series + 1.2 * same_train + 0.6 * same_loop + 0.01 * shared_words
 
     allowed = [each for each in candidates if train is None or _train_of(each.tag) in (train, None)]
+    allowed = [each for each in allowed if _rows(each.tag) | _rows(anchor) == _rows(anchor) | _rows(each.tag)]
     return max(allowed, key=rank, default=None)

@@ -231,7 +231,7 @@ def fit(tag: Offered, name: str) -> float:
     level = next((level for pattern, level in levels if says(pattern, text)), 0)
     if not level and name not in ("tmp", "flux", "temperature"):
         return 0
-    if (tag.words and name != "phase") or not (tag.words or len(tag.values)) or says(role.unlike, text):
+    if (tag.words and name != "phase") or found.type.endswith(("Object", "[]")) or says(role.unlike, text):
         return 0
     if says(_NO_MEASUREMENT, text.replace("l min", "").replace("gal min", "")):
         return 0
@@ -244,9 +244,8 @@ def fit(tag: Offered, name: str) -> float:
     if says(_TOTAL, text) and name in ("tmp", "flux", "temperature") and not (counter or fitting_unit):
         return 0
     level = level or VAGUE * (fitting_unit or (counter and says(_TOTAL, text)))
-    state = bool(role.dimensions) and says(_STATE, text)
-    main_value = text.rpartition(" ")[2] in _VALUES
-    return level and level + 0.5 * fitting_unit - 0.3 * state + 0.2 * main_value - 0.1 * says("raw", text)
+    lesser = (bool(role.dimensions) and says(f"{_STATE}|raw", text)) or found.value is None
+    return level and level + 0.5 * fitting_unit - 0.3 * lesser + 0.2 * (text.rpartition(" ")[2] in _VALUES)
 
 
 def typical(tag: Offered) -> float:

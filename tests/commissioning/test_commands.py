@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from foulcast.config.load import load_plant
+from tests.connectors.opcua.test_structures import analog
 from tests.daemon.receivers import webhook
 from tests.servers.plc import Tag
 from tests.servers.support import free_port
@@ -78,6 +79,16 @@ def test_a_plc_with_a_login_is_browsed_drafted_and_checked(foulcast, start_plc, 
     text = Path("plant.toml").read_text(encoding="utf-8")
     Path("plant.toml").write_text(re.sub('"m[3³]/h"', '"gfd"', text), encoding="utf-8")
     assert 'in "m³/h", and the plant file says "gfd"' in foulcast("check", "plant.toml")[1]
+
+
+def test_init_takes_the_process_value_of_a_plcs_structure(foulcast, start_plc):
+    plc = start_plc([Tag("TMP", "Analog", analog(14.25)), Tag("Flux", "Analog", analog(18.0))])
+    assert foulcast("init", plc.url)[0] == 0
+    [train] = load_plant("plant.toml").trains
+    assert [(name, signal.member) for name, signal in train.signals.tagged()] == [
+        ("tmp", "PV"),
+        ("flux", "PV"),
+    ]
 
 
 def test_the_opcua_example_passes_and_check_writes_nothing(foulcast, start_plc, influx):

@@ -108,3 +108,13 @@ def test_crossflow_maintenance_ph_and_alkalinity_are_proposed():
     assert [
         found[name] for name in ("T1 crossflow", "T1 maintenance", "digester ph", "digester alkalinity")
     ] == [*("CrossflowVelocity", "CEB", "Reactor pH", "Alkalinity")]
+
+
+def test_a_tmp_tag_that_is_bad_just_now_is_still_preferred():
+    bad = Offered(FoundTag("TMP", None, name="TMP"), np.empty(0))
+    assert chosen([tag("Permeate pressure", 0.3, unit="bar"), bad, tag("Flux", 18.0)])["T1 tmp"] == "TMP"
+
+
+def test_versions_of_one_tmp_make_one_train():
+    tags = [tag(name, 14.0) for name in ("TMP.Raw", "TMP.Status", "TMP.PV", "TMP_avg", "Flux")]
+    assert chosen(tags) == {"T1 tmp": "TMP.PV", "T1 flux": "Flux"}
