@@ -70,7 +70,7 @@ def _import(plant: "Plant", sheets: "Sheets", now: float, progress: Callable[[fl
 
 
 def _enter(store: "Store", sheets: "Sheets") -> list[str]:
-    if not sheets.entries and not sheets.summary.skipped:
+    if not sheets.entries and len(sheets.summary.lines()) == 1:
         return []
     new = sum(store.entries.put(each.channel, each.time, each.value, each.note) for each in sheets.entries)
     known = f", and {len(sheets.entries) - new:,} were there already" if new < len(sheets.entries) else ""

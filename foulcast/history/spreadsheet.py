@@ -13,6 +13,7 @@ from foulcast.connectors.files import Summary
 from foulcast.connectors.files.records import Record, records
 from foulcast.connectors.files.summary import NO_TIME, Skipped
 from foulcast.connectors.files.units import split_unit
+from foulcast.connectors.files.words import HEADINGS, shown
 from foulcast.core.errors import InputError
 from foulcast.core.readings import CleaningKind, cleaning_channel, lab_channel
 from foulcast.history import logbook
@@ -130,6 +131,9 @@ def _entries(
         summary.skip(Skipped(reason, row.file, row.line, 1, example))
 
     cells = {_name(heading): text for heading, text in row.cells.items()}
+    for heading in row.numbers:
+        if _name(heading) not in {*labs, *_EVENT_HEADINGS, *_NOTE_HEADINGS, *HEADINGS, "train"}:
+            summary.note(f"{row.file}, column {shown(heading)}", "left out, as it is no known lab value")
     if cells.keys().isdisjoint({*labs, *_EVENT_HEADINGS}):
         return
     if row.time is None or row.time > now + logbook.AHEAD:
@@ -162,6 +166,7 @@ def _lab_value(row: Record, heading: str, lab: logbook.LabValue, signal: Signal 
         return None
     if number is not None and lab.unit and "/" not in text:
         if unit:
+            unit = unit.lower() if unit.isupper() else unit
             lab.read(f"0 {unit}")  # a wrong unit is the mistake of the whole column
             text = f"{number!r} {unit}"
         elif signal:

@@ -160,8 +160,8 @@ def test_an_interrupted_import_leaves_the_store_as_it_was(tmp_path, history, mon
     assert table(tmp_path / "after", "hourly") == table(tmp_path / "before", "hourly")
 
 
-SHEET = """Date;Train;Event;VFA [mg/L];pH;Note
-08.01.2025 09:00;;;850,5;7,05;=after the weekend
+SHEET = """Date;Train;Event;VFA [mg/L];pH;Note;TSS
+08.01.2025 09:00;;;850,5;7,05;=after the weekend;12
 09.01.2025 09:00;T1;Maintenance clean;;;hypochlorite
 09.01.2025 12:00;;;<10;;
 13.01.2025 12:00;T1;pump repaired;;;
@@ -174,7 +174,9 @@ def test_a_spreadsheet_fills_the_log_and_names_what_it_skips(tmp_path, history, 
     assert foulcast("import", plant, saved(tmp_path / "a.csv", history[1])) == 0
     assert foulcast("import", plant, sheet) == 0
     said = capsys.readouterr().out
-    assert all(each in said for each in ("3 entries added", "line 4", "<10", "pump repaired"))
+    assert all(
+        each in said for each in ("3 entries added", "line 4", "<10", "pump repaired", '"TSS": left out')
+    )
     assert [(line.text, line.note, line.state) for line in logbook.lines(load_plant(plant))] == [
         ("VFA of 0.8505 g/L", "=after the weekend", "applied"),
         ("pH of 7.05", "=after the weekend", "applied"),
