@@ -6,7 +6,7 @@ from functools import partial
 from math import inf, nan
 
 from foulcast.advice.alerts import signals, silence
-from foulcast.advice.alerts.digester import judge_digester
+from foulcast.advice.alerts.digester import DigesterAlertState, judge_digester
 from foulcast.advice.alerts.episodes import Episodes, EpisodeState
 from foulcast.config.digester import LAB_SIGNALS, Digester
 from foulcast.config.plant import Plant
@@ -21,9 +21,8 @@ from foulcast.engine.rows.digester import digester_row
 from foulcast.engine.timeline import Steps
 from foulcast.estimators.digester import DigesterEstimator, DigesterMemory
 from foulcast.estimators.digester.outputs import DigesterState
+from foulcast.estimators.digester.quarters import QUARTER
 from foulcast.estimators.outputs import Event
-
-INTERVAL = 900.0  # s
 
 
 @dataclass
@@ -33,6 +32,7 @@ class RunnerMemory:
     earlier_smp: float = nan  # of the row before `latest`
     rhythm: silence.Rhythm = field(default_factory=silence.Rhythm)
     alerts: EpisodeState = field(default_factory=EpisodeState)
+    judged: DigesterAlertState = field(default_factory=DigesterAlertState)
 
 
 PARTS: dict[str, type] = {"memory": RunnerMemory, "filter": DigesterMemory}
@@ -71,7 +71,7 @@ class DigesterRunner:
         known = earlier + self.flush(until, collector, states)
         return Steps(
             earlier_smp,
-            [interval_end(each.time, INTERVAL) for each in known],
+            [interval_end(each.time, QUARTER) for each in known],
             [each.smp.mean for each in known],
         )
 
@@ -88,7 +88,7 @@ class DigesterRunner:
             if memory.latest is None or state.time > memory.latest.time:
                 memory.earlier_smp = memory.latest.smp.mean if memory.latest else nan
                 memory.latest = state
-                judge_digester(self.alerts, self._digester, state)
+                judge_digester(self.alerts, memory.judged, self._digester, state)
                 published.append(state)
         collector.add("digester", [digester_row(state) for state in published])
         return published
@@ -113,7 +113,7 @@ class DigesterRunner:
         output = self._estimator.call(lambda estimator: estimator.process(own, permeate), start, events)
         if output is not None:
             self._estimator.save()
-            memory.open_until = float(interval_end(own.time[-1], INTERVAL))
+            memory.open_until = float(interval_end(own.time[-1], QUARTER))
             events += output.events
             for fault in output.faults:
                 signals.judge_fault(self.alerts, fault)

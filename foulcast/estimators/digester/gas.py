@@ -1,77 +1,82 @@
-"""How far gas readings can be trusted: their noise, the model's misfit, and a meter that reads nothing."""
+"""How far gas readings can be trusted: their noise, the model's misfit, and gas that rests or stops."""
 
-from dataclasses import dataclass, field
+import math
+from math import nan
 
-from foulcast.estimators.digester.checks import HOUR
-from foulcast.estimators.digester.quarters import DAY
-from foulcast.estimators.digester.usual import Mean
+from foulcast.core.units import DAY
+from foulcast.estimators.digester.quarters import Quarter
+from foulcast.estimators.digester.settings import Settings
+from foulcast.estimators.digester.state import GasMemory, RestMemory
 
-FIRST_NOISE = 0.1  # share of the flow, until it is learned
-LEAST_NOISE = 0.01  # share of the flow in one quarter of an hour: what AM2b cannot be expected to follow
-NOISE_MEMORY = 3 * DAY
-LEAST_MEMORY = 20  # readings, where they are sparse
-MISFIT_TIME = 3 * HOUR  # over which surprises are averaged to tell misfit from noise
-JUMP_SD = 3.0  # a lasting surprise beyond it is taken for a sudden change in the feed
-NOTHING = 0.2  # share of the recent flow; a poisoning takes days to get there, a failed meter no time
-LEVEL_MEMORY = 7 * DAY  # of that recent flow
-PAUSE = 6 * HOUR  # up to which no flow is taken for a gas counter between two pulses
-FAR_OFF = 3.0  # the factor between the model and the readings at which the filter has lost them,
-LOST_AFTER = 3 * DAY  # if it lasts this long
-NEW_NORMAL_AFTER = 28 * DAY  # next to no gas for so long is no failed meter, but a new scale or a new load
+_LEVEL_MEMORY = 7 * DAY
+_HABIT_KNOWN_AFTER, _HABIT_MEMORY = 2 * DAY, 60 * DAY  # of the rests
+_LONGEST_HABIT = 3 * DAY  # a long weekend
+_STOP_READINGS = 3  # one low daily total may be a slip
+_LEAST_MEMORY = 20  # readings behind the noise, where they are sparse
+_FAR_OFF = 3.0  # the factor between the model and the readings at which the filter has lost them
 
 
-@dataclass
-class GasMemory:
-    noise: float = FIRST_NOISE**2  # variances, of the surprise as a share of the expected flow
-    misfit: float = 0.0
-    readings: int = 0
-    surprise: float = 0.0
-    recent_surprise: float = 0.0
-    jump: float = 0.0  # that surprise, while it is far beyond the usual
-    level: Mean = field(default_factory=Mean)
-    pooled: float = 0.0  # flow times seconds, while next to nothing flows
-    pooled_for: float = 0.0
-    lost_for: float = 0.0
+def has_stopped(rest: RestMemory, settings: Settings) -> bool:
+    """The gas has rested for longer than it does between two batches of feed, or two pulses of a counter."""
+    longest = rest.longest if rest.level.span > _HABIT_KNOWN_AFTER else DAY
+    return (
+        rest.resting_for > max(settings.least_stop, 2 * longest) and rest.resting_readings >= _STOP_READINGS
+    )
 
-    @property
-    def reads_nothing(self) -> bool:
-        return self.pooled_for > PAUSE
 
-    @property
-    def lost(self) -> bool:
-        trickles = self.pooled > NOTHING / 10 * self.level.value * self.pooled_for
-        return self.lost_for > LOST_AFTER or (trickles and self.pooled_for > NEW_NORMAL_AFTER)
+def pooled_flow(
+    rest: RestMemory, settings: Settings, quarter: Quarter, methane: float
+) -> tuple[float, float]:
+    """The mean methane flow, and the time that it speaks for. NaN in a rest, which may be a failed meter.
 
-    def weigh(self, flow: float, expected: float, elapsed: float) -> tuple[float, float] | None:
-        """A reading's surprise and its variance, as shares of the expected flow; None if it is set aside."""
-        elapsed = min(elapsed, DAY)
-        if flow < NOTHING * min(expected, self.level.value):
-            self.pooled += flow * elapsed
-            self.pooled_for += elapsed
-            return None
-        if not self.reads_nothing:
-            flow = (self.pooled + flow * elapsed) / (self.pooled_for + elapsed)
-            elapsed += self.pooled_for
-        self.pooled = self.pooled_for = 0.0
-        self.level.add(flow, elapsed, LEVEL_MEMORY)
-        far_off = not expected / FAR_OFF < flow < expected * FAR_OFF
-        self.lost_for = max(0.0, self.lost_for + (elapsed if far_off else -elapsed))
-        surprise = min(flow / expected - 1, FAR_OFF)
-        self._learn(surprise, elapsed)
-        # Misfit lasts for hours, so the many readings within them count as one.
-        return surprise, max(self.noise, LEAST_NOISE**2) + max(self.misfit, 0.0) * max(
-            1.0, 2 * MISFIT_TIME / elapsed
-        )
+    When the gas returns, a rest counts in the mean, unless it was a stop or lasted a day. Gas that rests
+    often comes in bursts that no model follows, and is smoothed over them.
+    """
+    if math.isnan(methane):
+        return nan, quarter.weight
+    since, rest.read_at = quarter.time - rest.read_at, quarter.time
+    weight = min(since, DAY) if since > quarter.weight and not quarter.after_gap else quarter.weight
+    volume, rested = methane * weight, 0.0
+    if methane < settings.resting_gas * rest.level.value:
+        rest.methane += volume
+        rest.resting_for += weight
+        rest.resting_readings += 1
+        return nan, weight
+    if rest.resting_for < DAY and not has_stopped(rest, settings):
+        volume, weight, rested = volume + rest.methane, weight + rest.resting_for, rest.resting_for
+    habit = rest.resting_for if rest.resting_for < _LONGEST_HABIT else 0.0
+    rest.longest = max(rest.longest * (1 - weight / _HABIT_MEMORY), habit)
+    rest.methane, rest.resting_for, rest.resting_readings, rest.flowed_at = 0.0, 0.0, 0, quarter.time
+    rest.level.add(volume / weight, weight, _LEVEL_MEMORY)
+    daily_rest = DAY * rest.share.add(rested / weight, weight, _LEVEL_MEMORY)
+    return rest.flow.add(volume / weight, weight, 2 * min(daily_rest, rest.longest)), weight
 
-    def _learn(self, surprise: float, elapsed: float) -> None:
-        self.readings = min(self.readings + 1, 1000)
-        weight = max(1 / (self.readings + 4), min(elapsed / NOISE_MEMORY, 1 / LEAST_MEMORY))
-        jitter = (surprise - self.surprise) ** 2 / 2
-        self.noise += weight * (min(jitter, 25 * max(self.noise, LEAST_NOISE**2)) - self.noise)
-        self.surprise = surprise
-        fresh = min(1.0, elapsed / MISFIT_TIME)
-        self.recent_surprise += fresh * (surprise - self.recent_surprise)
-        from_noise = self.noise * fresh / (2 - fresh)
-        limit = JUMP_SD**2 * (from_noise + max(self.misfit, LEAST_NOISE**2))
-        self.jump = self.recent_surprise if self.recent_surprise**2 > limit else 0.0
-        self.misfit += weight * (min(self.recent_surprise**2, limit) - from_noise - self.misfit)
+
+def is_new_normal(rest: RestMemory, settings: Settings) -> bool:
+    """Little gas for weeks, but not none, is no failed meter."""
+    trickles = rest.methane > settings.resting_gas / 10 * rest.level.value * rest.resting_for
+    return trickles and rest.resting_for > settings.new_normal_after
+
+
+def weigh(gas: GasMemory, settings: Settings, ratio: float, elapsed: float) -> tuple[float, float]:
+    """The innovation of a reading that is `ratio` times the expected flow, and the variance of its noise."""
+    far_off = not 1 / _FAR_OFF < ratio < _FAR_OFF
+    gas.lost_for = max(0.0, gas.lost_for + (elapsed if far_off else -elapsed))
+    innovation, least = min(ratio - 1, _FAR_OFF), settings.least_gas_noise**2
+
+    gas.readings += 1
+    weight = max(1 / (gas.readings + 4), min(elapsed / settings.gas_noise_memory, 1 / _LEAST_MEMORY))
+    jitter = (innovation - gas.innovation) ** 2 / 2
+    gas.noise += weight * (min(jitter, 25 * max(gas.noise, least)) - gas.noise)
+    gas.innovation = innovation
+
+    fresh = min(1.0, elapsed / settings.misfit_time)
+    gas.recent_innovation += fresh * (innovation - gas.recent_innovation)
+    from_noise = gas.noise * fresh / (2 - fresh)
+    limit = settings.upset_sd**2 * (from_noise + max(gas.misfit, least))
+    gas.jump = gas.recent_innovation if gas.recent_innovation**2 > limit else 0.0
+    gas.misfit += weight * (min(gas.recent_innovation**2, limit) - from_noise - gas.misfit)
+    # Misfit lasts for hours, so the many readings within them count as one.
+    return innovation, max(gas.noise, least) + max(gas.misfit, 0.0) * max(
+        1.0, 2 * settings.misfit_time / elapsed
+    )

@@ -1,110 +1,100 @@
 """How the digester is run: each quarter's flows, temperature and methane, and their recent means."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import nan
-from typing import NamedTuple
 
 from foulcast.config.digester import Digester
-from foulcast.config.signals import Constant
-from foulcast.estimators.digester.quarters import DAY, QUARTER, Quarter
-from foulcast.estimators.digester.start import METHANE_PER_COD, OperatingPoint
-from foulcast.estimators.digester.usual import Mean
+from foulcast.core import assumptions
+from foulcast.core.units import DAY, HOUR
+from foulcast.estimators.digester.means import Mean
+from foulcast.estimators.digester.quarters import QUARTER, Quarter
+from foulcast.estimators.digester.settings import Settings
+from foulcast.estimators.digester.state import OperationMemory
+from foulcast.models.cod import methane_solubility
 
 ASSUMED_METHANE_FRACTION = 0.65
-ASSUMED_TEMPERATURE = 30.0  # °C; only changes of temperature matter much
-ASSUMED_SRT = 50 * DAY
-ASSUMED_FEED_COD = 10.0  # kg/m3, which with the gas gives a feed flow where nothing else does
-LONGEST_RETENTION = 200 * DAY  # less feed or waste than this is taken for a pump at rest
 LEAST_METHANE = 1e-3 / DAY  # Nm3/m3/s; a cold sewage digester makes thirty times as much
-RECENT = 3 * DAY  # the memory of the means that stand in for a missing signal
-STARVED = 0.3  # share of the usual feed flow, over the last day
-USUAL_FEED_MEMORY = 21 * DAY
-THERMAL_LAG = DAY / 6  # a tank warms slowly, and the organisms do not follow a probe's noise
-ADAPTATION = 120 * DAY  # over which the organisms adapt to another SRT or temperature
-LONGEST_WEIGHT = 2 * DAY  # that one reading can have in a mean
+_LONGEST_RETENTION = 200 * DAY  # less feed or waste than this is taken for a pump at rest
+_RECENT = 3 * DAY  # the memory of the means that stand in for a missing signal
+_USUAL_FEED_MEMORY = 21 * DAY
+_STARVED = 0.3  # share of the usual feed flow, over the last day
+_RAREST_WASTING = 14 * DAY
+_LAG = 4 * HOUR  # a tank warms or sours slowly, whatever a probe's noise says
 
 
-@dataclass
-class OperationMemory:
-    methane: Mean = field(default_factory=Mean)
-    dilution: Mean = field(default_factory=Mean)
-    today_dilution: Mean = field(default_factory=Mean)
-    usual_dilution: Mean = field(default_factory=Mean)
-    wasting: Mean = field(default_factory=Mean)
-    adapted_temperature: Mean = field(default_factory=Mean)
-    temperature: Mean = field(default_factory=Mean)
-    methane_fraction: float = ASSUMED_METHANE_FRACTION
+@dataclass(frozen=True)
+class Running:
+    """One quarter's operation. Flows are in m3/s, and NaN where they are not known."""
 
-    @property
-    def starved(self) -> bool:
-        """The feed has all but stopped. The gas then comes from solids, which AM2b does not digest."""
-        return self.today_dilution.value < STARVED * self.usual_dilution.value
-
-
-class Running(NamedTuple):
-    """One quarter's operation, per m3 of digester. Flows and methane are NaN if they were not measured."""
-
-    methane: float
-    dilution: float
-    wasting: float
+    gas_methane: float
+    dissolved_methane: float  # at the last day's feed flow, as the liquid buffers it
+    solubility: float  # Nm3 of methane in a m3 of effluent
+    feed: float  # the recent mean stands in for a missing reading
+    waste: float  # the usual one does
+    usual_waste: float
     temperature: float
+    warming: float  # K above the temperature that the organisms are adapted to
+    starved: bool  # the feed has all but stopped. Gas then comes from solids, which AM2b does not digest
 
 
-class Operation:
-    def __init__(self, digester: Digester) -> None:
-        self._volume = digester.volume
-        self._constants = {name: each.value for name, each in digester.signals if isinstance(each, Constant)}
-        self._stated_wasting = 1 / (digester.srt or ASSUMED_SRT)
+def note_operation(
+    state: OperationMemory, digester: Digester, settings: Settings, quarter: Quarter
+) -> Running:
+    means, weight, volume = quarter.means, quarter.weight, digester.volume
+    state.methane_fraction = means.get("methane_fraction", state.methane_fraction)
+    fraction = state.methane_fraction if state.methane_fraction > 0 else ASSUMED_METHANE_FRACTION
+    gas, feed, waste = (max(means.get(name, nan), 0.0) for name in ("biogas_flow", "feed_flow", "waste_flow"))
 
-    def note(self, state: OperationMemory, quarter: Quarter) -> Running:
-        means = quarter.means | self._constants
-        weight = min(max(quarter.elapsed, QUARTER), LONGEST_WEIGHT)
-        temperature = state.temperature.add(means["temperature"], weight, THERMAL_LAG)
-        if means["methane_fraction"] > 0:
-            state.methane_fraction = means["methane_fraction"]
-        wasting = _not_negative(means["waste_flow"]) / self._volume
-        dilution = _not_negative(means["feed_flow"]) / self._volume
-        if math.isnan(dilution):
-            drawn = self.usual_wasting(state) if math.isnan(wasting) else wasting
-            dilution = self._permeate(state, quarter) + drawn
-        methane = _not_negative(means["biogas_flow"]) * state.methane_fraction / self._volume
-        if not state.methane.value > LEAST_METHANE:
-            state.methane = Mean()  # the time before there was gas is no part of the operating point
-        state.methane.add(methane, weight, RECENT)
-        state.dilution.add(dilution, weight, RECENT)
-        state.today_dilution.add(dilution, weight, max(DAY, 2 * weight))
-        state.usual_dilution.add(dilution, weight, USUAL_FEED_MEMORY)
-        state.wasting.add(wasting, weight, ADAPTATION)
-        state.adapted_temperature.add(temperature, weight, ADAPTATION)
-        return Running(methane, dilution, wasting, temperature)
+    state.usual_waste.add(waste, weight, settings.adaptation)
+    usual_waste = _usual_waste(state.usual_waste, digester)
+    waste = usual_waste if math.isnan(waste) or quarter.after_gap else waste
+    if math.isnan(feed):
+        feed = _permeate(state, quarter, volume) + waste
+    recent_feed = state.feed.add(feed, weight, _RECENT)
+    today = state.feed_today.add(feed, weight, max(DAY, 2 * weight))
+    usual_feed = state.usual_feed.add(feed, weight, _USUAL_FEED_MEMORY)
+    if not usual_feed > volume / _LONGEST_RETENTION:
+        feed = nan
+    elif math.isnan(feed) or quarter.after_gap:
+        feed = recent_feed
 
-    def _permeate(self, state: OperationMemory, quarter: Quarter) -> float:
-        """NaN over a gap, and until a train has first run."""
-        permeate = quarter.permeate_flow / self._volume
-        begun = permeate > 0 or state.dilution.span > 0
-        return (
-            max(permeate, 0.0) if begun and math.isnan(quarter.gap_start) and permeate < 1 / QUARTER else nan
-        )
+    if not state.methane.value > LEAST_METHANE * volume:
+        state.methane = Mean()  # the time before there was gas is no part of the operating point
+    state.methane.add(gas * fraction, weight, _RECENT)
+    if ph := quarter.samples.get("ph", means.get("ph")):
+        since = quarter.time - state.ph_at
+        state.ph.add(ph, since if since > 0 and "ph" not in quarter.samples else _LAG, _LAG)
+        state.ph_at = quarter.time
 
-    def usual_wasting(self, state: OperationMemory) -> float:
-        """The measured mean. It leans on the stated SRT while a batch may not have been seen yet."""
-        if not state.wasting.value > 1 / LONGEST_RETENTION and state.wasting.span < 14 * DAY:
-            return self._stated_wasting
-        return max(state.wasting.value, 1 / LONGEST_RETENTION)
-
-    def point(self, state: OperationMemory) -> OperatingPoint | None:
-        """The recent operating point; None until the digester has made gas."""
-        if not state.methane.value > LEAST_METHANE:
-            return None
-        dilution, flow_known = state.dilution.value, state.dilution.value > 1 / LONGEST_RETENTION
-        wasting = self.usual_wasting(state)
-        if not flow_known:
-            feed_cod = self._constants.get("feed_cod") or ASSUMED_FEED_COD
-            dilution = max(state.methane.value / METHANE_PER_COD / feed_cod, wasting)
-        temperature = state.temperature.value if 0 <= state.temperature.value <= 70 else ASSUMED_TEMPERATURE
-        return OperatingPoint(state.methane.value, dilution, wasting, temperature, flow_known)
+    temperature = state.temperature.add(means.get("temperature", nan), weight, _LAG)
+    warming = temperature - state.usual_temperature.add(temperature, weight, settings.adaptation)
+    if math.isnan(temperature):
+        temperature, warming = assumptions.TEMPERATURE, 0.0
+    solubility, starved = methane_solubility(temperature, fraction), today < _STARVED * usual_feed
+    return Running(
+        gas * fraction,
+        solubility * today if feed >= 0 else nan,
+        solubility,
+        feed,
+        waste,
+        usual_waste,
+        temperature,
+        warming,
+        starved,
+    )
 
 
-def _not_negative(value: float) -> float:
-    return 0.0 if value < 0 else value
+def _permeate(state: OperationMemory, quarter: Quarter, volume: float) -> float:
+    """NaN over a gap, and until a train has first run."""
+    begun = quarter.permeate_flow > 0 or state.feed.span > 0
+    known = begun and not quarter.after_gap and quarter.permeate_flow < volume / QUARTER
+    return max(quarter.permeate_flow, 0.0) if known else nan
+
+
+def _usual_waste(measured: Mean, digester: Digester) -> float:
+    """The measured mean. The stated SRT stands in while a batch may not have been seen yet."""
+    least = digester.volume / _LONGEST_RETENTION
+    if not measured.value > least and measured.span < _RAREST_WASTING:
+        return digester.volume / (digester.srt or assumptions.SRT)
+    return max(measured.value, least)

@@ -8,8 +8,20 @@ from foulcast.estimators.outputs import Event, Quality, SignalFault
 
 @dataclass(frozen=True)
 class Estimate:
-    mean: float
-    sd: float
+    mean: float = nan
+    sd: float = nan
+
+
+@dataclass(frozen=True)
+class MethaneSigns:
+    """A shortfall of 1 is as far as a healthy digester hardly falls below what is usual for it."""
+
+    shortfall: float = nan  # of all the signs together
+    yield_shortfall: float = nan
+    worst: str = ""  # the sign that has fallen furthest: "yield", "fraction" or "response"
+    drop: float = nan  # of that sign, as a share of the usual
+    low: bool = False  # the shortfall has passed 1, and has not come well back
+    recovered: bool = False  # the signs are back at what was usual before they fell
 
 
 @dataclass(frozen=True)
@@ -18,19 +30,25 @@ class DigesterState:
 
     time: float
     quality: Quality
-    acidogens: Estimate
-    methanogens: Estimate
-    cod: Estimate
-    vfa: Estimate
-    smp: Estimate
-    feed_cod: Estimate
-    mlts: Estimate
-    methane_flow: float
-    methane_ratio: float = nan  # methane per unit of feed lately, over what is usual here
-    methane_ratio_sd: float = nan  # how much that ratio varies here in health
-    daily_response: float = nan  # how far methane follows the feed's daily swing, over what is usual here
-    daily_response_sd: float = nan
-    usual_vfa: float = nan  # what is usual here
+    acidogens: Estimate = Estimate()
+    methanogens: Estimate = Estimate()
+    cod: Estimate = Estimate()
+    vfa: Estimate = Estimate()
+    smp: Estimate = Estimate()
+    feed_cod: Estimate = Estimate()
+    mlts: Estimate = Estimate()
+    alkalinity: Estimate = Estimate()
+    vfa_ratio: Estimate = Estimate()  # over the alkalinity
+    ph: float = nan
+    methane_flow: float = nan  # in the gas
+    dissolved_methane: float = nan
+    cod_shares: dict[str, float] = field(default_factory=dict)  # of the feed's COD, by where it goes
+    vfa_limit: float = nan
+    vfa_sample: float = nan  # the last one
+    vfa_sampled_at: float = nan
+    signs: MethaneSigns = MethaneSigns()
+    failed: bool = False  # the gas has stopped, and the digester is sour
+    nis: float = nan  # the normalised innovation squared of the gas reading
 
 
 @dataclass(frozen=True)

@@ -1,55 +1,108 @@
-"""Turns the filter's belief into estimates whose sd includes what the filter cannot know."""
+"""Turns the belief and the samples into estimates, with an sd that includes what the filter cannot know."""
 
 import math
+from collections.abc import Mapping
 from math import nan
 
-from foulcast.estimators.digester import process
-from foulcast.estimators.digester.kalman import ANALYSED_STATE, log_analysis
-from foulcast.estimators.digester.labs import LabRecord
+from foulcast.core.units import WEEK, YEAR
+from foulcast.estimators.digester.means import Mean
+from foulcast.estimators.digester.model import expected_analysis
+from foulcast.estimators.digester.operation import Running
 from foulcast.estimators.digester.outputs import Estimate
-from foulcast.estimators.digester.quarters import DAY
-from foulcast.estimators.digester.tracker import TrackerMemory
+from foulcast.estimators.digester.prior import typical_vfa
+from foulcast.estimators.digester.samples import blend, within_reach
+from foulcast.estimators.digester.settings import Settings
+from foulcast.estimators.digester.state import DigesterMemory, Samples
+from foulcast.models.cod import COD_PER_VFA, METHANE_PER_COD
 
-# The sd of each logarithm that only an analysis can remove. A linearised filter comes to believe that gas
-# flow has told it these levels, which it has not.
-UNANALYSED_SD = {"vfa": 0.7, "cod": 0.5, "feed_cod": 0.25, "mlts": 0.4}
-ANALYSIS_LIFE = 365 * DAY  # over which that sd returns after the last analysis
-# Missing methane may be a weaker feed, as the filter tends to think, or VFA piling up. Only a sample tells.
-DOUBT_SD = {"vfa": 1.2, "cod": 0.3, "feed_cod": 0.2}
-BIOMASS_SD = 0.25  # no signal tells the two kinds of organism from each other or from inert solids
-SMP_SD = 0.5  # nothing measures SMP: their level rests on the paper's yields
-LEAST_SD = 0.02
-LARGEST_VARIANCE = 2.0
-NAMES = ("acidogens", "methanogens", "cod", "vfa", "smp", "feed_cod", "mlts")
-UNKNOWN = dict.fromkeys(NAMES, Estimate(nan, nan))
-
-
-def estimates(state: TrackerMemory, time: float) -> dict[str, Estimate]:
-    belief = state.belief
-    if not belief.mean.size:
-        return UNKNOWN
-    mean, variance = belief.mean.tolist(), belief.covariance.diagonal().tolist()
-    found = {"smp": _estimate(mean[process.SMP], variance[process.SMP] + SMP_SD**2)}
-    for name, index in (("acidogens", process.ACIDOGENS), ("methanogens", process.METHANOGENS)):
-        shared = 2 * belief.covariance.item(index, process.SOLIDS_FACTOR)
-        spread = variance[index] + variance[process.SOLIDS_FACTOR] + shared + BIOMASS_SD**2
-        found[name] = _estimate(mean[index] + mean[process.SOLIDS_FACTOR], spread)
-    for name, index in ANALYSED_STATE.items():
-        record = state.labs[name]
-        spread = _widened(variance[index], record, name, time) + (state.doubt * DOUBT_SD[name]) ** 2
-        found[name] = _estimate(record.blend(mean[index]), spread + record.disagreement(mean[index]))
-    mlts, gradient = log_analysis(belief.mean, "mlts")
-    spread = float(gradient @ belief.covariance @ gradient)
-    found["mlts"] = _estimate(mlts, _widened(spread, state.labs["mlts"], "mlts", time))
-    return found
+# The sd of each logarithm that only an analysis can remove, and that returns over a year without one.
+# A linearised filter comes to believe that the gas has told it these levels, which it has not.
+_UNANALYSED_SD = {
+    "acidogens": 0.35,  # no signal tells the two kinds of organism from each other or from inert solids
+    "methanogens": 0.35,
+    "smp": 0.55,  # their level rests on the paper's yields
+    "cod": 0.5,
+    "vfa": 0.7,
+    "feed_cod": 0.25,
+    "mlts": 0.4,
+    "alkalinity": 0.4,
+}
+_SUSPECT_SHORTFALL = 0.5
+_LEAST_SD, _LARGEST_VARIANCE = 0.02, 1.6
 
 
-def _widened(variance: float, record: LabRecord, name: str, time: float) -> float:
-    forgotten = -math.expm1((record.time - time) / ANALYSIS_LIFE) if record.samples else 1.0
-    return max(variance, forgotten * UNANALYSED_SD[name] ** 2) + max(record.unexplained, 0.0) + LEAST_SD**2
+def estimates(
+    state: DigesterMemory, settings: Settings, time: float, stated_alkalinity: float, sulphate_cod: float
+) -> dict[str, Estimate]:
+    """`sulphate_cod` is what sulphate takes of the feed's COD."""
+    belief, logs = state.filter.belief, {}
+    for name, unanalysed in _UNANALYSED_SD.items():
+        samples, value, variance = state.samples.get(name), nan, 0.0
+        if belief.names and name != "alkalinity":
+            value, gradient = expected_analysis(belief, name)
+            variance = belief.variance(gradient)
+        if samples and name != "mlts":
+            value, scatter = blend(samples, settings, time, value)
+            variance = max(variance, scatter)
+        forgotten = -math.expm1((samples.time - time) / YEAR) if samples else 1.0
+        logs[name] = value, max(variance, forgotten * unanalysed**2)
+    if "alkalinity" not in state.samples:
+        logs["alkalinity"] = math.log(stated_alkalinity), settings.guess_sd**2
+    vfa, variance = logs["vfa"] = _bounded_vfa(state, settings, time, *logs["vfa"])
+    logs["vfa_ratio"] = vfa - logs["alkalinity"][0], variance + logs["alkalinity"][1]
+    found = {name: _estimate(*each) for name, each in logs.items()}
+    return found | {"feed_cod": Estimate(found["feed_cod"].mean + sulphate_cod, found["feed_cod"].sd)}
+
+
+def _bounded_vfa(
+    state: DigesterMemory, settings: Settings, time: float, vfa: float, variance: float
+) -> tuple[float, float]:
+    belief, samples, cod = state.filter.belief, state.samples.get("vfa"), state.samples.get("cod")
+    if belief.names and not samples:
+        typical = math.log(typical_vfa(math.exp(belief["usual_degradable_feed"])))
+        vfa = within_reach(vfa, typical, settings.unsampled_reach)
+        variance += (vfa - typical) ** 2
+    if cod and is_recent(cod, settings, time) and not is_recent(samples, settings, time):
+        vfa = min(vfa, cod.last - math.log(COD_PER_VFA))  # VFA is part of the soluble COD
+    # Missing methane may be a weaker feed, as the filter thinks, or VFA piling up. Only a sample tells.
+    if state.signs.shortfall > _SUSPECT_SHORTFALL:
+        vfa = max(vfa, samples.last) if samples else vfa
+        weeks = min((time - samples.time) / WEEK, 1.0) if samples else 1.0
+        variance += (
+            settings.shortfall_sd * min(state.signs.shortfall - _SUSPECT_SHORTFALL, 1.0) * weeks
+        ) ** 2
+    return vfa, variance
+
+
+def is_recent(samples: Samples | None, settings: Settings, time: float) -> bool:
+    return samples is not None and time - samples.time < settings.lab_life
 
 
 def _estimate(log_value: float, log_variance: float) -> Estimate:
     """The median of a log-normal belief, and the root mean square distance of the truth from it."""
-    median, variance = math.exp(log_value), min(max(log_variance, LEAST_SD**2), LARGEST_VARIANCE)
+    median, variance = math.exp(log_value), min(log_variance + _LEAST_SD**2, _LARGEST_VARIANCE)
     return Estimate(median, median * math.sqrt(math.exp(2 * variance) - 2 * math.exp(variance / 2) + 1))
+
+
+def cod_shares(
+    flows: dict[str, Mean],
+    weight: float,
+    running: Running,
+    methane: float,
+    sulphate_cod: float,
+    found: Mapping[str, Estimate],
+) -> dict[str, float]:
+    """Where the feed's COD has gone over about a week. What no other way explains has stayed as solids."""
+    fed = running.feed * found["feed_cod"].mean
+    if math.isnan(fed + methane):
+        return {}
+    now = {
+        "feed": fed,
+        "gas": methane / METHANE_PER_COD,
+        "dissolved_methane": running.dissolved_methane / METHANE_PER_COD,
+        "effluent": running.feed * (found["cod"].mean + COD_PER_VFA * found["vfa"].mean),
+    } | ({"sulphate": running.feed * sulphate_cod} if sulphate_cod else {})
+    lately = {name: flows.setdefault(name, Mean()).add(flow, weight, WEEK) for name, flow in now.items()}
+    lately["solids"] = max(lately.pop("feed") - sum(lately.values()), 0.0)
+    total = sum(lately.values())
+    return {name: flow / total for name, flow in lately.items()} if total > 0 else {}

@@ -1,216 +1,183 @@
-"""Checks the digester's readings, and gathers them into the means of each quarter of an hour."""
+"""Checks the digester's readings, and gathers the good ones into the means of each quarter of an hour."""
 
-import itertools
 import math
-from dataclasses import dataclass, field
-from math import inf, nan
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from math import nan
 
 import numpy as np
-from numpy.typing import NDArray
 
-from foulcast.config.digester import Digester
-from foulcast.config.signals import Signal
-from foulcast.core.compiled import kernel
+from foulcast.config.digester import LAB_SIGNALS, Digester
+from foulcast.config.signals import Constant, Signal
 from foulcast.core.readings import Floats, Readings, lab_channel
-from foulcast.estimators.digester.checks import (
-    BEYOND_USUAL,
-    GOOD,
-    HABIT_MEMORY,
-    HOUR,
-    LIMITS,
-    accept,
-    new_habits,
-    note_absence,
-)
+from foulcast.core.units import DAY, HOUR, MINUTE
+from foulcast.estimators.digester.state import QuarterMemory, SignalMemory
+from foulcast.signals.checks import CAUSES, Codes, Fault, Rules, check
 
-QUARTER = 900.0
-DAY = 24 * HOUR
-LEAST_GAP = HOUR
-FIRST_POLLS = 1200.0  # s from the first reading, in which a lab tag shows an old sample
-ANALYSED = ("mlts", "feed_cod", "vfa", "cod")
-SIGNALS = ("biogas_flow", "feed_flow", "waste_flow", "methane_fraction", "temperature", *ANALYSED)
-_HELD = ("feed_flow", "waste_flow", "methane_fraction", "temperature")  # stand until the next reading
-_ANALYSIS_RANGE = {
-    "mlts": (0.05, 300.0),
-    "feed_cod": (0.02, 2000.0),
-    "vfa": (1e-4, 80.0),
-    "cod": (1e-3, 300.0),
-}
-_CLOCK = np.dtype(
-    [
-        (name, "f8")
-        for name in ("first", "last", "closed", "usual_spacing", "gap_start", "permeate", "closed_permeate")
-    ]
-)
-_TIME, _ELAPSED, _GAP_START, _PERMEATE, _FIRST, _MEANS = range(6)  # columns of a closed quarter
-_FAULTS = _MEANS + len(SIGNALS) + len(ANALYSED)
+QUARTER = 15 * MINUTE
+_LEAST_GAP, _GAP_SPACINGS = HOUR, 4.0  # a gap is longer than that, and than so many usual spacings
+_SPACING_MEMORY = 30 * DAY
+_FIRST_POLLS = 20 * MINUTE  # from the first reading, in which a lab tag shows an old sample
+_LAB_REPEAT_AFTER = 36 * HOUR  # of silence, after which the same value is a new sample
 
 
-class Quarter(NamedTuple):
-    """The good readings of a quarter of an hour, in SI. NaN where there are none."""
+@dataclass(frozen=True)
+class Quarter:
+    """The good readings of a quarter of an hour, in SI."""
 
     time: float  # of its last reading
     elapsed: float  # since the last reading before it
-    gap_start: float  # the last reading before a gap that ends in it
+    after_gap: bool
     permeate_flow: float
-    first: bool  # it holds the first polls, at which a lab tag shows a sample of unknown age
-    means: dict[str, float]  # by signal
-    logged: dict[str, float]  # lab values from `foulcast log`
-    faults: list[float]  # in the order of `SIGNALS`
+    means: dict[str, float]  # of the signals that have a value, constants included
+    samples: dict[str, float]  # lab values, from a tag or from the log
+    undated: bool  # they are from the first polls, so of unknown age
+    faults: dict[str, str]  # the cause, by signal
     refused: list[str]  # logged values that are out of range
 
+    @property
+    def weight(self) -> float:
+        """The time that it speaks for. One reading says little about a gap."""
+        return QUARTER if self.after_gap else min(max(self.elapsed, QUARTER), DAY)
 
-def _new_clock() -> NDArray[Any]:
-    return np.full(1, np.array((nan,) * len(_CLOCK.names or ()), _CLOCK))
 
-
-@dataclass
-class QuarterMemory:
-    clock: NDArray[Any] = field(default_factory=_new_clock)
-    habits: NDArray[Any] = field(default_factory=lambda: new_habits(len(SIGNALS) + len(ANALYSED)))
+def _rules(volume: float) -> dict[str, Rules]:
+    """What is physically possible. Flows are judged against the digester's volume."""
+    a_day = volume / DAY
+    slow = Rules(least_stuck=12 * HOUR, least_out_of_range=30 * MINUTE, recovery=30 * MINUTE)
+    flow = slow._replace(
+        low=-0.01 * a_day, high=100 * a_day, least_spike=0.0, least_stuck=6 * HOUR, may_rest=True
+    )
+    analysis = slow._replace(least_spike=0.0, spike_share=0.2)
+    return {
+        "biogas_flow": flow._replace(least_stuck=3 * HOUR),
+        "feed_flow": flow,
+        "waste_flow": flow,
+        "methane_fraction": slow._replace(low=0.01, high=1.0, least_spike=0.05),
+        "temperature": slow._replace(low=1.0, high=70.0, least_spike=3.0, least_stuck=DAY),
+        "ph": slow._replace(low=3.0, high=10.0, least_spike=0.3, least_stuck=DAY),
+        "mlts": analysis._replace(low=0.05, high=300.0),
+        "feed_cod": analysis._replace(low=0.02, high=2000.0),
+        "vfa": analysis._replace(low=1e-4, high=80.0),
+        "cod": analysis._replace(low=1e-3, high=300.0),
+        "alkalinity": analysis._replace(low=0.02, high=60.0),
+        "feed_sulphate": analysis._replace(low=1e-4, high=50.0),
+    }
 
 
 class Quarters:
-    def __init__(self, digester: Digester, state: QuarterMemory) -> None:
-        self.state = state
-        self._signals = [getattr(digester.signals, name) for name in SIGNALS]
-        self._limits = _limits(digester)
-        self._held = np.array([name in _HELD for name in (*SIGNALS, *ANALYSED)])
+    def __init__(self, digester: Digester) -> None:
+        self._rules = _rules(digester.volume)
+        self._tags = {name: each for name, each in digester.signals if isinstance(each, Signal)}
+        self.constants = {
+            name: each.value
+            for name, each in digester.signals
+            if isinstance(each, Constant) and self._rules[name].low <= each.value <= self._rules[name].high
+        }
 
-    @property
-    def gas_good_at(self) -> float:
-        return float(self.state.habits["good_at"][0])
-
-    def process(self, readings: Readings, permeate: Floats) -> list[Quarter]:
+    def process(self, state: QuarterMemory, readings: Readings, permeate: Floats) -> list[Quarter]:
         """The quarters that these readings end."""
-        values = np.full((len(readings), len(self._limits)), nan)
-        for column, signal in enumerate(self._signals):
-            if isinstance(signal, Signal):
-                values[:, column] = signal.read(readings)
-        for column, name in enumerate(ANALYSED, len(SIGNALS)):
-            values[:, column] = readings.column(lab_channel(name))
-        time = np.array(readings.time, dtype=float)
-        closed = np.empty((np.count_nonzero(np.diff(time // QUARTER)) + 1, _FAULTS + len(self._limits)))
-        volumes, state = np.array(permeate, dtype=float), self.state
-        count = _gather(state.clock, state.habits, self._limits, self._held, time, values, volumes, closed)
-        return [_quarter(row) for row in closed[:count].tolist()]
+        if not len(readings):
+            return []
+        time = np.append(state.last_at, readings.time)  # row 0 stands for the open quarter so far
+        begins = np.append(False, np.diff(time // QUARTER) > 0)
+        number, ends = np.cumsum(begins), np.flatnonzero(begins) - 1
+        if math.isnan(state.first_at):
+            state.first_at = state.opened_at = float(time[1])
+        columns = {name: signal.read(readings) for name, signal in self._tags.items()}
+        columns |= {
+            key: readings.values[key] for key in map(lab_channel, LAB_SIGNALS) if key in readings.values
+        }
+        closed: dict[str, list[tuple[float, float, int]]] = {}
+        for key in self._keys():
+            memory = state.signals.setdefault(key, SignalMemory())
+            verdict = memory.checks.verdict
+            values, weights, faults = self._checked(key, memory, time, columns.get(key))
+            totals = np.bincount(number, np.append(memory.total, np.nan_to_num(values) * weights)).tolist()
+            sums = np.bincount(number, np.append(memory.weight, weights)).tolist()
+            memory.total, memory.weight = totals.pop(), sums.pop()
+            closed[key] = list(zip(totals, sums, np.append(verdict, faults)[ends].tolist(), strict=True))
+        volumes, quarters = np.append(state.permeate, permeate).tolist(), []
+        for index, end in enumerate(ends.tolist()):
+            state.last_at, state.permeate = float(time[end]), volumes[end]
+            quarters.append(self._close(state, {key: each[index] for key, each in closed.items()}))
+            state.opened_at = float(time[end + 1])
+        state.last_at, state.permeate = float(time[-1]), volumes[-1]
+        return quarters
 
-    def open_quarter(self) -> Quarter | None:
+    def open_quarter(self, state: QuarterMemory) -> Quarter | None:
         """The quarter that is still open, as it would be if it ended now."""
-        clock, habits = self.state.clock.copy(), self.state.habits.copy()
-        if math.isnan(clock["last"][0]):
+        if math.isnan(state.last_at):
             return None
-        row = np.empty(_FAULTS + len(self._limits))
-        _close(clock, habits, self._held, row)
-        return _quarter(row.tolist())
+        signals = {key: state.signals.get(key, SignalMemory()) for key in self._keys()}
+        sums = {key: (each.total, each.weight, each.checks.verdict) for key, each in signals.items()}
+        return self._close(replace(state), sums)
+
+    def _keys(self) -> list[str]:
+        return [*self._tags, *map(lab_channel, LAB_SIGNALS)]
+
+    def _checked(
+        self, key: str, memory: SignalMemory, time: Floats, values: Floats | None
+    ) -> tuple[Floats, Floats, Codes]:
+        """At each reading: the value to use, its weight in the quarter's mean, and the open fault."""
+        values = np.full(len(time) - 1, nan) if values is None else values
+        if key not in self._tags:
+            return values, np.isfinite(values) * 1.0, np.zeros(len(values), np.int8)
+        if self._tags[key].lab:
+            return _new_samples(memory, self._rules[key], time, values)
+        earlier = memory.checks.value
+        checked = check(memory.checks, self._rules[key], time[1:], values)
+        if key in LAB_SIGNALS or key == "biogas_flow":  # it counts when it is read, or stands at zero
+            return checked.value, (checked.good | (checked.value <= 0)).astype(float), checked.faults
+        # Close readings hold until the next; a far one, such as a daily total, speaks for its interval.
+        spacing, before = np.diff(time), np.append(earlier, checked.value[:-1])
+        standing = np.where((spacing < QUARTER) & np.isfinite(before), before, checked.value)
+        return standing, np.where(np.isfinite(standing), np.fmin(spacing, QUARTER), 0.0), checked.faults
+
+    def _close(self, state: QuarterMemory, sums: dict[str, tuple[float, float, int]]) -> Quarter:
+        means, samples, refused = dict(self.constants), {}, []
+        faults = {key: CAUSES[Fault(fault)] for key, (_, _, fault) in sums.items() if fault}
+        for key, (total, weight, fault) in sums.items():
+            name = key.removeprefix(lab_channel(""))
+            if not weight or fault:
+                continue
+            if name == key and not (self._tags[key].lab and key in LAB_SIGNALS):
+                means[name] = total / weight
+            elif self._rules[name].low <= total / weight <= self._rules[name].high:
+                samples[name] = total / weight
+            else:
+                refused.append(name)
+        elapsed = 0.0 if math.isnan(state.closed_at) else state.last_at - state.closed_at
+        permeate = (state.permeate - state.closed_permeate) / elapsed if elapsed else nan
+        logged = any(sums[lab_channel(name)][1] for name in samples)
+        undated = state.last_at - state.first_at < _FIRST_POLLS and not logged
+        after_gap = _is_gap(state, state.opened_at - state.closed_at)
+        state.closed_at, state.closed_permeate = state.last_at, state.permeate
+        return Quarter(state.last_at, elapsed, after_gap, permeate, means, samples, undated, faults, refused)
 
 
-def _limits(digester: Digester) -> NDArray[Any]:
-    """What is physically possible. Flows are judged against the digester's volume."""
-    a_day = digester.volume / DAY
-    rows = {
-        "biogas_flow": (-0.01 * a_day, 100 * a_day, 0.0, 0.3, 3 * HOUR, False),
-        "feed_flow": (-0.005 * a_day, 100 * a_day, inf, 0.0, 6 * HOUR, True),
-        "waste_flow": (-0.005 * a_day, 100 * a_day, inf, 0.0, 6 * HOUR, True),
-        "methane_fraction": (0.05, 1.0, 0.05, 0.0, 12 * HOUR, False),
-        "temperature": (1.0, 70.0, 3.0, 0.0, 24 * HOUR, False),
-    } | {name: (*_ANALYSIS_RANGE[name], 0.0, 0.2, 12 * HOUR, False) for name in ANALYSED}
-    lab = {name: getattr(getattr(digester.signals, name), "lab", False) for name in SIGNALS}
-    return np.array(
-        [*((*rows[name], lab[name]) for name in SIGNALS), *((*rows[n], True) for n in ANALYSED)], LIMITS
-    )
-
-
-def _quarter(row: list[float]) -> Quarter:
-    logged = row[_MEANS + len(SIGNALS) : _FAULTS]
-    return Quarter(
-        row[_TIME],
-        row[_ELAPSED],
-        row[_GAP_START],
-        row[_PERMEATE],
-        bool(row[_FIRST]),
-        dict(zip(SIGNALS, row[_MEANS:], strict=False)),
-        {name: value for name, value in zip(ANALYSED, logged, strict=True) if not math.isnan(value)},
-        row[_FAULTS : _FAULTS + len(SIGNALS)],
-        list(itertools.compress(ANALYSED, row[_FAULTS + len(SIGNALS) :])),
-    )
-
-
-@kernel
-def _close(clocks: Any, habits: Any, held: Any, row: Floats) -> None:
-    clock = clocks[0]
-    row[_TIME] = clock.last
-    row[_ELAPSED] = 0.0 if math.isnan(clock.closed) else clock.last - clock.closed
-    row[_GAP_START] = clock.gap_start
-    row[_PERMEATE] = (clock.permeate - clock.closed_permeate) / (clock.last - clock.closed)
-    row[_FIRST] = 1.0 if clock.last - clock.first < FIRST_POLLS else 0.0
-    for column in range(len(habits)):
-        signal = habits[column]
-        mean = signal.total / signal.count
-        if held[column]:
-            mean = signal.integral / signal.covered if signal.covered > 0 else signal.value
-        row[_MEANS + column] = mean if signal.fault == GOOD else math.nan
-        row[_FAULTS + column] = signal.fault
-        if column >= len(SIGNALS):
-            signal.fault = GOOD
-        signal.total, signal.count, signal.integral, signal.covered = 0.0, 0.0, 0.0, 0.0
-    clock.closed, clock.closed_permeate, clock.gap_start = clock.last, clock.permeate, math.nan
-
-
-@kernel
-def _tick(clock: Any, time: float) -> float:
-    """Move the clock on, and return the time for which the source was watched: next to none over a gap."""
-    spacing = time - clock.last
+def _is_gap(state: QuarterMemory, spacing: float) -> bool:
+    """Gaps that keep coming, such as a hand log's nights, become usual."""
     if math.isnan(spacing):
-        clock.first, clock.last = time, time
-        return 0.0
-    if math.isnan(clock.usual_spacing):
-        clock.usual_spacing = spacing
-    usual = clock.usual_spacing
-    gap = spacing > max(LEAST_GAP, BEYOND_USUAL * usual)
-    if gap:
-        clock.gap_start = clock.last
-    # Gaps that keep coming, such as a hand log's nights, become usual.
-    clock.usual_spacing = max(usual * (1 - min(spacing, DAY) / HABIT_MEMORY), min(spacing, 2 * usual))
-    clock.last = time
-    return float(usual if gap else spacing)
+        return False
+    usual = spacing if math.isnan(state.usual_spacing) else state.usual_spacing
+    faded = usual * (1 - min(max(spacing, QUARTER), DAY) / _SPACING_MEMORY)
+    state.usual_spacing = max(faded, min(spacing, 2 * usual))
+    return spacing > max(_LEAST_GAP, _GAP_SPACINGS * usual)
 
 
-@kernel
-def _gather(
-    clocks: Any,
-    habits: Any,
-    limits: Any,
-    held: Any,
-    times: Floats,
-    values: Floats,
-    permeate: Floats,
-    out: Floats,
-) -> int:
-    clock, closed = clocks[0], 0
-    for row in range(len(times)):
-        time = times[row]
-        if math.floor(time / QUARTER) > np.floor(clock.last / QUARTER):
-            _close(clocks, habits, held, out[closed])
-            closed += 1
-        watched = _tick(clock, time)
-        clock.permeate = permeate[row]
-        for column in range(len(habits)):
-            signal, reading = habits[column], values[row, column]
-            before, skipped_a_row = signal.value, signal.silent_for > 0
-            signal.silent_for += watched
-            if column >= len(SIGNALS):
-                signal.raw = math.nan  # each logged value is a sample of its own
-            if math.isnan(reading):
-                note_absence(signal, limits[column])
-            elif accept(signal, limits[column], reading, skipped_a_row):
-                signal.value, signal.good_at = reading, time
-                signal.total += reading
-                signal.count += 1
-            # Close readings hold until the next; a far one, such as a daily total, speaks for its interval.
-            standing = before if watched < QUARTER and not math.isnan(before) else signal.value
-            if not math.isnan(standing):
-                signal.integral += standing * watched
-                signal.covered += watched
-    return closed
+def _new_samples(
+    memory: SignalMemory, rules: Rules, time: Floats, values: Floats
+) -> tuple[Floats, Floats, Codes]:
+    """A lab tag repeats its value until the next result, and shows zero while it has none."""
+    last = memory.checks
+    weights, faults = np.zeros(len(values)), np.full(len(values), last.verdict, np.int8)
+    rows = np.flatnonzero(np.isfinite(values))
+    if not rows.size:
+        return values, weights, faults
+    read, read_before = values[rows], np.append(last.read_at, time[rows[:-1] + 1])
+    returned = (time[rows] > read_before) & (time[rows + 1] - read_before > _LAB_REPEAT_AFTER)
+    for row in rows[((read != np.append(last.raw, read[:-1])) | returned) & (read != 0)]:
+        weights[row] = in_range = rules.low <= values[row] <= rules.high
+        faults[row:] = last.verdict = int(Fault.NONE if in_range else Fault.OUT_OF_RANGE)
+    last.raw, last.read_at = float(read[-1]), float(time[rows[-1] + 1])
+    return values, weights, faults

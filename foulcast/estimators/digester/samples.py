@@ -1,81 +1,74 @@
-"""What a lab sample does to the filter, and what holds the kinetics in place between samples."""
+"""Estimates a concentration between its samples, from three predictors weighed by their record.
+
+Where VFA follows the gas as AM2b says, the model foretells the samples best. Where it only scatters, the
+smoothed samples do. In a souring digester, it is their rise. Concentrations are natural logarithms here.
+"""
 
 import math
-from dataclasses import dataclass, field
-from math import nan
 
-import numpy as np
+from foulcast.core.units import DAY, WEEK
+from foulcast.estimators.digester.settings import Settings
+from foulcast.estimators.digester.state import Samples
 
-from foulcast.core.readings import Floats
-from foulcast.estimators.digester import process
-from foulcast.estimators.digester.kalman import ANALYSED_STATE, Belief, Kalman, log_analysis
-from foulcast.estimators.digester.labs import LAB_SD, LabRecord
-from foulcast.estimators.digester.process import DAY, SIZE, Conditions
-
-UPSET_SD = 3.0  # a sample further off means that something has changed which the model does not know
-ANCHOR_TIME = 30 * DAY
-_UPSET = ANALYSED_STATE | {"mlts": process.INERTS}
-_SHOWN_BY = {
-    "cod": [process.ACIDOGEN_VIGOUR, process.COD_HALF],
-    "vfa": [process.METHANOGEN_VIGOUR, process.VFA_HALF],
-    "feed_cod": [process.METHANE_YIELD, process.FLOW_FACTOR],
-    "mlts": [process.SOLIDS_FACTOR],
-}
+_FIRST_ERRORS = {"model": 0.09**2, "smoothed": 0.16**2, "rising": 0.18**2, "blend": 0.1**2}
+_FURTHEST_LAG = 0.25  # of the smoothed samples behind the last; a larger change is real
+_USUAL_MISS = 2.0  # sd
+_LEAST_ERROR = 0.01**2
+_LONGEST_RISE = 2 * WEEK
 
 
-@dataclass
-class Anchor:
-    """The parameters as the last analysis that could show each one left them.
-
-    Gas flow cannot show them, but a model that fits it imperfectly pushes them the same way day after day.
-    """
-
-    mean: Floats = field(default_factory=lambda: np.empty(0))
-    time: float = nan
-
-    def hold(self, belief: Belief, time: float, records: dict[str, LabRecord]) -> Belief:
-        pull = -math.expm1((self.time - time) / ANCHOR_TIME)
-        mean, anchor = belief.mean.copy(), self.mean.copy()
-        for name, shown in _SHOWN_BY.items():
-            if records[name].time > self.time:
-                anchor[shown] = mean[shown]
-            mean[shown] += pull * (anchor[shown] - mean[shown])
-        self.mean, self.time = anchor, time
-        return Belief(mean, belief.covariance)
+def add_sample(samples: Samples, settings: Settings, time: float, value: float, model: float) -> None:
+    """`model` is what the filter expected before it saw the sample, or NaN."""
+    if samples.count:
+        _score(samples, settings, time, value, model)
+        above, elapsed = value - samples.smoothed, max(time - samples.time, 0.0)
+        samples.rise = settings.rise_share * -math.expm1(-max(above, 0.0)) * WEEK / max(elapsed, WEEK)
+        kept = min(math.exp(-elapsed / settings.smoothing_time), 1 - 1 / (samples.count + 1))
+        samples.smoothed = value - min(max(kept * above, -_FURTHEST_LAG), _FURTHEST_LAG)
+    else:
+        samples.smoothed = value
+    samples.time, samples.last, samples.sampled_swing = time, value, samples.swing
+    samples.count += 1
 
 
-def use_sample(
-    kalman: Kalman,
-    belief: Belief,
-    record: LabRecord,
-    name: str,
-    time: float,
-    sample: float,
-    conditions: Conditions,
-) -> Belief:
-    expected, gradient = log_analysis(belief.mean, name)
-    variance, surprise = float(gradient @ belief.covariance @ gradient), math.log(sample) - expected
-    upset = surprise**2 > UPSET_SD**2 * (variance + LAB_SD**2 + max(record.unexplained, 0.0))
-    if upset and record.samples:
-        belief = belief.widened(_UPSET[name], surprise**2)
-        if name == "vfa" and surprise > 0:
-            belief = _with_usual_feed(belief)
-    record.add(time, math.log(sample), expected, variance)
-    return _with_methane_of(belief, kalman.analyse(belief, name, sample, LAB_SD), conditions)
+def _score(samples: Samples, settings: Settings, time: float, value: float, model: float) -> None:
+    predicted = _predictors(samples, settings, time, model) | {
+        "blend": blend(samples, settings, time, model)[0]
+    }
+    misses = {name: (value - expected) ** 2 for name, expected in predicted.items()}
+    errors = _FIRST_ERRORS | samples.errors
+    # Close samples test a predictor less. If all miss by far, something new has happened, which tests none.
+    spacing = min(max(time - samples.time, 0.0) / WEEK, 1.0)
+    novelty = max(min(misses.values()) / (_USUAL_MISS**2 * max(errors["blend"], _LEAST_ERROR)), 1.0)
+    for name, miss in misses.items():
+        samples.errors[name] = errors[name] + settings.score_weight * math.sqrt(spacing) / novelty * (
+            miss - errors[name]
+        )
 
 
-def _with_usual_feed(belief: Belief) -> Belief:
-    """VFA has piled up, so it was no weaker feed that cost the methane."""
-    mean = belief.mean.copy()
-    weaker = max(mean[process.USUAL_FEED_COD] - mean[process.FEED_COD], 0.0)
-    mean[process.FEED_COD] += weaker
-    return Belief(mean, belief.covariance).widened(process.FEED_COD, weaker**2)
+def follow_model(samples: Samples, change: float, elapsed: float) -> None:
+    """Samples that are taken at one hour of the day cannot judge the model's daily swing, so it is kept."""
+    samples.swing = max(0.0, 1 - elapsed / DAY) * (samples.swing + change)
 
 
-def _with_methane_of(before: Belief, after: Belief, conditions: Conditions) -> Belief:
-    """The methane flow is measured, and a sample does not change it. More VFA means slower methanogens."""
-    change = process.log_methane(after.mean, conditions, np.empty(SIZE))
-    change -= process.log_methane(before.mean, conditions, np.empty(SIZE))
-    mean = after.mean.copy()
-    mean[process.METHANOGEN_VIGOUR] -= change
-    return Belief(mean, after.covariance).widened(process.METHANOGEN_VIGOUR, min(change**2, 1.0) / 4)
+def blend(samples: Samples, settings: Settings, time: float, model: float) -> tuple[float, float]:
+    """The estimate, and its variance by the record so far and by how the predictors differ now."""
+    predicted, errors = _predictors(samples, settings, time, model), _FIRST_ERRORS | samples.errors
+    weights = {name: max(errors[name], _LEAST_ERROR) ** -settings.score_power for name in predicted}
+    total = sum(weights.values())
+    mean = sum(weights[name] * value for name, value in predicted.items()) / total
+    spread = sum(weights[name] * (value - mean) ** 2 for name, value in predicted.items()) / total
+    return mean, errors["blend"] + spread + (samples.swing - samples.sampled_swing) ** 2
+
+
+def _predictors(samples: Samples, settings: Settings, time: float, model: float) -> dict[str, float]:
+    weeks = min(max(time - samples.time, 0.0), _LONGEST_RISE) / WEEK
+    swing, rise = samples.swing - samples.sampled_swing, math.log1p(samples.rise * weeks)
+    predicted = {"smoothed": samples.smoothed + swing, "rising": samples.last + rise + swing}
+    if not math.isnan(model):
+        predicted["model"] = within_reach(model, samples.last + swing, settings.model_reach)
+    return predicted
+
+
+def within_reach(value: float, known: float, reach: float) -> float:
+    return min(max(value, known - reach), known + reach)

@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import replace
+from datetime import UTC
 from math import nan
 
 import numpy as np
@@ -10,15 +11,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from foulcast.advice.alerts.digester_rules import methane_low
+from foulcast.advice.alerts.digester import DigesterAlertState, judge_digester
+from foulcast.advice.alerts.episodes import Episodes, EpisodeState
 from foulcast.config.load import parse_plant
 from foulcast.core import state
 from foulcast.core.readings import Readings, lab_channel
+from foulcast.core.rescaling import Rescaling
+from foulcast.core.units import DAY, HOUR
 from foulcast.estimators.digester import DigesterEstimator, DigesterMemory
-from foulcast.estimators.digester.publish import NAMES
 from foulcast.estimators.outputs import Quality
 
-DAY, HOUR = 86400.0, 3600.0
+NAMES = ("acidogens", "methanogens", "cod", "vfa", "smp", "feed_cod", "mlts")
 START = 20000 * DAY
 SIGNALS = {
     "gas": 'biogas_flow = { tag = "gas", unit = "Nm3/d" }',
@@ -29,6 +32,9 @@ SIGNALS = {
     "mlts": 'mlts = { tag = "mlts", unit = "g/L" }',
     "strength": 'feed_cod = { tag = "strength", unit = "g/L" }',
     "vfa": 'vfa = { tag = "vfa", unit = "g/L", lab = true }',
+    "ph": 'ph = { tag = "ph" }',
+    "alkalinity": 'alkalinity = { tag = "alkalinity", unit = "g/L", lab = true }',
+    "sulphate": 'feed_sulphate = { tag = "sulphate", unit = "g/L", lab = true }',
 }
 # 100 m3 at an HRT of 4 d and an SRT of 40 d, on 16 g/L of COD
 USUAL = {
@@ -39,6 +45,7 @@ USUAL = {
     "warmth": 33.0,
     "mlts": 14.0,
     "strength": 16.0,
+    "ph": 7.2,
 }
 
 
@@ -68,8 +75,20 @@ def faults(output):
     return [(round((fault.time - START) / DAY), fault.signal, fault.cause) for fault in output.faults]
 
 
+def alerts(output):
+    episodes, memory = Episodes(None, "the digester", UTC, EpisodeState()), DigesterAlertState()
+    for each in output.states:
+        judge_digester(episodes, memory, plant_with("gas").digester, each)
+    return episodes.take_rows()
+
+
 def methane_alerts(output):
-    return {methane_low(each, plant_with("gas").digester, False) for each in output.states}
+    return {row.severity for row in alerts(output) if row.kind == "methane_low"} or {None}
+
+
+def weekly(day, values):
+    """Samples on the third day of each week."""
+    return np.where(day % 7 == 2, values, nan)
 
 
 def test_a_state_bears_the_last_reading_of_each_quarter():
@@ -162,12 +181,12 @@ def test_a_lab_value_found_at_the_first_poll_is_only_a_guess():
     ("tag", "signal", "value", "cause"),
     [
         ("gas", "biogas_flow", 140.0, "stuck"),
-        ("gas", "biogas_flow", 0.0, "stuck"),
+        ("gas", "biogas_flow", 0.0, "next to nothing"),
         ("gas", "biogas_flow", -9999.0, "out of range"),
-        ("gas", "biogas_flow", nan, "no readings"),
+        ("gas", "biogas_flow", nan, "not arriving"),
         ("feed", "feed_flow", 1e9, "out of range"),
         ("warmth", "temperature", 850.0, "out of range"),
-        ("mlts", "mlts", nan, "no readings"),
+        ("mlts", "mlts", nan, "not arriving"),
     ],
 )
 def test_a_failed_signal_is_reported_once_and_bridged(tag, signal, value, cause):
@@ -279,15 +298,131 @@ def test_a_rescaled_meter_ends_in_a_new_start():
     assert output.states[-1].methane_flow * DAY == pytest.approx(14 * 0.65, rel=0.05)
 
 
-def test_a_filter_that_goes_non_finite_restarts_from_its_last_good_state():
+def test_a_filter_that_goes_non_finite_starts_anew():
     day, columns = steady(3, "gas", "feed")
     estimator, output = run(day, columns)
-    belief = estimator.state.tracker.belief
-    estimator.state.tracker.belief = replace(belief, covariance=belief.covariance * nan)
+    belief = estimator.state.filter.belief
+    estimator.state.filter.belief = replace(belief, covariance=belief.covariance * nan)
     later = estimator.process(Readings.from_columns(START + (day + 3) * DAY, columns), np.full(len(day), nan))
     assert [event.kind for event in later.events] == ["filter_reset"]
-    assert later.states[0].vfa.mean == pytest.approx(output.states[-2].vfa.mean)
+    assert later.states[0].vfa.mean == pytest.approx(output.states[-2].vfa.mean, rel=0.1)
     assert later.states[-1].vfa.mean == pytest.approx(output.states[-2].vfa.mean, rel=0.1)
+
+
+def test_a_first_sample_can_be_high_with_nothing_to_compare_it_with():
+    day, columns = steady(3, "gas", "feed", step=6 * HOUR)
+    [alert] = alerts(run(day, columns | {"vfa": weekly(day, 6.0)})[1])
+    assert (alert.kind, alert.severity) == ("vfa_high", "critical")
+
+
+def test_a_souring_that_takes_a_year_does_not_become_usual():
+    day, columns = steady(365, "gas", "feed", step=DAY)
+    vfa = 0.3 * 10 ** (day / 365)
+    rows = alerts(run(day, columns | {"vfa": weekly(day, vfa)})[1])
+    assert [(row.severity, row.state) for row in rows] == [("warning", "raised"), ("critical", "raised")]
+    assert vfa[int((rows[0].time - START) / DAY)] < 1.5
+
+
+@pytest.mark.parametrize(("strength", "expected"), [(1.0, []), (1 / 30, ["vfa_high"])])
+def test_a_tripling_of_very_little_vfa_matters_only_on_weak_feed(strength, expected):
+    day, columns = steady(40, "gas", "feed", step=DAY)
+    columns["gas"] *= strength
+    output = run(day, columns | {"vfa": weekly(day, np.where(day < 30, 0.03, 0.1))})[1]
+    assert [row.kind for row in alerts(output)] == expected
+
+
+def test_vfa_is_high_when_the_alkalinity_falls_under_it():
+    day, columns = steady(20, "gas", "feed", step=DAY)
+    columns |= {"vfa": weekly(day, 0.9), "alkalinity": weekly(day, np.where(day < 14, 4.0, 1.8))}
+    output = run(day, columns)[1]
+    assert output.states[10].vfa_ratio.mean == pytest.approx(0.9 / 4, rel=0.03)
+    assert [(row.kind, row.time - START) for row in alerts(output)] == [("vfa_high", 16 * DAY)]
+
+
+def test_a_logged_ph_is_published_for_a_week_and_can_be_low():
+    day, columns = steady(14, "gas", step=DAY)
+    output = run(day, columns | {lab_channel("ph"): np.where(day == 2, 6.4, nan)})[1]
+    assert [output.states[each].ph for each in (1, 2, 9, 12)] == pytest.approx(
+        [nan, 6.4, 6.4, nan], nan_ok=True
+    )
+    assert [(row.kind, row.state) for row in alerts(output)] == [("ph_low", "raised")]
+
+
+def test_a_falling_methane_fraction_is_a_sign_by_itself():
+    day, columns = steady(20, "gas", "feed", "share", step=6 * HOUR)
+    falling = np.interp(day, [12, 18], [1, 0.85])
+    [alert] = alerts(
+        run(day, columns | {"share": columns["share"] * falling, "gas": columns["gas"] / falling})[1]
+    )
+    assert "share of methane" in alert.message
+
+
+@pytest.mark.parametrize(
+    ("vfa", "back_on", "ending"), [(nan, 99, None), (0.5, 99, "taken as its usual"), (0.5, 30, "No action")]
+)
+def test_low_methane_becomes_usual_only_if_samples_show_no_harm(vfa, back_on, ending):
+    day, columns = steady(90, "gas", "feed", step=DAY)
+    columns["gas"][(day > 20) & (day < back_on)] *= 0.7
+    raised, *closed = alerts(run(day, columns | {"vfa": weekly(day, vfa)})[1])
+    assert raised.kind == "methane_low"
+    assert [ending in row.message for row in closed] == ([True] if ending else [])
+
+
+def test_gas_that_stops_in_a_sour_digester_is_a_failure_and_no_sensor_fault():
+    day, columns = steady(14, "gas", "feed", step=2 * HOUR)
+    columns["gas"][day > 11] = 0.0
+    output = run(day, columns | {"vfa": weekly(day, np.where(day < 7, 0.5, 9.0))})[1]
+    assert not output.faults
+    assert (alerts(output)[-1].severity, "it has failed" in alerts(output)[-1].message) == ("critical", True)
+    assert (output.states[-1].methane_flow, output.states[-1].quality) == (0.0, Quality.DEGRADED)
+
+
+@pytest.mark.parametrize("tags", [("gas",), ("gas", "feed")])
+def test_the_gas_of_a_digester_that_is_fed_once_a_day_may_rest(tags):
+    day, columns = steady(20, *tags, step=1800.0)
+    hour = np.round(day % 1 * 24, 1)
+    columns["gas"] *= np.where(hour < 10, (10 - hour) / 10 * 4.57, 0.0)
+    if "feed" in tags:
+        columns["feed"] *= np.where(hour < 1, 24.0, 0.0)
+    output = run(day, columns | {"vfa": weekly(day, 0.5)})[1]
+    assert not output.events
+    assert not alerts(output)
+    assert np.mean([each.methane_flow for each in output.states[-96:]]) * DAY == pytest.approx(91, rel=0.15)
+
+
+def test_dissolved_methane_follows_henrys_law_and_the_cod_balance_closes():
+    day, columns = steady(10, "gas", "feed", "share", "warmth", "strength", step=6 * HOUR)
+    sewage = {"gas": 16 / 140, "feed": 8.0, "warmth": 25 / 33, "strength": 0.6 / 16}
+    columns |= {tag: columns[tag] * factor for tag, factor in sewage.items()}
+    *states, last = run(day, columns, extra='feed_sulphate = "90 mg/L"')[1].states
+    dissolved = 1.4e-3 * 22.4 * 0.65 * 200  # Nm3/d at 25 °C
+    assert np.mean([each.dissolved_methane for each in states]) * DAY == pytest.approx(dissolved, rel=0.02)
+    expected = {"gas": 16 * 0.65 / 0.35 / 120, "dissolved_methane": dissolved / 0.35 / 120, "sulphate": 0.1}
+    assert {name: last.cod_shares[name] for name in expected} == pytest.approx(expected, rel=0.04)
+    assert sum(last.cod_shares.values()) == pytest.approx(1)
+    assert last.feed_cod.mean == pytest.approx(0.6, rel=0.05)
+
+
+def test_vfa_that_was_never_sampled_stays_under_the_soluble_cod():
+    day, columns = steady(4, "gas", "feed", step=6 * HOUR)
+    assert run(day, columns | {lab_channel("cod"): weekly(day, 0.2)})[1].states[-1].vfa.mean < 0.2
+
+
+def test_a_corrected_gas_unit_keeps_what_was_learned():
+    day, columns = steady(24, "gas", "feed", step=6 * HOUR)
+    columns["vfa"] = weekly(day, 0.5 + day / 1000)
+    expected = run(day, columns)[1].states[-2]
+    before = day < 20
+    estimator, _ = run(
+        day[before], {tag: each[before] / (24 if tag == "gas" else 1) for tag, each in columns.items()}
+    )
+    estimator.state.rescale(Rescaling(biogas=24.0))
+    later = Readings.from_columns(START + day * DAY, columns).take(~before)
+    output = estimator.process(later, np.full(len(later), nan))
+    assert not output.events
+    assert {(each.quality, each.signs.low) for each in output.states} == {(Quality.OK, False)}
+    for name in ("vfa", "feed_cod", "methanogens"):
+        assert getattr(output.states[-1], name).mean == pytest.approx(getattr(expected, name).mean, rel=0.05)
 
 
 def reading(usual):
@@ -316,9 +451,9 @@ def test_no_input_makes_a_state_negative_or_the_covariance_indefinite(rows):
     estimator = DigesterEstimator(plant_with(*SIGNALS))
     for row in range(len(readings)):
         output = estimator.process(readings.take(slice(row, row + 1)), permeate[row : row + 1])
-        if not estimator.state.tracker.belief.mean.size:
+        if not estimator.state.filter.belief.mean.size:
             continue
-        assert np.linalg.eigvalsh(estimator.state.tracker.belief.covariance).min() > 0
+        assert np.linalg.eigvalsh(estimator.state.filter.belief.covariance).min() > 0
         for each in output.states:
             estimates = [getattr(each, name) for name in NAMES]
             assert all(0 < value.mean < math.inf and 0 < value.sd < math.inf for value in estimates)
