@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from deploy.grafana import pages
+from deploy.grafana import pages, train
 from deploy.grafana.panels import DATA_SOURCE, PLANT, TRAIN, Json, Query, series
 from foulcast.core.results import EVENTS
 
@@ -93,7 +93,9 @@ def files() -> dict[str, str]:
     """The text of each dashboard, by its file's name."""
     dashboards = (
         _dashboard("plant", "Which train to clean next, and what needs attention.", pages.plant(), "now-30d"),
-        _dashboard("train", "One train's fouling, forecast and advice.", pages.train(), "now-30d", "now+21d"),
+        _dashboard(
+            "train", "One train's fouling, forecast and advice.", train.panels(), "now-30d", "now+21d"
+        ),
         _dashboard("digester", "The digester's estimated state.", pages.digester(), "now-30d"),
         _dashboard(
             "health", "Whether Foulcast keeps up with its source and sinks.", pages.health(), "now-24h"

@@ -104,6 +104,7 @@ class Query:
     clauses: str
     aggregate: str = ""
     alias: str = "$col"
+    form: str = ""  # of its result, where that is not the panel's own
 
     @property
     def text(self) -> str:
@@ -112,6 +113,7 @@ class Query:
         return f'SELECT {selected} FROM "foulcast_{self.table.name}" WHERE {self.clauses}'
 
     def target(self, name: str, form: str) -> Json:
+        form = self.form or form
         target = {"refId": name, "datasource": DATA_SOURCE, "rawQuery": True, "resultFormat": form}
         return target | {"query": self.text} | ({"alias": self.alias} if form == "time_series" else {})
 
@@ -127,7 +129,7 @@ def by_train(table: Table, column: Series, aggregate: str) -> Query:
 
 
 def _panel(kind: str, title: str, about: str, queries: Sequence[Query], size: tuple[int, int]) -> Json:
-    columns = [column for query in queries for column in query.columns]
+    columns = {column.label: column for query in queries for column in query.columns}.values()
     form = "time_series" if kind == "timeseries" else "table"
     return {
         "type": kind,
@@ -190,14 +192,17 @@ def table(
         },
     }
     panel["fieldConfig"]["overrides"] += [_override(name, settings) for name, settings in keys.items()]
-    names = [*keys, *(column.label for column in query.columns)]
+    panel["transformations"] = [*first, in_order(*keys, *(column.label for column in query.columns))]
+    return panel | {"options": {"showHeader": True, "frameIndex": 0, "cellHeight": "sm"}}
+
+
+def in_order(*names: str) -> Json:
     order = {
         "indexByName": {name: index for index, name in enumerate(names)},
         "excludeByName": {name: True for name in names if name.startswith("_")},
         "renameByName": {},
     }
-    panel["transformations"] = [*first, {"id": "organize", "options": order}]
-    return panel | {"options": {"showHeader": True, "frameIndex": 0, "cellHeight": "sm"}}
+    return {"id": "organize", "options": order}
 
 
 def sorted_by(field: str, *, descending: bool = False) -> Json:

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import time
+from contextlib import closing
 from urllib.parse import urlencode
 
 import polars as pl
@@ -13,16 +14,26 @@ import urllib3
 
 from foulcast.config.connections import InfluxSink as SinkSettings
 from foulcast.connectors.influx.sink import InfluxSink
-from foulcast.core.results import ALERTS, FAN, FORECAST, HEALTH, HOURLY
+from foulcast.core.results import ALERTS, DIGESTER, FAN, FORECAST, HEALTH, HOURLY
 from foulcast.core.units import DAY, LMH
-from foulcast.simulator import demo_plant
+from foulcast.simulator import Tariff, demo_plant
 from tests.deploy.grafana import PANELS, RULE, as_shown, filled_in, queries
+from tests.report.rows import rows as made_rows
+from tests.servers.gateway import Gateway
 
 PLANT = 'O\'Neill "A" (north), 1.5+ $x'
 TRAIN = "T1/a [old]*\\2"
 QUERIES = queries()
 # A first health row comes before any tick has ended, and the start of a first run was not seen
-MAY_BE_UNKNOWN = {"Tick", "Run"}
+MAY_BE_UNKNOWN = {"Tick", "Run", "Sulphate reduction", "Warning level", "Dissolved"}
+# The demo plant gives these nothing to show, and rows made by hand do
+NOT_IN_THE_DEMO = {
+    "train: TMP and forecast C",
+    "train: What last moved the forecast A",
+    "digester: pH A",
+    "digester: VFA over alkalinity A",
+    "digester: Where the feed's COD goes A",
+}
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +49,7 @@ def filled(influx, tmp_path_factory):
     path = tmp_path_factory.mktemp("plant") / "plant.toml"
     server = f'kind = "influx"\nurl = "{influx.url}"\ntimeout = "2 min"\ndatabase'
     path.write_text(
-        simulation.plant_file(PLANT).replace('name = "T1"', f"name = {json.dumps(TRAIN)}")
+        simulation.plant_file(PLANT, tariff=Tariff()).replace('name = "T1"', f"name = {json.dumps(TRAIN)}")
         + f'[source]\n{server} = "{source}"\nmeasurement = "scada"\n[[sink]]\n{server} = "{results}"\n'
     )
     done = subprocess.run([sys.executable, "-m", "foulcast", "run", path, "--once"], capture_output=True)
@@ -48,7 +59,7 @@ def filled(influx, tmp_path_factory):
     )
 
 
-@pytest.mark.parametrize("place", QUERIES)
+@pytest.mark.parametrize("place", sorted(QUERIES.keys() - NOT_IN_THE_DEMO))
 def test_a_query_gives_a_value_for_each_of_its_columns(filled, place):
     panel = PANELS.get(place[:-2], {})
     rows = filled(QUERIES[place], span=panel.get("timeFrom", "30d"), interval=panel.get("interval", "1h"))
@@ -79,7 +90,7 @@ def test_the_fan_is_the_whole_of_the_newest_forecast(filled):
 
 def test_a_band_surrounds_its_line_and_stops_with_it(filled):
     banded = [query for query in QUERIES.values() if ', low"' in query]
-    assert len(banded) == 10
+    assert len(banded) == 12
     for query in banded:
         rows = filled(query, ahead="2d")
         for name in re.findall(r'AS "([^"]+), low"', query):
@@ -106,12 +117,11 @@ class Results:
 
     def __init__(self, influx):
         self._influx, self._database, self._now = influx, influx.database(), time.time()
+        self.url = influx.url
 
     def write(self, table, times, plant="north", **columns):
-        unknown = {each.name: float("nan") if each.type is float else None for each in table.columns}
-        values = {name: [value] * len(times) for name, value in (unknown | columns).items()}
-        rows = table.frame(values | {"time": [self._now + each for each in times]})
-        sink = InfluxSink(plant, SinkSettings(kind="influx", url=self._influx.url, database=self._database))
+        rows = made_rows(table, [self._now + each for each in times], **columns)
+        sink = InfluxSink(plant, SinkSettings(kind="influx", url=self.url, database=self._database))
         assert sink.write({table.name: rows}) == []
         sink.close()
 
@@ -187,6 +197,34 @@ def test_what_older_forecasts_left_behind_is_not_in_the_fan(results):
             FAN, [(start + step) * DAY / 2 for step in range(120)], train="T1", peak_tmp_kpa_p50=tmp
         )
     assert {row["Forecast of the daily peak"] for row in results.ask("train: TMP and forecast B")} == {20}
+
+
+def test_on_influxdb_3_the_fan_is_read_from_the_outlook(influx, results):
+    times = [(step + 1) * DAY / 2 for step in range(120)]
+    with closing(
+        Gateway(influx, lambda request: request.path == "/ping" and (200, {"version": "3.7.0"}))
+    ) as front:
+        results.url = front.url
+        results.write(FAN, times, train="T1", peak_tmp_kpa_p50=2e4)
+    assert results.ask("train: TMP and forecast B") == []
+    rows = sorted(results.ask("train: TMP and forecast C"), key=lambda row: row["time"])
+    assert [row["At"] / 1e3 - time.time() for row in rows] == pytest.approx(times, abs=600)
+    assert {row["Forecast of the daily peak"] for row in rows} == {20}
+
+
+def test_what_only_some_plants_have_is_shown(results):
+    results.write(FORECAST, [-7200], train="T1", status="ok", moved_by="Moved 9 days earlier.")
+    results.write(FORECAST, [-3600], train="T1", status="ok")
+    assert [row["Why"] for row in results.panel("train: What last moved the forecast")] == [
+        "Moved 9 days earlier."
+    ]
+    results.write(DIGESTER, [-3600], ph=6.9, vfa_alkalinity_ratio=0.5, cod_to_sulphate_percent=0.2)
+    for title, column, value in (
+        ("pH", "pH", 6.9),
+        ("VFA over alkalinity", "Ratio", 0.5),
+        ("Where the feed's COD goes", "Sulphate reduction", 20),
+    ):
+        assert {row[column] for row in results.panel(f"digester: {title}")} == {None, value}
 
 
 def test_an_alert_stays_open_however_old_and_when_another_of_its_kind_clears(results):
