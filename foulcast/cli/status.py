@@ -57,7 +57,8 @@ def _lines(
     newest = f"newest reading {ago(latest.reading_time)}" if latest.reading_time > -inf else "no reading yet"
     yield f"{document['plant']}: {newest}"
     if stopped:
-        yield f"The daemon is not running, or is stuck. Its last tick was on {ago(latest.time)}."
+        yield "The daemon is not running, is stuck, or cannot write the store."
+        yield f"Its last stored tick was on {ago(latest.time)}."
     elif latest.catching_up:
         yield "Catching up with the source's history."
     for name, train in document["trains"].items():

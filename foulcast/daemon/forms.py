@@ -1,15 +1,17 @@
 """What the status page's forms do. The commands do the same, through the same functions."""
 
-import os
 import re
-import tempfile
+import threading
 import unicodedata
-import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
 
-from starlette.responses import Response, StreamingResponse
+from starlette.responses import FileResponse, Response
+from starlette.types import Receive, Scope, Send
 
 from foulcast.advice import what_if as advice
 from foulcast.config import units
@@ -24,7 +26,8 @@ from foulcast.history.stored import stored_engine
 from foulcast.report import pages
 
 Fields = Mapping[str, str]
-_CHUNK = 2**18  # bytes of a download that are held at a time
+MOST_DOWNLOADS = 3  # at once, since each takes space on the disk until it has been fetched
+_downloads = threading.BoundedSemaphore(MOST_DOWNLOADS)
 
 
 def described(plant: Plant) -> dict[str, Any]:
@@ -101,26 +104,32 @@ def what_if(plant: Plant, fields: Fields) -> str:
 
 
 def download(plant: Plant, fields: Fields) -> Response:
-    """What `foulcast export` writes, as one ZIP file. Years of tables pass through the disk, not memory."""
+    """What `foulcast export` writes, as one ZIP file. It waits on the disk, since it may hold years."""
     first, last = fields.get("from") or None, fields.get("to") or None
     start, end = logbook.parse_range(first, last, plant)
-    try:
-        archive = tempfile.TemporaryFile(dir=plant.site.state_dir)  # noqa: SIM115 (the reply reads it later)
-        with tempfile.TemporaryDirectory(prefix="download-", dir=plant.site.state_dir) as folder:
-            export(plant, Path(folder), start, end)
-            with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packed:
-                for path in sorted(Path(folder).iterdir()):
-                    packed.write(path, path.name)
-    except OSError as error:
-        raise RunError(f"cannot make the download: {error.strerror}. Try fewer dates.") from None
-    size = archive.seek(0, os.SEEK_END)
-    archive.seek(0)
+    if not _downloads.acquire(blocking=False):
+        raise RunError("other downloads are under way. Try again when they have finished.")
+    with ExitStack() as tidying:
+        tidying.callback(_downloads.release)
+        try:
+            folder = Path(tidying.enter_context(TemporaryDirectory(prefix="foulcast-download-")))
+            export(plant, folder / "files", start, end)
+            with ZipFile(folder / "files.zip", "w", ZIP_DEFLATED, compresslevel=1) as archive:
+                for path in sorted((folder / "files").iterdir()):
+                    archive.write(path, path.name)
+                    path.unlink()
+        except OSError as error:
+            raise RunError(f"cannot make the download: {error.strerror}. Try fewer dates.") from None
+        name = unicodedata.normalize("NFKD", "_".join(filter(None, ("foulcast", plant.name, first, last))))
+        name = re.sub(r"[^\w-]+", "_", name.encode("ascii", "ignore").decode())
+        return _TemporaryFileResponse(folder / "files.zip", f"{name}.zip", tidying.pop_all())
 
-    def chunks() -> Iterator[bytes]:
-        with archive:
-            yield from iter(lambda: archive.read(_CHUNK), b"")
 
-    name = "_".join(filter(None, ("foulcast", plant.name, first, last)))
-    name = re.sub(r"[^\w-]+", "_", unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode())
-    headers = {"Content-Disposition": f'attachment; filename="{name}.zip"', "Content-Length": str(size)}
-    return StreamingResponse(chunks(), headers=headers, media_type="application/zip")
+class _TemporaryFileResponse(FileResponse):
+    def __init__(self, path: Path, name: str, tidying: ExitStack) -> None:
+        super().__init__(path, filename=name, media_type="application/zip")
+        self._tidying = tidying
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        with self._tidying:  # also if the client has gone
+            await super().__call__(scope, receive, send)

@@ -3,7 +3,7 @@
 import asyncio
 import json
 import logging
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable
 from http import HTTPStatus
 from math import inf
 from urllib.parse import parse_qsl
@@ -24,6 +24,7 @@ from foulcast.core import wording
 from foulcast.core.errors import FoulcastError, InputError
 from foulcast.daemon import forms
 from foulcast.daemon.clock import Clock
+from foulcast.daemon.forms import Fields
 from foulcast.daemon.metrics import Metrics
 from foulcast.daemon.password import PasswordCheck
 from foulcast.daemon.sections import Sections
@@ -35,7 +36,6 @@ LARGEST_BODY = 16_384  # bytes; a form with the longest note fits
 FIRST_TICK = 300.0  # s that a start may take: the first ever compiles the filters
 
 Endpoint = Callable[[Request], Awaitable[Response]]
-Fields = Mapping[str, str]
 
 log = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@
 
 import functools
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from math import inf, isfinite
 
 from foulcast.config.plant import DIGESTER as DIGESTER_NAME
@@ -23,6 +23,7 @@ from foulcast.core.results import (
     Table,
 )
 from foulcast.core.units import DAY, HOUR
+from foulcast.daemon.forms import Fields
 from foulcast.daemon.ticker import Vitals
 from foulcast.history import logbook
 from foulcast.report import pages, train_charts
@@ -46,20 +47,20 @@ class Sections:
             self._edition = edition, secrets.token_hex(6)
         return self._edition[1]
 
-    def train(self, fields: Mapping[str, str]) -> str:
+    def train(self, fields: Fields) -> str:
         return self._history(self._train(fields.get("name")).name, *self._dates(fields), self.edition())
 
-    def digester(self, fields: Mapping[str, str]) -> str:
+    def digester(self, fields: Fields) -> str:
         return self._history(DIGESTER_NAME, *self._dates(fields), self.edition())
 
-    def close_up(self, fields: Mapping[str, str]) -> str:
+    def close_up(self, fields: Fields) -> str:
         start, name = self._before_newest(train_charts.CLOSE_UP), self._train(fields.get("name")).name
         return pages.close_up(self._plant, self._read((MEMBRANE,), start, inf, name)[MEMBRANE.name])
 
-    def messages(self, fields: Mapping[str, str]) -> str:
+    def messages(self, fields: Fields) -> str:
         return pages.messages_section(self._plant, self._read((EVENTS, ALERTS), *self._dates(fields)))
 
-    def log(self, fields: Mapping[str, str]) -> str:
+    def log(self, fields: Fields) -> str:
         return pages.log_section(self._plant, logbook.lines(self._plant, *self._dates(fields)))
 
     def _render_history(self, name: str, start: float, end: float, edition: str) -> str:
@@ -80,7 +81,7 @@ class Sections:
                 return train
         raise InputError(f'the plant has no train "{name or ""}".')
 
-    def _dates(self, fields: Mapping[str, str]) -> tuple[float, float]:
+    def _dates(self, fields: Fields) -> tuple[float, float]:
         if not (days := fields.get("days")):
             return logbook.parse_range(fields.get("from") or None, fields.get("to") or None, self._plant)
         if not (days.isascii() and days.isdigit() and len(days) < 6):

@@ -16,6 +16,7 @@ from foulcast.report import pages
 from foulcast.simulator import START
 from foulcast.store import StoreAccessError
 from tests.daemon.rig import HOUR, INFLUX, simulated
+from tests.servers.support import wait_for
 
 NAME = "<b>T1</b>"
 PASSWORD = "contraseña & co"
@@ -157,6 +158,18 @@ def test_the_old_routes_take_no_writes_and_no_file_is_served(ask):
     assert ask("log/cleaning").status == 405
     assert {ask(path).status for path in ("plant.toml", "state/foulcast.db", "static/..%2Fpages.py")} == {404}
     assert (ask("healthz", "HEAD").status, ask("healthz", "HEAD").data) == (200, b"")
+
+
+def test_a_download_leaves_nothing_behind_even_if_it_is_abandoned(rig, web, ask, tmp_path, monkeypatch):
+    (temporary := tmp_path / "temporary").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(temporary))
+    rig.tick()
+    for _ in range(forms.MOST_DOWNLOADS):
+        with socket.create_connection(("127.0.0.1", web.port), 60) as client:
+            client.sendall(b"GET /download HTTP/1.1\r\nHost: x\r\n\r\n")
+            assert client.recv(12) == b"HTTP/1.1 200"
+    wait_for(lambda: not list(temporary.iterdir()))
+    assert 'filename="foulcast_north.zip"' in ask("download").headers["Content-Disposition"]
 
 
 def test_a_browser_need_not_fetch_plotly_twice(ask):

@@ -73,8 +73,8 @@ const partsInView = new IntersectionObserver((changes) => {
 async function refresh() {
   try {
     const page = new DOMParser().parseFromString(await fetchText(location.pathname), "text/html");
-    const layout = (each) => [...each.querySelectorAll("[data-source], [data-live]")].map((one) => one.dataset.source ?? one.id).sort().join();
-    if (layout(page) !== layout(document)) location.reload(); // the plant file has changed
+    const setup = (each) => each.querySelector("meta[name=setup]").content;
+    if (setup(page) !== setup(document)) return location.reload(); // another release, or another plant file
     for (const fresh of page.querySelectorAll("[data-live]")) {
       const element = document.getElementById(fresh.id), html = fresh.outerHTML;
       if (served.get(fresh.id) === html) continue;
