@@ -95,8 +95,9 @@ def _lasting(run: Run) -> tuple[Floats, Floats]:
     volume = _KNOTS * run.volume[order[-1]]
     first, last = run.volume[order[[0, -1]]]
     smooth = np.interp(volume, run.volume[order], rising)
-    unseen = np.maximum(first - volume, 0.0) / max(last - first, first, 1e-9)  # of a long run: traced back
-    smooth += np.log(np.maximum(1 - unseen * math.expm1(rising[-1] - rising[0]), _LOWEST_START))
+    span = max((last - first) / 3, first, 1e-9)  # a long run's start is traced back by its oldest part
+    early_rise = math.expm1(np.interp(first + span, run.volume[order], rising) - rising[0])
+    smooth += np.log(np.maximum(1 - early_rise * np.maximum(first - volume, 0.0) / span, _LOWEST_START))
     for _ in range(_SMOOTHINGS):
         smooth[1:-1] = (smooth[1:-1] + smooth[:-2] + _BETWEEN * (smooth[2:] - smooth[:-2])) / 2
     return volume, np.exp(smooth)
