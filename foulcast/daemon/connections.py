@@ -4,7 +4,7 @@ from foulcast.config.plant import Plant
 from foulcast.connectors.notify import open_notifiers
 from foulcast.connectors.opening import open_sinks, open_source
 from foulcast.connectors.protocols import ResultSink, Source, StatusSink
-from foulcast.daemon.outlets import Destinations
+from foulcast.daemon.delivery.dispatcher import Destinations
 
 
 def open_connections(plant: Plant) -> tuple[Source, Destinations]:
@@ -16,4 +16,5 @@ def open_connections(plant: Plant) -> tuple[Source, Destinations]:
         {sink.name: sink for sink in sinks if isinstance(sink, ResultSink)},
         {sink.name: sink for sink in sinks if isinstance(sink, StatusSink)},
         notifiers,
+        {notifier.key: notifier.url_key for notifier in notifiers},
     )

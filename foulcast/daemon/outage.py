@@ -4,9 +4,10 @@ import logging
 
 from foulcast.core import wording
 from foulcast.core.errors import FoulcastError, InputError
+from foulcast.core.units import MINUTE
 from foulcast.daemon.clock import Clock
 
-ALERT_AFTER = 60.0  # s; longer than a server's restart, which should wake nobody
+ALERT_AFTER = MINUTE  # longer than a server's restart, which should wake nobody
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import logging
 import pytest
 
 from foulcast.config.alerts import AlertSettings
-from foulcast.connectors.notify import Notice, Notifier, open_notifiers, send_test
+from foulcast.connectors.notify import Notification, notifiers_of, open_notifiers, send_test
 from foulcast.core.errors import InputError, RunError
 from tests.daemon.receivers import mail_server, webhook
 from tests.servers.support import free_port
@@ -12,9 +12,16 @@ from tests.servers.support import free_port
 NAME = '=T1, "east" <b>\\n ñ :smile:'
 
 
+def only_notifier(url, place):
+    (notifier,) = notifiers_of(url, place)
+    return notifier
+
+
 def test_names_stay_text_in_a_mail():
     with mail_server() as box:
-        Notifier(box.url, "mail").send(Notice(f"{NAME}\r\nBcc: other@plant.test", f"Clean {NAME}", "warning"))
+        only_notifier(box.url, "mail").send(
+            Notification(f"{NAME}\r\nBcc: other@plant.test", f"Clean {NAME}", "warning")
+        )
     [mail] = box.mails
     assert mail["Subject"] == f"{NAME} Bcc: other@plant.test"
     assert (mail["Bcc"], box.recipients) == (None, ["operator@plant.test"])
@@ -24,14 +31,14 @@ def test_names_stay_text_in_a_mail():
 
 def test_names_stay_text_in_a_mail_that_the_url_makes_html():
     with mail_server() as box:
-        Notifier(f"{box.url}&format=html", "mail").send(Notice("title", NAME))
+        only_notifier(f"{box.url}&format=html", "mail").send(Notification("title", NAME))
     assert "&lt;b&gt;" in box.mails[0].get_body(("html",)).get_content()
 
 
 def test_a_webhook_gets_the_words_and_the_severity():
     with webhook() as hook:
         for level in ("warning", "critical", "cleared"):
-            Notifier(hook.url, "hook").send(Notice(NAME, NAME, level))
+            only_notifier(hook.url, "hook").send(Notification(NAME, NAME, level))
     assert [each["type"] for each in hook.messages] == ["warning", "failure", "success"]
     assert (hook.messages[0]["title"], hook.messages[0]["message"]) == (NAME, NAME)
 
@@ -40,9 +47,9 @@ def test_a_failure_names_its_cause_and_no_part_of_the_url(caplog):
     caplog.set_level(logging.INFO)
     with webhook() as hook:
         hook.status = 503
-        notifier = Notifier(hook.url.replace("//", "//user:pass%40word@"), "alerts.notify[1]")
-        with pytest.raises(RunError, match=r"alerts.notify\[1\] \(json\) did not take.*503") as failure:
-            notifier.send(Notice("title", "body"))
+        notifier = only_notifier(hook.url.replace("//", "//user:pass%40word@"), "alerts.notify[1]")
+        with pytest.raises(RunError, match=r"did not take.*503") as failure:
+            notifier.send(Notification("title", "body"))
     shown = f"{failure.value} {caplog.text} {notifier.name} {notifier.key}"
     assert not any(secret in shown for secret in ("s3cret", "pass@word", "pass%40word"))
 
@@ -68,3 +75,31 @@ def test_a_test_message_goes_once_to_each_url_and_reports_each_outcome():
         == [box.mails[0]["Subject"]]
         == ["Foulcast north: test message"]
     )
+
+
+@pytest.mark.parametrize(
+    ("url", "count"),
+    [
+        ("tgram://123456789:abcdefg_hijklmnop/11111/22222/33333", 3),
+        ("slack://xoxb-1234-1234-4ddbc191d40ee098cbaae6f3523ada2d/#s3cret/#shift", 2),
+        ("ntfy://ntfy.test/s3cret/other?mode=private&retry=2", 2),
+        (f"twilio://AC{'a' * 32}:{'b' * 32}@15551230000/15551230001/15551230002", 2),
+        ("matrix://user:pass@chat.test/#s3cret/@someone", 2),
+        ("json://hooks.test/s3cret", 1),
+    ],
+)
+def test_other_services_get_a_notifier_a_recipient_whose_name_shows_no_secret(url, count):
+    notifiers = list(notifiers_of(url, "place"))
+    assert len({each.key for each in notifiers}) == len({each.name for each in notifiers}) == count
+    assert not any(secret in each.name for each in notifiers for secret in ("s3cret", "1111", "555", "test"))
+
+
+def test_an_address_in_several_urls_is_one_recipient_of_every_alert():
+    url = "mailto://mail.test?from=foulcast@plant.test&to="
+    found = open_notifiers(
+        AlertSettings(notify=f"{url}a@plant.test", notify_critical=f"{url}b@plant.test,A@plant.test")
+    )
+    assert [(each.name, each.critical_only) for each in found] == [
+        ("alerts.notify[1] (mailto)", False),
+        ("alerts.notify_critical[1] (mailto, b@plant.test)", True),
+    ]

@@ -16,10 +16,23 @@ class Mailbox:
     def __init__(self):
         self.port, self.mails, self.recipients = free_port(), [], []
         self.url = f"mailto://127.0.0.1:{self.port}?from=foulcast@plant.test&to=operator@plant.test"
+        self.unknown, self.spam = set(), None  # the addresses that it refuses, and a word that it refuses
+
+    def subjects(self, address):
+        return [mail["Subject"] for mail in self.mails if address in mail["Delivered-To"].split()]
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address in self.unknown:
+            return f"550 5.1.1 <{address}>: no such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
 
     async def handle_DATA(self, server, session, envelope):
+        if self.spam and self.spam.encode() in envelope.content:
+            return "554 5.7.1 refused as spam"
         self.recipients += envelope.rcpt_tos
         self.mails.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+        self.mails[-1]["Delivered-To"] = " ".join(envelope.rcpt_tos)
         return "250 OK"
 
 
@@ -39,6 +52,7 @@ def mail_server():
 class _Hook(BaseHTTPRequestHandler):
     def do_POST(self):
         message, status = json.loads(self.rfile.read(int(self.headers["Content-Length"]))), self.server.status
+        status = 404 if message.get("topic", "").startswith("gone") else status
         (self.server.messages if status == 200 else self.server.refused).append(message)
         self.send_response(status)
         self.end_headers()

@@ -85,7 +85,7 @@ def assert_goes_on(rig):
         assert_as_before(rig.vitals.latest.status, expected)
     # That release raised `cleaning_due` for T2 just after its cleaning. The correction may withdraw it
     withdrawn = [each for each in rig.inbox.about("cleaning_due") if "T2" in each.title]
-    assert all(each.level == "cleared" and "No action" not in each.body for each in withdrawn)
+    assert all(each.level == "ended" and "No action" not in each.body for each in withdrawn)
     assert [each.title for each in rig.inbox.notices if each not in withdrawn] == WENT_ON["notices"]
     stored = rig.stored()
     assert stored["cleanings"].select("train", "evidence").rows() == [("T1", "flagged"), ("T2", "flagged")]

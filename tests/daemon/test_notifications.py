@@ -1,12 +1,13 @@
 from dataclasses import replace
 
 import polars as pl
+import pytest
 
 from foulcast.advice.alerts.episodes import OpenAlert
 from foulcast.core.readings import Readings
 from foulcast.core.results import ALERTS
 from foulcast.core.units import DAY
-from foulcast.daemon import notices
+from foulcast.daemon.delivery import notifications
 from foulcast.simulator import START
 from tests.daemon.rig import HOUR, INFLUX, Inbox, simulated
 
@@ -18,7 +19,7 @@ def sent(states, critical_only=False, told=()):
     """What a notifier gets as the open alerts go through these states."""
     messages = []
     for state in states:
-        raised, cleared, told = notices.news(told, state, critical_only=critical_only, kinds=None)
+        raised, cleared, told = notifications.news(told, state, critical_only=critical_only, kinds=None)
         messages += ["cleared"] * len(cleared) + [alert.severity for alert in raised]
     return messages
 
@@ -40,8 +41,8 @@ def test_a_new_episode_is_news_though_the_old_was_never_seen_to_end():
 
 def test_a_correction_that_redates_an_alert_is_news_only_if_it_is_now_graver():
     moved = replace(DUE, time=50.0)
-    assert sent([[moved]], told=notices.carried_over([DUE], [DUE], [moved])) == []
-    assert sent([[URGENT]], told=notices.carried_over([DUE], [DUE], [URGENT])) == ["critical"]
+    assert sent([[moved]], told=notifications.carried_over([DUE], [DUE], [moved])) == []
+    assert sent([[URGENT]], told=notifications.carried_over([DUE], [DUE], [URGENT])) == ["critical"]
 
 
 def test_of_two_faults_cleared_at_once_each_gets_its_own_words():
@@ -52,7 +53,28 @@ def test_of_two_faults_cleared_at_once_each_gets_its_own_words():
         | {"time": [300, 300], "message": texts, "subject": ["mlts", "temperature"]}
     )
     faults = [replace(DUE, kind="sensor_fault", subject=signal) for signal in ("mlts", "temperature")]
-    assert [notices.clear_notice("north", fault, lambda _: rows).body for fault in faults] == texts
+    assert [notifications.of_closing("north", fault, lambda _: rows).body for fault in faults] == texts
+
+
+@pytest.mark.parametrize(
+    "rows", [[], ["cleaning_due: ended on Monday. T1 was removed. Its cause may remain."]]
+)
+def test_an_alert_that_ends_without_an_all_clear_says_so(rows):
+    columns = {"time": 300, "train": "T1", "kind": "cleaning_due", "state": "cleared"}
+    columns |= {"severity": "warning", "subject": None}
+    stored = ALERTS.frame({name: [value] * len(rows) for name, value in columns.items()} | {"message": rows})
+    told = notifications.of_closing("north", DUE, lambda _: stored)
+    assert (told.title, told.level) == ("Foulcast north T1: cleaning_due (ended)", "ended")
+    assert told.body.endswith("Its cause may remain.")
+    assert "No action" not in told.body
+
+
+def test_an_acknowledged_alert_is_not_repeated_until_the_mark_is_gone():
+    seen, again = replace(DUE, acknowledged=True), replace(DUE, time=900.0)
+    repeated = [[DUE], [seen], [], [replace(again, acknowledged=True)]]
+    assert sent([*repeated, []]) == ["warning", "cleared"]
+    assert sent([*repeated, [again]]) == ["warning", "cleared", "warning"]
+    assert sent([[DUE], [seen], [DUE], [URGENT]]) == ["warning", "critical"]
 
 
 def test_a_catch_up_records_every_episode_and_notifies_those_still_open(start_rig):

@@ -1,0 +1,1 @@
+"""Gets results to the sinks, and alerts to people, whatever is down."""
