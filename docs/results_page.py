@@ -11,7 +11,7 @@ _INTRODUCTION = """\
 
 <!-- Written by `python -m docs.results_page` from foulcast/core/results. -->
 
-The same tables go to every output. [Reading the results](reading-results.md) says what to make of them.
+The same tables go to every output. [The manual](manual.md) says what to make of them.
 
 | Output | Form |
 |---|---|

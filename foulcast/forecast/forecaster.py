@@ -18,7 +18,8 @@ from foulcast.forecast.hours import Hours, HourTable, since
 from foulcast.forecast.moves import Moves
 from foulcast.forecast.outlook import look_ahead, running_away
 from foulcast.forecast.outputs import HORIZON, Cake, Fan, Forecast, Range
-from foulcast.forecast.projection import BEYOND, Fouling, Limits
+from foulcast.forecast.plan import BEYOND, Plan
+from foulcast.forecast.projection import Fouling, Limits
 from foulcast.forecast.run import Model, Run
 from foulcast.forecast.settings import FORECAST
 from foulcast.forecast.state import ForecastState
@@ -181,7 +182,7 @@ class Forecaster:
         plan = habits.todays_plan(rows, ledger, hour.crossflow)
         if not plan.constant_tmp and timed_flux.is_scattered(rows):
             rows = timed_flux.with_pumped_flux(rows, ledger.run_start)
-            plan = habits.todays_plan(rows, ledger, hour.crossflow)
+            plan = replace(habits.todays_plan(rows, ledger, hour.crossflow), timed_flux=True)
         model = Model(self._parameters._replace(**self.state.learned), hour.membrane_resistance)
         return Run(rows, ledger, plan, model, self.state.earlier_runs)
 
@@ -235,10 +236,10 @@ class Forecaster:
     def _reached(self, hour: Hour, elapsed: float) -> str | None:
         """The limit that this hour is at. The cleaning stays due through a night of lower flux."""
         state, limits, fouling = self.state, self._limits(hour.time), self.fouling
-        reached = None
-        if hour.tmp >= limits.tmp and not (fouling and fouling.plan.constant_tmp):
+        reached, plan = None, fouling.plan if fouling else Plan(hour.flux)
+        if hour.tmp >= limits.tmp and not plan.constant_tmp:
             reached = limits.tmp_name
-        elif hour.permeability <= limits.permeability:
+        elif hour.permeability * (plan.flux / hour.flux if plan.timed_flux else 1.0) <= limits.permeability:
             reached = "permeability"
         state.short_of_it_for = 0.0 if reached else state.short_of_it_for + elapsed
         if reached or state.short_of_it_for > FORECAST.due_for:

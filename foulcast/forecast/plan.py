@@ -15,6 +15,7 @@ from foulcast.models.robles import Operation, flux_at_20
 
 WEEK_HOURS = round(WEEK / HOUR)
 PROJECTED_DAYS = HORIZON_DAYS * 3 // 2  # past the horizon, so that a forecast does not flicker across it
+BEYOND = PROJECTED_DAYS * DAY  # stands for any time that is not projected
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Plan:
     pattern: Floats = field(default_factory=lambda: np.zeros(WEEK_HOURS))  # the next hours' log flux about it
     flux_sd: float = 0.0  # of the log flux, from one week to another
     peak_sd: float = 0.0  # of the day's highest log flux, from one day to the next
+    timed_flux: bool = False  # single readings of the flux are not to be trusted
     constant_tmp: bool = False  # gravity or pressure drives the train, so the flux falls as it fouls
     in_service: float = 1.0  # the share of the time
     in_service_sd: float = 0.0  # of its logarithm, over the coming weeks

@@ -14,18 +14,16 @@ from math import inf, nan
 import numpy as np
 
 from foulcast.config.train import Train
-from foulcast.core.compiled import kernel
 from foulcast.core.readings import Floats
 from foulcast.core.units import DAY, HOUR
 from foulcast.estimators.parameters import robles_parameters
 from foulcast.forecast import draws
 from foulcast.forecast.outputs import HORIZON, Range
-from foulcast.forecast.plan import DAYS, HOUR_ENDS, PROJECTED_DAYS, Plan
+from foulcast.forecast.path_loops import follow_days, to_allowed, under_plan
+from foulcast.forecast.plan import BEYOND, DAYS, HOUR_ENDS, PROJECTED_DAYS, Plan
 from foulcast.forecast.settings import FORECAST
 from foulcast.models.robles import VISCOSITY_SLOPE, Parameters, darcy_resistance, darcy_tmp
 
-BEYOND = PROJECTED_DAYS * DAY  # stands for any time that is not projected
-_CALM_DAYS = 3.0  # in which an upset that has not begun could build up
 _LEAST_KEPT = 0.02  # of the fouling, by maintenance cleans; keeps a run's length finite
 
 
@@ -143,7 +141,7 @@ def project(fouling: Fouling, plan: Plan, response: Response = _NO_CHANGE, peak_
     hypothesis = np.cumsum(response.chances / response.chances.sum()).searchsorted(draws.RESPONSE_RANK)
     pace, cake = (each[0, hypothesis] for each in _by_plan(response, 1))
     pace = pace * (fouling.pace * _smp_ratio(fouling, plan) ** fouling.smp_exponent)[:, None]
-    exposure, resistance = _under_plan(
+    exposure, resistance = under_plan(
         fouling.exposure, fouling.resistance, response.resistance, pace, cake, plan.constant_tmp
     )
     below_peak = np.resize(plan.pattern - plan.pattern.max(), (PROJECTED_DAYS, 24))
@@ -160,7 +158,7 @@ def project(fouling: Fouling, plan: Plan, response: Response = _NO_CHANGE, peak_
         load = math.log(scale) + power * (below_peak + cooling[:, None])
         day_sd = math.hypot(power * plan.peak_sd, fouling.scatter)
         sd = np.hypot(power * load_sd, offset_sd)
-        return _follow(
+        return follow_days(
             exposure, resistance, upsets, clock, load, sd, day_sd, draws.LOAD, draws.DAILY, peak_days
         )
 
@@ -183,7 +181,7 @@ def run_lengths(fouling: Fouling, plans: Sequence[Plan], response: Response) -> 
     pace, cake = _by_plan(response, len(plans))
     shape, exponent = pace.shape[:2], float(np.median(fouling.smp_exponent))
     smp = np.array([_smp_ratio(fouling, plan) ** exponent for plan in plans]) * np.median(fouling.pace)
-    exposure, resistance = _under_plan(
+    exposure, resistance = under_plan(
         fouling.exposure,
         np.tile(fouling.median, (shape[0] * shape[1], 1)),
         response.resistance,
@@ -203,7 +201,7 @@ def run_lengths(fouling: Fouling, plans: Sequence[Plan], response: Response) -> 
         ]
     ).T[:, :, None]
     end, mean = (
-        each.reshape(shape) for each in _to_limit(exposure, resistance, np.repeat(allowed, shape[1]))
+        each.reshape(shape) for each in to_allowed(exposure, resistance, np.repeat(allowed, shape[1]))
     )
     # The limit is met at the top of a tooth, half an interval after the line through the teeth's tops would.
     removed = np.where(np.isfinite(interval), fouling.maintenance_share, 0.0)
@@ -254,102 +252,3 @@ def _clock(fouling: Fouling, plan: Plan) -> Floats:
         return clock
     removable = np.interp(plan.last_maintenance(HOUR_ENDS), HOUR_ENDS, clock) + fouling.since_maintenance
     return np.asarray(clock - fouling.maintenance_share * np.nan_to_num(removable))
-
-
-@kernel
-def _interpolate(x: float, xs: Floats, ys: Floats) -> float:
-    """As numpy's, for one number."""
-    low, high = 0, len(xs) - 1
-    if x <= xs[low] or x >= xs[high]:
-        return float(ys[low] if x <= xs[low] else ys[high])
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if xs[middle] <= x else (low, middle)
-    return float(ys[low] + (ys[high] - ys[low]) * (x - xs[low]) / (xs[high] - xs[low]))
-
-
-@kernel
-def _under_plan(
-    exposure: Floats, resistance: Floats, levels: Floats, pace: Floats, cake: Floats, constant_tmp: bool
-) -> tuple[Floats, Floats]:
-    """Each path's time in service from now to each of its states, and its resistance there, under a plan."""
-    time, total = np.zeros(resistance.shape), np.empty(resistance.shape)
-    for path in range(len(resistance)):
-        today, present = resistance[path], _interpolate(0.0, exposure, resistance[path])
-        for node in range(len(exposure)):
-            total[path, node] = max(
-                today[node] + _interpolate(today[node], levels, cake[path]), today[node] / 10
-            )
-            if node:
-                midway = (today[node - 1] + today[node]) / 2
-                speed = _interpolate(midway, levels, pace[path]) * (present / midway if constant_tmp else 1.0)
-                time[path, node] = time[path, node - 1] + (exposure[node] - exposure[node - 1]) / speed
-        now = _interpolate(0.0, exposure, time[path])
-        for node in range(len(exposure)):
-            time[path, node] -= now
-    return time, total
-
-
-@kernel
-def _follow(
-    exposure: Floats,
-    resistance: Floats,
-    upsets: Floats,
-    clock: Floats,
-    load: Floats,
-    load_sd: Floats,
-    day_sd: float,
-    luck: Floats,
-    daily_luck: Floats,
-    peak_days: int,
-) -> tuple[Floats, Floats]:
-    """When each path's resistance times exp(load) first gets to 1, and the first days' peaks of that."""
-    times, peaks = np.full(len(resistance), BEYOND), np.empty((len(resistance), peak_days))
-    worst = np.zeros(len(clock), np.int64)  # each day's hour of the highest load; of equals, the most fouled
-    for day in range(len(clock)):
-        for hour in range(24):
-            if (
-                load[day, hour] + 1e-8 * clock[day, hour]
-                > load[day, worst[day]] + 1e-8 * clock[day, worst[day]]
-            ):
-                worst[day] = hour
-    for path in range(len(resistance)):
-        times_at, levels = exposure[path], resistance[path]
-        for day in range(len(clock)):
-            if day >= peak_days and times[path] < BEYOND:
-                break
-            extra = load_sd[day] * luck[path] + day_sd * daily_luck[path, day]
-            upset = upsets[(day + path * 37) % len(upsets)] * min(day / _CALM_DAYS, 1.0)
-            highest = math.exp(load[day, worst[day]] + extra)
-            peak = highest * (_interpolate(clock[day, worst[day]], times_at, levels) + upset)
-            if day < peak_days:
-                peaks[path, day] = peak
-            at_night = highest * (_interpolate(clock[day, 23], times_at, levels) + upset)
-            for hour in range(24 if times[path] == BEYOND and max(peak, at_night) >= 1 else 0):
-                if (
-                    math.exp(load[day, hour] + extra)
-                    * (_interpolate(clock[day, hour], times_at, levels) + upset)
-                    >= 1
-                ):
-                    times[path] = day * DAY + (hour + 1) * HOUR
-                    break
-    return times, peaks
-
-
-@kernel
-def _to_limit(time: Floats, resistance: Floats, allowed: Floats) -> tuple[Floats, Floats]:
-    """When each path first gets to its allowed resistance, and its mean resistance from its start to then."""
-    end, mean = np.empty(len(time)), np.empty(len(time))
-    for path in range(len(time)):
-        levels, area, end[path] = resistance[path], 0.0, time[path, 0]
-        for node in range(1, len(levels)):
-            if levels[node - 1] >= allowed[path]:
-                break
-            top = min(levels[node], allowed[path])
-            share = (
-                1.0 if top == levels[node] else (top - levels[node - 1]) / (levels[node] - levels[node - 1])
-            )
-            step = share * (time[path, node] - time[path, node - 1])
-            end[path], area = end[path] + step, area + step * (levels[node - 1] + top) / 2
-        mean[path] = area / (end[path] - time[path, 0]) if area > 0 else levels[0]
-    return end, mean

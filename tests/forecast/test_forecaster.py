@@ -342,12 +342,14 @@ def test_a_flux_timed_by_hand_that_sags_does_not_move_the_forecast(make_train, m
         sagging = 20 < (hour.time - START) / DAY < 31
         timed = hour.flux * math.exp(0.1 * random.standard_normal()) * (0.6 if sagging else 1.0)
         fields = {"flux_20": timed, "net_flux": timed, "resistance": hour.tmp / 1e-3 / timed}
-        hours.append(dataclasses.replace(hour, flux=timed, **fields))
+        hours.append(dataclasses.replace(hour, flux=timed, permeability=timed / hour.tmp, **fields))
     due = [
         time + days(each)[1]
         for time, each in zip(times, follow(Forecaster(make_train()), hours), strict=True)
     ]
     assert due[14:] == pytest.approx([60] * len(due[14:]), abs=6)
+    limited = follow(Forecaster(make_train('permeability_limit = "55 LMH/bar"')), hours)  # on day 44
+    assert not any(forecast.limit_reached for forecast in limited)
 
 
 def test_a_large_move_is_explained_and_a_countdown_is_not(make_train, make_hours):
