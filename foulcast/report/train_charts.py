@@ -132,5 +132,6 @@ def _split(hourly: pl.DataFrame, title: str, unit: str, total: str) -> Chart:
     if hourly[total].count():
         hourly = hourly.drop_nulls(total)
     else:
-        note += " The parts that are not shown are unknown, so this is not the whole."
+        unknown = " and ".join(label.lower() for name, label, _ in PARTS[total] if not hourly[name].count())
+        note += f" This is not the whole: the part of {unknown or 'some hours'} is unknown."
     return Chart(title, unit, [series(hourly, *part, style="stacked") for part in PARTS[total]], note)

@@ -1,5 +1,6 @@
 import re
 import socket
+from html import unescape
 from urllib.parse import urlencode
 
 import pytest
@@ -7,7 +8,7 @@ import urllib3
 from prometheus_client.parser import text_string_to_metric_families
 
 from foulcast.core.errors import RunError
-from foulcast.core.results import TRAIN_STATUS
+from foulcast.core.results import CLEANINGS, TRAIN_STATUS
 from foulcast.daemon import forms
 from foulcast.daemon.routes import LARGEST_BODY, Routes
 from foulcast.daemon.web import WebServer
@@ -16,6 +17,7 @@ from foulcast.report import pages
 from foulcast.simulator import START
 from foulcast.store import StoreAccessError
 from tests.daemon.rig import HOUR, INFLUX, simulated
+from tests.report.rows import rows
 from tests.servers.support import wait_for
 
 NAME = "<b>T1</b>"
@@ -134,6 +136,20 @@ def test_the_page_blames_a_store_that_cannot_be_written_and_not_the_source(rig, 
     assert "Data is stale for" in page
     assert "historian is down" in page
     assert "cannot store" not in page
+
+
+def test_an_inferred_cleaning_can_be_rejected_with_the_form_beside_it(rig, ask, post):
+    rig.tick()
+    inferred = rows(CLEANINGS, [START + HOUR + 0.25], train=NAME, evidence="detected")
+    with rig.daemon.store.writing():
+        rig.daemon.store.results.add({"cleanings": inferred}, 0)
+    log = ask("parts/log").data.decode()
+    assert "<button>Reject</button>" in log
+    fields = {name: unescape(value) for name, value in re.findall(r'name="(\w+)" value="(.*?)"', log)}
+    assert post("log/undo", **fields).data.startswith(b"Rejected")
+    assert [(line.time, line.state) for line in logbook.lines(rig.plant)] == [
+        (START + HOUR + 0.25, "pending")
+    ]
 
 
 def test_bad_fields_are_named(rig, ask, post):

@@ -25,14 +25,13 @@ PLANT = 'O\'Neill "A" (north), 1.5+ $x'
 TRAIN = "T1/a [old]*\\2"
 QUERIES = queries()
 # A first health row comes before any tick has ended, and the start of a first run was not seen
-MAY_BE_UNKNOWN = {"Tick", "Run", "Sulphate reduction", "Warning level", "Dissolved"}
+MAY_BE_UNKNOWN = {"Tick", "Run", "Sulphate reduction"}
 # The demo plant gives these nothing to show, and rows made by hand do
 NOT_IN_THE_DEMO = {
     "train: TMP and forecast C",
     "train: What last moved the forecast A",
     "digester: pH A",
     "digester: VFA over alkalinity A",
-    "digester: Where the feed's COD goes A",
 }
 
 

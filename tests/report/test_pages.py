@@ -13,7 +13,7 @@ from foulcast.config.load import parse_plant
 from foulcast.core.results import ALERTS, HOURLY
 from foulcast.core.units import DAY, HOUR
 from foulcast.engine import Engine
-from foulcast.report.pages import Live, render_report, render_status_page
+from foulcast.report.pages import Live, render_report, render_status_page, train_section
 from foulcast.simulator import START, Simulation, TrainSpec
 from tests.report.rows import rows
 from tests.servers.support import wait_for
@@ -48,6 +48,18 @@ def test_a_daemon_with_no_readings_yet_has_a_page():
     text = words(render_status_page(plant, Engine(plant).status(), [], live))
     assert "T1: no usable readings" in text
     assert "None" not in text
+
+
+def test_the_split_of_energy_never_passes_a_part_for_the_whole():
+    plant, time = plant_of("T1"), START + np.arange(5) * HOUR
+
+    def section(**parts):
+        hourly = rows(HOURLY, time, train="T1", status="ok", pumping_kwh_m3=3e4, **parts)
+        return words(train_section(plant, plant.trains[0], {"hourly": hourly}))
+
+    assert "not the whole: the part of sparging is unknown" in section()
+    assert "not the whole" not in section(sparging_kwh_m3=7e5, energy_kwh_m3=7.3e5)
+    assert "Cost of a cubic metre" not in section()
 
 
 def test_a_report_is_written_without_plotlys_python_package():

@@ -127,7 +127,7 @@ function draw(plot) {
     xaxis: { ...TIME_AXIS, range: [...(part.zoom ?? whole)], gridcolor: rule },
     yaxis: { range: [...(plot.zoom ?? chart.range)], gridcolor: rule, zerolinecolor: rule, exponentformat: "none", ticksuffix: " " },
     xaxis2: { ...overlay, overlaying: "x" }, yaxis2: { ...overlay, overlaying: "y" },
-    showlegend: traces.filter((trace) => trace.showlegend !== false).length > 1,
+    showlegend: traces.filter((trace) => trace.showlegend !== false).length > 1 || stack.size > 0,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", tracegroupgap: 0, maxheight: 0.5 },
     hovermode: "x unified", hoverdistance: 6, hoverlabel: { font: { color: colourOf("ink") } },
     dragmode: touch ? false : "zoom", // a finger scrolls the page until the zoom button is pressed
