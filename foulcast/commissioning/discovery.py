@@ -119,5 +119,7 @@ def _in_files(paths: list[Path], settings: FileSettings | None, sections: _Secti
         value = tag.words.get(tag.last_value, tag.last_value)
         found = FoundTag(tag.name, value, None, tag.measurement, tag.where, tag.name, unit=tag.unit)
         words = tuple(word for code, word in tag.words.items() if code in tag.sample)
-        tags.append(Offered(found, tag.sample, words))
+        numbers = tag.sample[~np.isin(tag.sample, list(tag.words))]
+        mostly_words = 2 * len(numbers) < len(tag.sample)
+        tags.append(Offered(found, tag.sample, words) if mostly_words else Offered(found, numbers))
     return Discovery(tags, sections, surveyed[0].notes if surveyed else ())

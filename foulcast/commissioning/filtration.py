@@ -60,7 +60,7 @@ def check_filtration(train: Train, readings: Readings) -> Iterator[Finding]:
     yield from doubts
     flagged = None if doubts else rows.flagged("filtration")
     filtering = flagged.copy() if flagged is not None and flagged.any() else np.ones(len(tmps), np.bool_)
-    filtering &= np.abs(fluxes) >= np.quantile(np.abs(fluxes[filtering]), 0.9, method="lower") / 2
+    filtering &= np.abs(fluxes) >= roles.running_level(np.abs(fluxes[filtering])) / 2
     tmp, flux = float(np.median(tmps[filtering])), float(np.median(fluxes[filtering]))
     tmp_text = TMP.show(tmp) + origin(signals.tmp, tmp)
     flux_text = FLUX.show(flux) + origin(signals.flux, flux / train.per_area(signals.flux))
@@ -78,8 +78,8 @@ def check_filtration(train: Train, readings: Readings) -> Iterator[Finding]:
     # A backwash may read no permeate flow, and has a pressure all the same.
     washes = [each for phase in _PAUSES[1:4] if (each := rows.flagged(phase)) is not None]
     no_flow, no_pressure = np.abs(fluxes) < AT_REST * abs(flux), np.abs(tmps) < AT_REST * abs(tmp)
-    resting_tmp = _nearest_zero(tmps[no_flow & ~np.any(washes, axis=0)])
-    resting_flux = np.nan if no_flow.any() else _nearest_zero(fluxes[no_pressure])
+    resting_tmp = _nearest_zero(pair[0][rows.known][no_flow & ~np.any(washes, axis=0)])
+    resting_flux = np.nan if no_flow.any() else _nearest_zero(pair[1][rows.known][no_pressure])
     findings = [
         _judge_tmp(train, tmp, tmp_text, resting_tmp if isinstance(signals.tmp, Signal) else np.nan),
         _judge_flux(train, flux, flux_text, resting_flux if isinstance(signals.flux, Signal) else np.nan),
@@ -94,14 +94,14 @@ def check_filtration(train: Train, readings: Readings) -> Iterator[Finding]:
 
 def _nearest_zero(values: Floats) -> float:
     """A signal's level in pauses, less the ramps and backwashes among them. NaN if there are too few."""
-    if len(values) < FEWEST_PAUSED:
+    if len(values := values[~np.isnan(values)]) < FEWEST_PAUSED:
         return np.nan
     return float(np.median(values[np.abs(values) <= np.median(np.abs(values))]))
 
 
 def _judge_phases(rows: _Rows, tmp: Floats, flux: Floats) -> Iterator[Finding]:
     signals = rows.train.signals
-    usual = np.quantile(flux, 0.9)
+    usual = roles.running_level(flux.clip(0))
     flowing = (flux > max(FLUX.possible[0] * LMH, usual / 2)) & (tmp > TMP.possible[0] * TMP.si)
     still = np.abs(flux) < AT_REST * usual
     for phase in ("filtration", *_PAUSES) if flowing.any() else ():

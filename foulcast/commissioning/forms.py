@@ -94,8 +94,12 @@ def _mode(tag: Offered, flux: Choice | None) -> Form:
             keys | {"filtration": []} | phases, doubts, "" if whole else "put in all this PLC's words"
         )
     if flux and len(flux.tag.values) == len(tag.values) >= roles.MANY:
-        flow = np.diff(flux.tag.values, prepend=np.nan) if roles.is_counter(flux.tag) else flux.tag.values
-        filtering = flow > np.nanquantile(flow, 0.9) / 2
+        flow = (
+            np.diff(flux.tag.values, prepend=flux.tag.values[0])
+            if roles.is_counter(flux.tag)
+            else flux.tag.values
+        )
+        filtering = flow > roles.running_level(flow) / 2
         # In a mode tag one value means filtration, and in a status word one bit among others that change.
         if len(set(tag.values[filtering])) > 1 and (bit := roles.bit_for(tag.values, filtering)) is not None:
             return Form(keys | {"bit": bit}, ["bit"], name="filtration")

@@ -248,12 +248,14 @@ def fit(tag: Offered, name: str) -> float:
     return level and level + 0.5 * fitting_unit - 0.3 * lesser + 0.2 * (text.rpartition(" ")[2] in _VALUES)
 
 
+def running_level(values: Floats) -> float:
+    """The median of a cycling signal's values, less those near zero: its level in filtration."""
+    size = np.abs(values)
+    return float(np.median(values[size >= np.quantile(size, 0.9, method="higher") / 10]))
+
+
 def typical(tag: Offered) -> float:
-    """The median of its larger values, which for a cycling signal are those in filtration."""
-    if not len(tag.values):
-        return np.nan
-    size = np.abs(tag.values)
-    return float(np.median(tag.values[size >= np.quantile(size, 0.9, method="higher") / 5]))
+    return running_level(tag.values) if len(tag.values) else np.nan
 
 
 def guessed_unit(tag: Offered, name: str) -> str:

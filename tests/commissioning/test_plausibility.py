@@ -107,3 +107,13 @@ def test_a_flagged_backwash_is_no_pause():
 def test_a_flux_that_is_not_zero_in_pauses_is_pointed_out():
     found = findings(np.tile([0.15] * 4 + [0], 10), np.tile([9.8] * 4 + [4], 10))[1]
     assert (found.verdict, "offset = -4" in found.text) == (Verdict.WARNING, True)
+
+
+def test_strong_and_frequent_backwashes_are_not_taken_for_filtration():
+    found = findings(np.tile([0.15] * 4 + [-0.4], 10), np.tile([18] * 4 + [-50], 10))
+    assert found[-1].text == "120 LMH/bar"
+
+
+def test_a_tmp_that_is_read_only_in_filtration_says_nothing_of_pauses():
+    found = findings(np.tile([0.15] + [np.nan] * 4, 10), np.tile([18] * 4 + [0], 10))
+    assert {each.verdict for each in found} == {Verdict.OK}

@@ -202,15 +202,19 @@ def _labels(header: Header, columns: Sequence[Column], sought: Sought, any_kind:
 
 def _names_trains(column: Column) -> bool:
     """By its heading, such as "Reactor no.", or by its cells, such as "R1" and "Train B"."""
-    name = re.sub(r"(id|no|nr|number|name)$", "", words.bare(column.heading))
-    if name in words.TRAIN or (name == "unit" and {*column.cells} <= {"", *"123456789ABD"}):
-        return column.kind is Kind.TEXT or all(
-            len(cell) <= 3 and cell.isdigit() for cell in column.cells if cell
-        )
+    name, cells = (
+        re.sub(r"(id|no|nr|number|name)$", "", words.bare(column.heading)),
+        [*filter(None, column.cells)],
+    )
+    named = name == "unit" or (name in words.TRAIN and name not in ("tank", "basin"))
+    if named and all(re.fullmatch(r"[1-9]\d?|[ABD]", cell) for cell in cells):
+        return len({*cells}) < max(len(cells), 3)  # else they count the rows
     if column.kind is not Kind.TEXT or not column.heading:
         return False
-    found = (_NUMBERED.fullmatch(words.fold(cell)) for cell in column.cells if cell)
-    return all(match and match[1].rstrip("_") in {*words.TRAIN, "t", "r", "unit"} for match in found)
+    found = (_NUMBERED.fullmatch(words.fold(cell)) for cell in cells)
+    return name in words.TRAIN or all(
+        match and match[1].rstrip("_") in {*words.TRAIN, "t", "r", "unit"} for match in found
+    )
 
 
 def _wide(

@@ -107,6 +107,8 @@ class Matcher:
                     raise InputError(
                         f"{file}: {shown(series.name)} has several series, such as {both}. "
                         f"Single one out with the signal's {fix}"
+                        + ', or join them with "*"'
+                        * (MEASUREMENT not in dict(series.labels))
                     )
         return channels
 

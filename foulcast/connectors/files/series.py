@@ -50,10 +50,8 @@ class Run:
 
     def take(self, rows: slice | Mask | Integers) -> Self:
         values = tuple(each[rows] for each in self.values)
-        units = tuple(
-            {unit: at for unit, has in each.items() if (at := has[rows]).any()} for each in self.units
-        )
-        return replace(self, time=self.time[rows], line=self.line[rows], values=values, units=units)
+        units = ({unit: at for unit, has in each.items() if (at := has[rows]).any()} for each in self.units)
+        return replace(self, time=self.time[rows], line=self.line[rows], values=values, units=(*units,))
 
 
 Group = tuple[slice | Integers, list[tuple[Series, Values]]]
@@ -66,13 +64,9 @@ def series_in(piece: Piece, tags: Collection[str], place: dict[str, str]) -> Ite
         labels = _labels(place)
         yield slice(None), [(Series(each.name, labels, each.unit), each) for each in layout.values]
         return
-    frame = pl.DataFrame(
-        [column(piece.frame, index).alias(str(index)) for index in dict.fromkeys(layout.keys)]
-    )
-    plain = MEASUREMENT not in layout.labels
-    if plain and (
-        layout.tag is None or layout.header.main[-3:] == TURNED
-    ):  # a sheet names the train once, in a merged cell
+    frame = pl.DataFrame({str(at): column(piece.frame, at) for at in layout.keys})
+    plain, turned = MEASUREMENT not in layout.labels, layout.header.main[-3:] == TURNED
+    if plain and (layout.tag is None or turned):  # a sheet names the train once, in a merged cell
         frame = frame.with_columns(pl.col(map(str, layout.labels.values())).forward_fill())
     groups = frame.with_row_index("rows").group_by(frame.columns, maintain_order=True).agg("rows")
     for found, group in zip(groups.drop("rows").iter_rows(named=True), groups["rows"], strict=True):
@@ -85,11 +79,10 @@ def series_in(piece: Piece, tags: Collection[str], place: dict[str, str]) -> Ite
         name, unit = _tag(cells[layout.tag], tags) if layout.tag is not None else ("", None)
         unit = (cells[layout.unit] if layout.unit is not None else None) or unit
         series = [(Series(name or each.name, labels, unit or each.unit), each) for each in layout.values]
-        rating = None if words.fold(name) in tags else quality.rated(name)
-        if rating:
+        if (rating := quality.rated(name)) and words.fold(name) not in tags:
             source = replace(layout.header.columns[layout.values[0].columns[0]], heading=name)
             codes = column(piece.frame[rows[:SAMPLED_ROWS]], source.index).drop_nulls()
-            if any(map(quality.is_verdict, codes)) or (rating[1] and (rating[0] or labels)):
+            if all(rating) or sum(map(quality.is_verdict, codes)) > (0 if rating[1] else len(codes) / 2):
                 series = [(Series(name, labels, rates=rating[0]), Values((source.index,), quality=source))]
         yield rows, [each for each in series if each[0].name]
 
@@ -108,11 +101,8 @@ def why_mixed(piece: Piece, rows: slice | Integers, run: Run, outside_repeated_h
             continue
         cells = column(piece.frame, each.index)[rows].gather(order).fill_null("")
         turns = (cells[1:] != cells[:-1]).to_numpy()
-        if (
-            not each.heading
-            or cells.n_unique() > len(cells) / 2
-            or 3 * turns.sum() < max(len(order), 0 if clashes else 12)
-        ):
+        fewest = max(len(order), 0 if clashes else 12) / 3
+        if not each.heading or cells.n_unique() > len(cells) / 2 or turns.sum() < fewest:
             continue
         apart = np.nan_to_num(np.abs(np.diff(values[:, cells.to_numpy().argsort(kind="stable")])))
         levels = np.median(jumps[:, turns], axis=1) > _OTHER_LEVEL * np.quantile(apart, 0.75, axis=1)
@@ -139,10 +129,7 @@ def _tag(cell: str, tags: Collection[str]) -> tuple[str, str | None]:
 
 def _labels(cells: dict[str, str]) -> Labels:
     if "=" in cells.get("tags", ""):  # InfluxDB 1 packs them as host=a,line=b
-        pairs = (pair.partition("=") for pair in cells.pop("tags").split(","))
-        cells |= {
-            words.fold(key): value
-            for key, _, value in pairs
-            if not (quality.rated(key) and quality.is_verdict(value))
-        }
+        for key, _, value in (pair.partition("=") for pair in cells.pop("tags").split(",")):
+            if not (quality.rated(key) and quality.is_verdict(value)):
+                cells[words.fold(key)] = value
     return tuple(sorted(cells.items()))

@@ -77,7 +77,7 @@ FALSE = _any_of("false falsch faux falso onwaar falskt fałsz ложь off no au
 # A column that is called so says which train, or which place, each row is of.
 TRAIN = _any_of(
     "train reactor line skid module membrane cassette tank basin rack bank digester mbr anmbr uf reaktor "
-    "linie strasse modul tren línea módulo réacteur ligne anlage system station site "
+    "linie strasse modul tren línea módulo réacteur ligne anlage station site "
     "plant location samplepoint samplingpoint"
 )
 MODE = _any_of(

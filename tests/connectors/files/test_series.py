@@ -109,9 +109,14 @@ def test_each_channel_of_labview_may_have_its_own_times(read):
     assert found.pairs()[1] == ("2025-02-17 23:00:00", 2)
 
 
-def test_remarks_and_rows_given_twice_are_no_other_series(read):
-    rows = [[*row, "Ann" if index % 2 else "Bo", 1.5 + index] for index, row in enumerate(days(10))]
-    found = read(text(rows + rows, "Time,PT,Operator,Tank"))
+def test_remarks_counts_and_rows_given_twice_are_no_other_series(read):
+    rows = [
+        [*row, "Ann" if index % 2 else "Bo", 55 + index % 2, index + 1, index % 2]
+        for index, row in enumerate(days(10))
+    ]
+    found = read(
+        text(rows + [[*row[:4], 20 + row[4], row[5]] for row in rows], "Time,PT,Operator,Tank,Line,UF")
+    )
     assert (only(found), found.summary.warnings) == (list(range(10, 22)), set())
 
 

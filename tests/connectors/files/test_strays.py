@@ -65,7 +65,7 @@ def test_a_date_that_breaks_the_order_of_the_rows_is_set_aside(read, monkeypatch
     monkeypatch.setattr(sources, "CHUNK", 4000)
     found = read(wide(enumerate(mistyped(times(count, hours), rows, **fields))), zone="UTC")
     assert found.values() == [row for row in range(count) if row not in rows]
-    assert f"first in a.csv, line {rows[0] + 2}" in found.text
+    assert f"{STRAY}: first in a.csv, line {rows[0] + 2}" in found.text
 
 
 MONTHS_LATER = START + datetime.timedelta(days=200)
