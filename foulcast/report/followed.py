@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from math import inf, log
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -58,7 +57,7 @@ def advised_changes(train: Results, cost: str) -> list[AdvisedChange]:
             time = waiting.time
         elif waiting:
             changes.append(replace(waiting, standing=False))
-        if not advised or (changes and _in_force(changes[-1], row, before)):
+        if not advised or (changes and _made_already(changes[-1], times[number], advised, before)):
             continue
         change = AdvisedChange(
             time, row["action"], before, advised, (row["saving_per_year"], row["saving_per_year_sd"])
@@ -117,13 +116,15 @@ def _same_way(advised: Settings, before: Settings, earlier: AdvisedChange) -> bo
     )
 
 
-def _in_force(change: AdvisedChange, advice: dict[str, Any], running: Settings) -> bool:
-    """The advice only repeats a change that has been made."""
-    repeated = all(
-        advice[name] and _apart(advice[name], value) <= SMALLEST_STEP
-        for name, value in change.advised.items()
-    )
-    return repeated and change.followed_at is not None and _nearer(running, change.advised, change.before)
+def _made_already(change: AdvisedChange, time: float, advised: Settings, running: Settings) -> bool:
+    """The advice of that time only repeats a change that was about to be made, or has been."""
+    if change.followed_at is None:
+        return False
+    if time < change.followed_at:
+        return _same_way(advised, running, change)
+    made = running | change.before | change.advised
+    same = all(_apart(value, made[name]) <= SMALLEST_STEP for name, value in advised.items())
+    return same and _nearer(running, change.advised, change.before)
 
 
 def _nearer(running: Settings, advised: Settings, before: Settings) -> bool:

@@ -60,3 +60,12 @@ def test_a_step_and_the_step_back_are_two_changes_and_a_late_one_has_no_cost_yet
         ("back", 17),
     ]
     assert second.cost_after is None
+
+
+def test_advice_that_is_followed_just_after_it_was_repeated_is_one_change():
+    (change,) = changes(
+        lambda time: steps(250, day4=215)(time - HOUR),
+        lambda time: steps("hold", day2="step", day4="hold")(time - HOUR),
+        steps(250, day2=215),
+    )
+    assert change.followed_at == pytest.approx(4 * DAY, abs=6 * HOUR)
