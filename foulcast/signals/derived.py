@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from foulcast.config.plant import Plant
-from foulcast.config.signals import HIGHEST_BIT, Flag, Input, Signal, Tagged, rise_of
+from foulcast.config.signals import HIGHEST_BIT, Flag, Signal, Tagged, rise_of
 from foulcast.config.train import Train
 from foulcast.core.readings import Floats, Readings
 from foulcast.core.units import DAY, HOUR, LMH
@@ -82,31 +82,41 @@ class _Batch:
         return self.gauges[channel]
 
     def rise(self, tag: Tagged, train: Train | None) -> str:
-        """Add the flow of a counter, and give its channel."""
+        """Add the flow of a counter, and give its channel. With a train, it counts that train's permeate."""
         if (channel := rise_of(tag.channel)) in self.columns:
             return channel
-        column, counter = (
-            self.readings.column(tag.channel),
-            self._state.counters.setdefault(channel, Counter()),
-        )
-        self.columns[channel], read = np.full(len(column), np.nan), ~np.isnan(column)
-        time, counts = self.readings.time[read], column[read]
-        tmp = self._tmp_at(time, train.signals.tmp, counter) if train else None
-        if len(time) and train and tmp is not None and isinstance(flux := train.signals.flux, Signal):
-            least = LEAST_FLUX / train.per_area(flux) / float(flux.to_si(np.ones(1))[0])
-            self.columns[channel][read] = counters.permeate_flow(counter, time, counts, tmp, least)
-        elif len(time):
-            self.columns[channel][read] = counters.flow(counter, time, counts)
+        time, counts = self.readings.time, self.gauge(tag.channel)
+        known_at, tmp = counts.time, np.full(len(counts.time), np.nan)
+        if train and isinstance(signal := train.signals.tmp, Signal):
+            known_at, tmp = _with_tmp(counts.time, self.gauge(signal.channel))
+            tmp = signal.to_si(tmp)
+        self.columns[channel] = np.full(len(time), np.nan)
+        if len(time) and (new := known_at >= time[0]).any():
+            given = self._state.counters.setdefault(channel, Counter()), counts.time[new], counts.value[new]
+            if train and isinstance(flux := train.signals.flux, Signal):
+                least = LEAST_FLUX / train.per_area(flux) / float(flux.to_si(np.ones(1))[0])
+                flows = counters.permeate_flow(*given, tmp[new], least)
+            else:
+                flows = counters.flow(*given)
+            self.columns[channel][np.searchsorted(time, known_at[new])] = flows
         return channel
 
-    def _tmp_at(self, time: Floats, tmp: Input, counter: Counter) -> Floats:
-        """NaN where the last TMP is too old to tell the phase at a counter's reading."""
-        if not isinstance(tmp, Signal) or not len((gauge := self.gauge(tmp.channel)).time):
-            return np.full(len(time), np.nan)
-        last = np.searchsorted(gauge.time, time, side="right") - 1
-        interval = np.diff(time, prepend=np.append(np.inf, counter.readings.time)[-1])
-        fresh = (last >= 0) & (time - gauge.time[last] <= np.maximum(interval, 0) / 2)
-        return np.where(fresh, tmp.to_si(gauge.value[last]), np.nan)
+
+def _with_tmp(time: Floats, tmp: Recent) -> tuple[Floats, Floats]:
+    """For each reading of a counter: when the TMP that goes with it is known, and that TMP.
+
+    It is the last one if that is recent, or the next if that is about to be read. Until then the time is NaN.
+    """
+    if not len(tmp.time):
+        return time, np.full(len(time), np.nan)
+    last = np.searchsorted(tmp.time, time, side="right") - 1
+    age, spacing = np.where(last >= 0, time - tmp.time[last], np.inf), np.diff(time, prepend=np.nan)
+    interval = tmp.rhythm()[0][last]
+    awaited = np.abs(interval - age) < np.minimum(interval, spacing) / 4
+    next_time, next_value = (np.append(each, np.nan)[last + 1] for each in (tmp.time, tmp.value))
+    next_time[next_time >= np.append(time[1:], np.inf)] = np.nan  # too late: the next count covers both
+    held = np.where(age <= np.nan_to_num(spacing) / 2, tmp.value[last], np.nan)
+    return np.where(awaited, next_time, time), np.where(awaited, next_value, held)
 
 
 def _bit(words: Floats, bit: int) -> Floats:

@@ -114,16 +114,20 @@ def test_a_counter_that_runs_backwards_gives_the_flow_of_the_backwash():
     assert flow == pytest.approx(flows[1:], abs=1e-3 * FLOW)
 
 
+@pytest.mark.parametrize("delay", [0, -0.4, 0.4])
 @pytest.mark.parametrize(
     ("interval", "digits", "error"), [(7, 9, 0.03), (28, 9, 0.03), (77, 9, 0.03), (7, 3, 0.1)]
 )
 def test_with_tmp_a_counter_gives_the_flux_at_each_reading_and_not_a_mean_of_two_phases(
-    interval, digits, error
+    interval, digits, error, delay
 ):
     time = np.arange(0.0, 9000, interval)
     tmp = filtering(time) * (13 + time % 300 / 240) + np.random.default_rng(3).normal(0, 0.05, len(time))
-    at, flow = derive("flux", COUNTER, FQ=(time, np.round(412 + counted(time), digits)), TMP=(time, tmp))
+    at, flow = derive(
+        "flux", COUNTER, FQ=(time, np.round(412 + counted(time), digits)), TMP=(time + delay, tmp)
+    )
     settled = at > 600
+    assert settled.sum() == (time > 600).sum()
     assert flow[settled] == pytest.approx(FLOW * filtering(at[settled]), abs=error * FLOW)
 
 
@@ -180,7 +184,10 @@ def test_the_values_are_the_same_in_any_batches_and_across_restarts(seed):
     total = np.round((counted(time) + 0.9) % 1, random.integers(3, 6))
     series = {"FQ": (time, total), "GAS": (time + 0.3, np.floor(time / 70) % 9)}
     for tag in GAUGES["sum"]:
-        kept = time[random.random(len(time)) < (0.05 if tag == "OUT" else 0.98)] + random.uniform(-0.2, 0)
+        kept = (
+            time[random.random(len(time)) < (0.05 if tag == "OUT" else 0.98)]
+            + (0.1 if seed % 2 else -0.1) * random.random()
+        )
         series[tag] = kept, random.normal(size=len(kept)) + 30 * filtering(kept) * (tag == "IN")
     digester = {"volume": "2 m3", "signals": {"biogas_flow": COUNTER | {"tag": "GAS"}}}
     plant, readings = plant_of(digester, tmp=GAUGES, flux=COUNTER), Readings.from_series(series)
