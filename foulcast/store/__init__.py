@@ -124,12 +124,6 @@ class Store:
             (type(record).__name__.lower(), pack(state.dump(record))),
         )
 
-    def note(self, name: str, kind: type[_Record]) -> _Record:
-        return self.record(kind)
-
-    def save_note(self, name: str, note: object) -> None:
-        self.save_record(note)
-
 
 def stored_snapshot(plant: Plant) -> dict[str, bytes] | None:
     """The engine's newest state, or None if there is none yet. Safe beside a running daemon."""

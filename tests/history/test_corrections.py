@@ -98,7 +98,7 @@ def test_live_values_go_on_during_a_correction_and_a_restart_in_it_does_no_harm(
     rig = start_rig(text + INFLUX, readings)
     rig.run(3.5 * DAY, every=6 * HOUR)
     log(rig, CLEANING, 1.6)
-    rig.run(180, every=60)
+    rig.run(300, every=100)
     assert rig.vitals.latest.reading_time == rig.time.now
     with rig.daemon.store.reading():
         assert rig.daemon.store.entries.pending()
