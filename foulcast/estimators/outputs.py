@@ -10,17 +10,10 @@ from numpy.typing import NDArray
 from foulcast.core.readings import Floats
 from foulcast.estimators.ledger import Cleaning as Cleaning
 from foulcast.estimators.ledger import Ledger
+from foulcast.signals.instant import Phase as Phase
 
-Codes = NDArray[np.int8]
+Codes = NDArray[np.int_]
 UNKNOWN_OFFSET_SD = 1e3  # Pa, of a TMP offset that no pause has shown: ten centimetres of water
-
-
-class Phase(enum.IntEnum):
-    OFF = 0
-    FILTRATION = 1
-    RELAXATION = 2
-    BACKWASH = 3
-    CLEANING = 4
 
 
 class Quality(enum.IntEnum):
@@ -52,6 +45,7 @@ class SignalFault:
     time: float
     signal: str
     cause: str | None
+    broken: bool = True  # if not, the sensor may be sound and its signal merely of no use
 
 
 @dataclass(frozen=True)
@@ -70,8 +64,6 @@ class Hour:
     filtering_readings: int = 0  # behind the means below; with none, they are NaN
     ledger: Ledger = field(default_factory=Ledger)  # as known at `time`
     in_service: float = 1.0  # the share of `duration` in the filtration cycle: not in standby or cleaning
-    run_start: float = nan  # the last cleaning, or else the first reading
-    cleanings: int = 0  # seen so far
     averaged: bool = False  # cycles are not resolved, so the split of cake and R_I leans on the model
     # Means over steady filtration
     tmp: float = nan  # less the offset; unlike the others it includes the pump's ramps, as the limit does

@@ -9,19 +9,17 @@ from dataclasses import dataclass, field
 from math import nan
 
 import numpy as np
-from filterpy.kalman import KalmanFilter
 
 from foulcast.config.plant import Plant
 from foulcast.config.signals import Constant
 from foulcast.config.train import Train
-from foulcast.core.readings import Floats
+from foulcast.core import assumptions
+from foulcast.core.belief import Belief, Gate
+from foulcast.core.units import DAY, HOUR, YEAR
 from foulcast.estimators.outputs import Hour
 from foulcast.models import gimenez
 
-DAY = 86400.0
-ASSUMED_SRT = 30 * DAY  # short, so that a trend is not followed far where the real one is unknown
 SRT_RANGE = (1 * DAY, 500 * DAY)  # a plant that wastes nothing still loses solids with samples and scum
-ASSUMED_TEMPERATURE = 25.0  # °C; k_sol changes by only 2 % a kelvin
 PLAUSIBLE_MLTS = (1e-3, 300.0)  # kg/m3
 FLOW_MEMORY = 14 * DAY  # wasting is done in batches, as rarely as once a week
 LOAD_RATIO_LIMIT = 3.0  # a flux further above the usual one is a test or an error, and no load
@@ -32,12 +30,13 @@ PREDICTED_SD = 0.35  # share, for an MLTS from `feed_solids` alone: the paper's 
 FIRST_NOISE = 0.05  # share, of an hour's mean, until it is learned
 LEAST_NOISE = 0.005  # share
 NOISE_MEMORY = 48  # readings
-OUTLIER_SD = 3.0  # a reading further off counts for less
+GATE = Gate(full_weight=3.0)
 STEP_AFTER = 4  # outliers in a row on one side: sludge was drawn off, or the probe recalibrated
 PROBE_SD = 0.02  # share: calibration error, which averaging does not remove
 STEADY_RANGE = 2.0  # the balance is not trusted to head further than this factor from the present MLTS
 
-_TOTAL = np.array([[1.0, 1.0, 0.0]])
+STATES = ("volatile", "non_volatile", "load")  # kg/m3, and kg/m3 a day
+_TOTAL = np.array([1.0, 1.0, 0.0])
 
 
 @dataclass(frozen=True)
@@ -51,28 +50,25 @@ class Solids:
 
 
 @dataclass
-class SolidsMemory:
+class SolidsState:
     time: float = nan
-    mean: Floats = field(default_factory=lambda: np.empty(0))  # volatile, non-volatile, load per day
-    covariance: Floats = field(default_factory=lambda: np.empty(0))
-    measured: bool = False  # whether any reading lies behind `mean`
+    belief: Belief = field(default_factory=Belief)  # with no states, until there is something to go by
+    measured: bool = False  # whether any reading lies behind it
     noise: float = FIRST_NOISE
     outliers: int = 0  # in a row; negative for low ones
-    temperature: float = ASSUMED_TEMPERATURE
+    temperature: float = assumptions.TEMPERATURE
     usual_flux: float = nan
     usual_wasting: float = nan  # 1/s
     watched: float = 0.0  # s of history behind the two usual values
 
 
 class SolidsEstimator:
-    def __init__(self, plant: Plant, train: Train, state: SolidsMemory | None = None) -> None:
-        self.state = state or SolidsMemory()
+    def __init__(self, plant: Plant, train: Train, state: SolidsState | None = None) -> None:
+        self.state = state or SolidsState()
         self._volume = plant.digester.volume if plant.digester else nan
         self._stated_srt = _stated_srt(plant, train)
         self._sludge = train.sludge
         self._carries_all_flow = len(plant.trains) == 1  # else another train may take over its share
-        self._filter = KalmanFilter(dim_x=3, dim_z=1)
-        self._filter.H = _TOTAL
 
     def step(
         self,
@@ -86,17 +82,16 @@ class SolidsEstimator:
         state = self.state
         elapsed = max(0.0, time - state.time) if math.isfinite(state.time) else 0.0
         state.time = time
-        wasting = waste_flow / self._volume if 0 <= waste_flow < self._volume / 3600 else nan
+        wasting = waste_flow / self._volume if 0 <= waste_flow < self._volume / HOUR else nan
         self._note_conditions(elapsed, temperature, net_flux, wasting)
         usable = PLAUSIBLE_MLTS[0] <= mlts <= PLAUSIBLE_MLTS[1]
         if usable and not state.measured:
             self._start(mlts, FIRST_NOISE)
             state.measured = True
-        elif state.mean.size:
+        elif state.belief.names:
             self._predict(elapsed, net_flux, wasting)
             if usable:
                 self._update(mlts)
-            state.mean, state.covariance = np.maximum(self._filter.x, 1e-6), self._filter.P
         elif (sludge := self._sludge).feed_solids and sludge.hrt and math.isfinite(self._stated_srt):
             steady = gimenez.steady_solids(sludge.feed_solids, sludge.hrt, self._srt(), state.temperature)
             self._start(steady, PREDICTED_SD)
@@ -105,11 +100,11 @@ class SolidsEstimator:
     def current(self) -> Solids:
         """The estimate at the last step; all NaN until there has been something to go by."""
         state = self.state
-        if not state.mean.size:
+        if not state.belief.names:
             return Solids()
-        volatile, inert, load = state.mean.tolist()
+        volatile, inert, load = np.maximum(state.belief.mean, 1e-6).tolist()
         mlts = volatile + inert
-        sd = math.sqrt(max(0.0, float(state.covariance[:2, :2].sum())) + (PROBE_SD * mlts) ** 2)
+        sd = math.sqrt(state.belief.variance(_TOTAL) + (PROBE_SD * mlts) ** 2)
         rate = _turnover(self._srt(), state.temperature)
         steady = min(max(load / DAY / rate, mlts / STEADY_RANGE), mlts * STEADY_RANGE)
         return Solids(mlts, min(sd, mlts), steady, rate)
@@ -117,19 +112,16 @@ class SolidsEstimator:
     def _srt(self) -> float:
         """From the measured wasting, once enough of it has been seen or nothing else is known."""
         state = self.state
-        if math.isnan(state.usual_wasting) or state.watched < FLOW_MEMORY / 2:
-            return self._stated_srt if math.isfinite(self._stated_srt) else self._early_srt()
-        return _srt_at(state.usual_wasting)
-
-    def _early_srt(self) -> float:
-        wasting = self.state.usual_wasting
-        return _srt_at(wasting) if wasting > 0 else ASSUMED_SRT
+        settled = state.watched >= FLOW_MEMORY / 2
+        if state.usual_wasting >= 0 if settled else state.usual_wasting > 0 and math.isnan(self._stated_srt):
+            return _srt_at(state.usual_wasting)
+        return self._stated_srt if math.isfinite(self._stated_srt) else assumptions.SRT
 
     def _note_conditions(self, elapsed: float, temperature: float, net_flux: float, wasting: float) -> None:
         state = self.state
         if 0 <= temperature <= 80:
             state.temperature = temperature
-        counted = min(elapsed, DAY) or 3600.0
+        counted = min(elapsed, DAY) or HOUR
         state.watched = min(state.watched + counted, FLOW_MEMORY)
         weight = counted / state.watched
         if 0 <= net_flux < 1:
@@ -140,12 +132,11 @@ class SolidsEstimator:
     def _start(self, mlts: float, share_sd: float) -> None:
         times = gimenez.residence_times(self._srt(), self.state.temperature)
         mean = np.array([*times, DAY]) * mlts / sum(times)
-        self.state.mean = mean
-        self.state.covariance = np.outer(mean, mean) * share_sd**2
-        self.state.covariance[2, 2] += (FIRST_LOAD_SD * mean[2]) ** 2
+        steady = Belief(STATES, mean, np.outer(mean, mean) * share_sd**2)
+        self.state.belief = steady.widened({"load": (FIRST_LOAD_SD * steady["load"]) ** 2})
 
     def _predict(self, elapsed: float, net_flux: float, wasting: float) -> None:
-        state, kalman, srt = self.state, self._filter, self._srt()
+        state, srt = self.state, self._srt()
         typical = elapsed > DAY  # one hour's flows say little about a long gap
         wasting = 1 / srt if typical or math.isnan(wasting) else wasting
         load_ratio = 1.0
@@ -156,31 +147,25 @@ class SolidsEstimator:
         inert_kept, inert_gained = gimenez.response(wasting, elapsed)
         volatile_gained *= gimenez.VOLATILE_SHARE * load_ratio / DAY
         inert_gained *= (1 - gimenez.VOLATILE_SHARE) * load_ratio / DAY
-        volatile, inert, load = state.mean.tolist()
+        volatile, inert, load = np.maximum(state.belief.mean, 1e-6).tolist()
         steady_load = (volatile + inert) * _turnover(srt, state.temperature) * DAY
         unexplained = np.array([volatile, inert, 0.0]) * MLTS_WANDER
         drift = np.array([volatile_gained / 2, inert_gained / 2, 1.0]) * LOAD_WANDER * max(load, steady_load)
-        kalman.x, kalman.P = state.mean, state.covariance
-        kalman.predict(
-            F=np.array([[volatile_kept, 0, volatile_gained], [0, inert_kept, inert_gained], [0, 0, 1]]),
-            Q=(unexplained[:, None] * unexplained + drift[:, None] * drift) * min(elapsed / DAY, 365),
-        )
+        step = np.array([[volatile_kept, 0, volatile_gained], [0, inert_kept, inert_gained], [0, 0, 1]])
+        noise = (unexplained[:, None] * unexplained + drift[:, None] * drift) * min(elapsed, YEAR) / DAY
+        state.belief = state.belief.predict(step @ [volatile, inert, load], step, noise)
 
     def _update(self, mlts: float) -> None:
-        state, kalman = self.state, self._filter
-        expected, variance = float(kalman.x[0] + kalman.x[1]), float(kalman.P[:2, :2].sum())
-        level = max(expected, mlts / 2)
-        surprise, noise = (mlts - expected) ** 2, (state.noise * level) ** 2
-        gate = OUTLIER_SD**2 * (variance + noise)
-        side = 0 if surprise < gate else 1 if mlts > expected else -1
+        state, expected = self.state, float(self.state.belief.mean @ _TOTAL)
+        noise = (state.noise * max(expected, mlts / 2)) ** 2
+        state.belief, innovation = state.belief.update(mlts - expected, _TOTAL, noise, GATE)
+        side = 0 if innovation.nis < GATE.full_weight**2 else 1 if mlts > expected else -1
         state.outliers = state.outliers + side if state.outliers * side > 0 else side
         if abs(state.outliers) >= STEP_AFTER:
             self._start(mlts, state.noise)
-            kalman.x, kalman.P, state.outliers = state.mean, state.covariance, 0
-            return
-        kalman.update(mlts, R=noise * max(1.0, math.sqrt(surprise / gate)))
-        seen = min(surprise, gate) * noise / (variance + noise) / level**2
-        state.noise = max(LEAST_NOISE, math.sqrt(_blend(state.noise**2, seen, 1 / NOISE_MEMORY)))
+            state.outliers = 0
+        change = (min(innovation.nis, GATE.full_weight**2) - 1) / NOISE_MEMORY
+        state.noise = max(LEAST_NOISE, state.noise * math.sqrt(1 + change))
 
 
 def present_srt(plant: Plant, train: Train, hour: Hour) -> float:
@@ -225,7 +210,7 @@ def _turnover(srt: float, temperature: float) -> float:
 
 
 def _temperature(hour: Hour) -> float:
-    return hour.temperature if 0 <= hour.temperature <= 80 else ASSUMED_TEMPERATURE
+    return hour.temperature if 0 <= hour.temperature <= 80 else assumptions.TEMPERATURE
 
 
 def _blend(usual: float, value: float, weight: float) -> float:

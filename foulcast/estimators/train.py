@@ -1,148 +1,188 @@
 """Estimates one train's cake and irreversible fouling from its readings."""
 
-import dataclasses
 import math
+from contextlib import ExitStack
+from dataclasses import fields, replace
+from math import nan
+from typing import Any
 
 import numpy as np
 
 from foulcast.config.plant import Plant
+from foulcast.config.signals import Signal
 from foulcast.config.train import Train
-from foulcast.core import wording
-from foulcast.core.readings import Readings, cleaning_channel
-from foulcast.estimators.membrane import ekf, loop, signals
-from foulcast.estimators.membrane.cleanings import CleaningWatch
-from foulcast.estimators.membrane.echo import new_echo
-from foulcast.estimators.membrane.flux import new_pump
+from foulcast.core import assumptions, wording
+from foulcast.core.belief import Belief
+from foulcast.core.readings import NOT_CLEANED, CleaningKind, Readings, cleaning_channel
+from foulcast.core.records import Table, as_record, clear, layout, to_record
+from foulcast.estimators.cleanings import LedgerKeeper
+from foulcast.estimators.membrane import loop, model
+from foulcast.estimators.membrane.filter import Adaptation, Filter
 from foulcast.estimators.membrane.hours import HourEnder
-from foulcast.estimators.membrane.inputs import Inputs
-from foulcast.estimators.membrane.publishing import SAMPLE
+from foulcast.estimators.membrane.loop import Loop
+from foulcast.estimators.membrane.model import Tuning, Workspace
+from foulcast.estimators.membrane.publishing import Sample
 from foulcast.estimators.membrane.state import TrainState
-from foulcast.estimators.membrane.tracking import new_tracker
-from foulcast.estimators.outputs import Event, SignalFault, TrainOutput, TrainSamples
-from foulcast.estimators.parameters import robles_parameters
-from foulcast.estimators.solids import SolidsEstimator
+from foulcast.estimators.outputs import Event, Hour, SignalFault, TrainOutput, TrainSamples
+from foulcast.estimators.parameters import carried_over, robles_parameters
+from foulcast.models.robles import Operation, Parameters
+from foulcast.signals.checks import CAUSES, Checked, Fault, fault_changes
+from foulcast.signals.cycles import running_cycle
+from foulcast.signals.hours import HourSums
+from foulcast.signals.instant import CLEANING
+from foulcast.signals.train import TrainReader
 
 __all__ = ["TrainEstimator", "TrainState"]
 
-_SAMPLE_FIELDS = tuple(field.name for field in dataclasses.fields(TrainSamples))
-_CAUSES = {
-    signals.OUT_OF_RANGE: "out of range",
-    signals.STUCK: "stuck",
-    signals.SILENT: "not arriving",
-    signals.DEAD: "near zero while permeate flows",
-}
 _CONSEQUENCES = {
-    "tmp": "Nothing is learned until it is back",
-    "flux": "Nothing is learned until it is back",
-    "temperature": "Its last good value is used",
+    **dict.fromkeys(("tmp", "flux"), "Nothing is learned until it is back"),
+    **dict.fromkeys(("temperature", "sparging", "crossflow"), "Its last good value is used"),
     "mlts": "The solids balance stands in for it",
-    "sparging": "Its last good value is used",
 }
-_RESET_EPISODE = 3600.0  # s; restarts closer together give one event
 
 
 class TrainEstimator:
     def __init__(
-        self, plant: Plant, train: Train, state: TrainState | None = None, tuning: ekf.Tuning | None = None
+        self, plant: Plant, train: Train, state: TrainState | None = None, tuning: Tuning | None = None
     ) -> None:
-        self._tuning = tuning or ekf.Tuning()
-        self.state = state or TrainState(belief=ekf.new_belief(self._tuning))
-        self._parameters = robles_parameters(train)
-        self._inputs = Inputs(plant, train, self._parameters)
-        self._log_channel = cleaning_channel(train.name)
-        self._watch = CleaningWatch(self.state.cleanings, train.membrane_resistance)
-        solids = SolidsEstimator(plant, train, self.state.solids)
-        constant_mlts = float(self._inputs.rules["constant"][signals.MLTS])
-        self._hours = HourEnder(self.state, self._parameters, solids, self._watch, constant_mlts)
+        self.state = state = state or TrainState()
+        self._plant, self._train, self._tuning = plant, train, tuning or Tuning()
+        self._parameters = Parameters._make(map(float, robles_parameters(train)))
+        self._assumed_sparging = assumptions.SPARGING * train.area / train.liquid_volume
+        self._reader = TrainReader(plant, train, state.signals)
+        self._keeper = LedgerKeeper(state.cleanings, train.membrane_resistance)
+        self._hours = HourEnder(plant, train, state, self._keeper)
+        signals = train.signals
+        self._flagged_apart = bool(signals.maintenance or (signals.phase and signals.phase.maintenance))
+        if bool(signals.crossflow) == (state.learned.sparging_per_flow == 1.0):
+            state.learned.sparging_per_flow, state.now.scouring_flow = nan if signals.crossflow else 1.0, nan
+        state.belief = state.belief.with_states_of(model.prior(self._tuning))
+        old = self._parameters._replace(**state.parameters)
+        if old != self._parameters and state.learned.started:
+            state.belief = self._carried_over(old)
+        state.parameters = self._parameters._asdict()
 
     def process(self, readings: Readings) -> TrainOutput:
         """Take the next readings, all later than any before."""
-        state, inputs = self.state, self._inputs
-        times = np.require(readings.time, np.float64, ["C", "W"])
-        values = inputs.values(readings)
-        samples = np.empty(len(times), SAMPLE.dtype)
-        fixed = (self._parameters, self._tuning, inputs.rules, inputs.settings)
-        parts = (
-            state.monitors,
-            state.moment,
-            state.sequence,
-            state.pump,
-            state.belief,
-            state.tracker,
-            state.echo,
-            state.pace,
-            state.totals,
+        state, signals = self.state, self._train.signals
+        rows, checked = self._reader.read(readings)
+        events, cleanings = self._keeper.events, self._keeper.results = [], []
+        if len(rows) and not (state.belief.is_sound() and math.isfinite(state.learned.noise_share)):
+            self._restart(float(rows["time"][0]), events)
+        work = to_record(Workspace(state.belief.mean, state.belief.covariance))
+        with ExitStack() as stack:
+            of_loop = (
+                state.now,
+                state.pump,
+                state.pair,
+                state.timer,
+                state.sums,
+                state.correction,
+                state.published,
+            )
+            of_filter = (state.cake, state.learned, state.outliers, state.rest_outliers)
+            settings = (self._plant.stale_after, 0.5 * self._train.tmp_limit)
+            measured = (isinstance(signals.tmp, Signal), isinstance(signals.flux, Signal))
+            its_loop = Loop._make(
+                [*(stack.enter_context(as_record(each)) for each in of_loop), *settings, *measured]
+            )
+            given = (
+                self._parameters,
+                self._tuning,
+                self._train.membrane_resistance or nan,
+                self._assumed_sparging,
+            )
+            its_filter = Filter._make(
+                [work, *(stack.enter_context(as_record(each)) for each in of_filter), *given]
+            )
+            samples, hours = self._run(its_loop, its_filter, rows, readings)
+        state.belief = state.belief.copy()
+        columns = TrainSamples(*(samples[each.name] for each in fields(TrainSamples)))
+        faults = self._faults(rows, checked, events)
+        return TrainOutput(
+            columns, hours, sorted(events, key=lambda event: event.known_at), faults, cleanings
         )
-        hours, faults = [], list[SignalFault]()
-        events = self._watch.events = []
-        cleanings = self._watch.cleanings = []
-        logged = readings.values.get(self._log_channel)
-        row = count = 0
-        for stop in [*(() if logged is None else np.flatnonzero(logged > 0).tolist()), len(times)]:
-            while row < stop:
-                row, count, news = loop.advance(times, values, row, stop, samples, count, *fixed, *parts)
-                if count:
-                    state.last_sample[0] = samples[count - 1]
-                if news & ~loop.HOUR_ENDED:
-                    self._attend(news, float(times[row - 1]), events, faults)
+
+    def _run(
+        self, its_loop: Loop, its_filter: Filter, rows: Table, readings: Readings
+    ) -> tuple[Table, list[Hour]]:
+        """Go through the rows, and through the log's entries at their places between them."""
+        work: Any = its_filter.work
+        belief = self.state.belief = Belief(
+            model.STATES, work["mean"], work["covariance"]
+        )  # as the loop has it
+        samples, hours, at, count = np.empty(len(rows), layout(Sample)), [], 0, 0
+        log = readings.select([cleaning_channel(self._train.name)])
+        entries = zip(log.time.tolist(), log.column(cleaning_channel(self._train.name)).tolist(), strict=True)
+        for logged_at, entry in (*entries, (math.inf, nan)):
+            stop = int(np.searchsorted(rows["time"], logged_at))
+            while at < stop:
+                at, count, news = loop.run(its_loop, its_filter, rows, at, stop, samples, count)
+                self._attend(news, its_loop, rows, at - 1)
                 if news & loop.HOUR_ENDED:
-                    hours.append(self._hours.end())
-            if stop < len(times) and self._begin_cleaning(float(times[stop]), "logged"):
-                self._expect_clean_membrane()
-        columns = TrainSamples(*(samples[name][:count].copy() for name in _SAMPLE_FIELDS))
-        return TrainOutput(columns, hours, events, faults, cleanings)
+                    hours.append(self._hours.end(its_loop, its_filter, belief))
+                    clear(its_loop.sums, HourSums)
+            if entry == NOT_CLEANED:
+                self._keeper.rejected(logged_at)
+            elif entry in tuple(CleaningKind):
+                self._keeper.logged(logged_at, CleaningKind(int(entry)))
+                its_filter.learned.disturbed = True
+        return samples[:count], hours
 
-    def _attend(self, news: int, time: float, events: list[Event], faults: list[SignalFault]) -> None:
-        if news & loop.UNSOUND:
-            self._restart(time, events)
+    def _attend(self, news: int, its_loop: Loop, rows: Table, row: int) -> None:
+        now, cleanings = its_loop.now, self.state.cleanings
+        if math.isnan(cleanings.ledger.first_reading):
+            cleanings.ledger = replace(cleanings.ledger, first_reading=float(now.first_time))
         if news & loop.GAP:
-            began = float(self.state.moment["gap_began"][0])
-            events.append(Event(began, time, "gap", f"No readings for {wording.duration(time - began)}."))
-        if news & loop.EPISODE:
-            self._report_episodes(time, events, faults)
-        if news & loop.CLEANING_BEGAN:
-            self._begin_cleaning(time, "flagged")
-        if news & loop.CLEANING_ENDED:
-            self._watch.end(time)
-            self._expect_clean_membrane()
+            time, length = float(now.time), float(now.elapsed)
+            self._keeper.events.append(
+                Event(time - length, time, "gap", f"No readings for {wording.duration(length)}.")
+            )
+        if news & loop.CLEANING_FLAG and now.phase == CLEANING:
+            kind = CleaningKind.MAINTENANCE if rows["maintenance"][row] else CleaningKind.RECOVERY
+            self._keeper.flag_raised(float(now.time), kind if self._flagged_apart else None)
+        elif news & loop.CLEANING_FLAG:
+            self._keeper.flag_fell(float(now.time))
 
-    def _begin_cleaning(self, time: float, evidence: str) -> bool:
-        last = self.state.last_sample[0]
-        return self._watch.begin(
-            time, evidence, float(last["fixed_resistance"]), float(last["fixed_resistance_sd"])
-        )
-
-    def _expect_clean_membrane(self) -> None:
-        self.state.tracker["unsettled"] = True
-        self.state.tracker["run_floor"] = math.inf
-
-    def _report_episodes(self, time: float, events: list[Event], faults: list[SignalFault]) -> None:
-        open_since = self.state.faults
-        for name, episode in zip(signals.NAMES, self.state.monitors["episode"].tolist(), strict=True):
-            if bool(episode) == (name in open_since) or (
-                name == "mlts" and self._inputs.settings["borrowed_mlts"][0]
-            ):
-                continue
-            if episode:
-                open_since[name] = time
-                consequence = _CONSEQUENCES.get(name, "Phases are inferred without it")
-                detail = f"The {name} signal is {_CAUSES[episode]}. {consequence}."
+    def _faults(self, rows: Table, checked: dict[str, Checked], events: list[Event]) -> list[SignalFault]:
+        """The faults that began or ended, each with an event."""
+        open_since, faults = self.state.faults, []
+        for name, signal in checked.items():
+            changes = signal.changes
+            if name in ("tmp", "flux"):
+                changes = fault_changes(rows["time"], rows[f"{name}_fault"], name in open_since)
+            if name != "mlts" or not self._reader.borrows_mlts:  # else the digester reports it
+                faults += [
+                    SignalFault(time, name, cause, cause != CAUSES[Fault.TOO_LOW]) for time, cause in changes
+                ]
+        for fault in sorted(faults, key=lambda fault: fault.time):
+            if fault.cause:
+                open_since[fault.signal] = fault.time
+                news = f"{fault.cause}. {_CONSEQUENCES.get(fault.signal, 'Phases are inferred without it')}"
             else:
-                detail = (
-                    f"The {name} signal is good again after {wording.duration(time - open_since.pop(name))}."
-                )
-            faults.append(SignalFault(time, name, _CAUSES.get(episode)))
-            events.append(Event(time, time, "sensor_fault", detail))
+                news = f"good again after {wording.duration(fault.time - open_since.pop(fault.signal, fault.time))}"
+            events.append(
+                Event(fault.time, fault.time, "sensor_fault", f"The {fault.signal} signal is {news}.")
+            )
+        return sorted(faults, key=lambda fault: fault.time)
+
+    def _carried_over(self, old: Parameters) -> Belief:
+        now, learned, fixed = self.state.now, self.state.learned, self.state.published.fixed_resistance
+        mlts, gas = (
+            now.mlts if now.mlts > 0 else learned.bridged_mlts,
+            now.scouring_flow * learned.sparging_per_flow,
+        )
+        cycle = running_cycle(self.state.timer, now.interval)
+        operation = Operation(learned.last_flux_20, mlts, gas if gas > 0 else self._assumed_sparging, *cycle)
+        membrane = self._train.membrane_resistance or min(learned.membrane_resistance, fixed)
+        return carried_over(
+            self.state.belief, old, self._parameters, operation, membrane, max(fixed - membrane, 0.0)
+        )
 
     def _restart(self, time: float, events: list[Event]) -> None:
-        """Go back to the last good state or, if that has just failed too, to none."""
-        state = self.state
-        again = time - state.reset_at < _RESET_EPISODE
-        state.reset_at = time
-        state.belief[0] = (ekf.new_belief(self._tuning) if again else state.good_belief)[0]
-        state.tracker[0] = (new_tracker() if again else state.good_tracker)[0]
-        state.echo[0], state.pump[0] = new_echo()[0], new_pump()[0]
-        state.moment["flux_20"] = 0.0
-        if not again:
-            detail = "The membrane filter's state was not finite. It restarted from its last good state."
-            events.append(Event(time, time, "filter_reset", detail))
+        lowest, per_flow = self.state.learned.membrane_resistance, self.state.learned.sparging_per_flow
+        self.state.belief = model.prior(self._tuning)
+        self.state.learned = Adaptation(membrane_resistance=lowest, sparging_per_flow=per_flow)
+        events.append(
+            Event(time, time, "filter_reset", "The membrane filter's state was not finite. It starts afresh.")
+        )

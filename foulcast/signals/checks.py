@@ -32,6 +32,7 @@ _CONFIRMING = 3  # readings in a row that make a step real, or a value out of ra
 _SPIKE_STEPS = 8.0  # times the usual step between two readings
 _SUSPECT_ODDS, _STUCK_ODDS = 9.0, 25.0  # against so many repeats by chance, as natural logarithms
 _LEAST_REPEATS = 0.02  # share of readings; even a fine sensor repeats itself at times
+_COARSE = 4.0  # repeats between two changes, from which a signal may also stand far longer at a turning point
 _RESTING = 0.05  # share of the highest recent flow that an idle meter may read, either side of zero
 
 
@@ -195,10 +196,10 @@ def _patience(signal: SignalState, rules: Rules) -> float:
 def _miss(signal: SignalState, rules: Rules, time: float, idle: bool) -> None:
     """Note an instant at which the source delivered, but not this signal."""
     resting = idle or (rules.may_rest and signal.resting)
-    if not (resting and signal.readings and signal.read_at_rest < 0.8):
+    patience, on_clock = _patience(signal, rules), _on_clock(signal)
+    if not (resting and signal.readings) or (on_clock and signal.read_at_rest > 0.8):
         longest_step = max(rules.least_silence / 3.0, signal.interval if signal.readings > 1 else HOUR)
         signal.silent_for += min(time - signal.row_at, longest_step) if signal.row_at < time else 0.0
-    patience, on_clock = _patience(signal, rules), _on_clock(signal)
     if signal.silent_for > patience:
         signal.value, signal.well_for = nan, 0.0
         signal.verdict = signal.verdict or Fault.SILENT.value
@@ -223,10 +224,10 @@ def _read(signal: SignalState, rules: Rules, time: float, value: float, idle: bo
         return _set_aside(signal, Fault.OUT_OF_RANGE, lasting)
     signal.bad_readings, signal.bad_for = 0, 0.0
     odds = _odds_against_stillness(signal, moved, not (resting or was_resting), waited)
-    if odds > _SUSPECT_ODDS and signal.still_for > 0.5 * _BEYOND_USUAL * signal.longest_still:
-        least = max(rules.least_stuck, _BEYOND_USUAL * signal.longest_still)
-        if rules.least_stuck < inf:
-            return _set_aside(signal, Fault.STUCK, odds > _STUCK_ODDS and signal.still_for >= least)
+    unusual = signal.longest_still * _BEYOND_USUAL ** (1 if signal.repeats < _COARSE else 2)
+    if odds > _SUSPECT_ODDS and signal.still_for > 0.5 * unusual and rules.least_stuck < inf:
+        certain = odds > _STUCK_ODDS and signal.still_for >= max(rules.least_stuck, unusual)
+        return _set_aside(signal, Fault.STUCK, certain)
     if signal.verdict and not _recovers(signal, rules, waited):
         return False
     if _is_spike(signal, rules, value, moved, waited):

@@ -12,7 +12,7 @@ from foulcast.core import state
 from foulcast.core.errors import InputError
 from foulcast.estimators.outputs import Hour
 from foulcast.estimators.smp import balance_smp
-from foulcast.estimators.solids import SolidsEstimator, SolidsMemory, present_srt, under_srt
+from foulcast.estimators.solids import SolidsEstimator, SolidsState, present_srt, under_srt
 
 DAY = 86400.0
 FLUX = 3e-6
@@ -127,9 +127,9 @@ def test_any_input_leaves_a_sound_state_that_survives_a_restart(steps):
     assert steady.step(time, 10.0) == restarted.step(time, 10.0)
     for elapsed, *means in steps:
         time += elapsed
-        restarted = SolidsEstimator(plant, train, state.load(SolidsMemory, state.dump(restarted.state)))
+        restarted = SolidsEstimator(plant, train, state.load(SolidsState, state.dump(restarted.state)))
         solids = steady.step(time, *means)
         assert solids == restarted.step(time, *means)
         assert min(solids.mlts, solids.sd, solids.steady, solids.rate) > 0
-        variances = np.linalg.eigvalsh(steady.state.covariance)
+        variances = np.linalg.eigvalsh(steady.state.belief.covariance)
         assert variances.min() > -1e-9 * variances.max()

@@ -15,7 +15,10 @@ def judge_fault(alerts: Episodes, fault: SignalFault) -> None:
     effect = "Results are not valid without it" if required else "An estimate stands in for it"
     action = "Check the sensor and its tag"
     text = f"{signal} failed on {alerts.when(fault.time)}: {fault.cause}. {effect}. {action}."
-    alerts.raise_("sensor_fault", fault.time, CRITICAL if required else WARNING, text, fault.signal)
+    if not fault.broken:
+        text = f"{signal} has been {fault.cause} since {alerts.when(fault.time)}. {effect}. Check its zero."
+    severity = CRITICAL if required and fault.broken else WARNING
+    alerts.raise_("sensor_fault", fault.time, severity, text, fault.signal)
 
 
 def forget_faults(alerts: Episodes, time: float) -> None:

@@ -56,7 +56,7 @@ HOURLY = Table(
             "kPa",
             "Mean TMP in filtration less the sensor's offset: what the limit is held against",
         ),
-        Column("tmp_limit_kpa", "kPa", "The plant file's `tmp_limit`"),
+        Column("tmp_limit_kpa", "kPa", "The lower of `tmp_limit` and the limit that `tmp_rise_limit` sets"),
         Column("tmp_offset_kpa", "kPa", "What the sensor reads at no flow"),
         Column("mean_flux_lmh", "LMH", "Mean flux in filtration"),
         Column("net_flux_lmh", "LMH", "Permeate less backwash, over all the time"),
@@ -71,6 +71,19 @@ HOURLY = Table(
         Column("running_relaxation_s", "s", "Relaxation time of the cycle that is running"),
         Column("readings", "", "TMP readings that arrived", int),
         Column("rejected", "", "TMP readings that the checks or the filter set aside", int),
+        Column(
+            "nis", "", "Mean normalised innovation squared of TMP in filtration; 1 if the filter is in tune"
+        ),
+        Column(
+            "in_service_percent", "%", "Share of the time in the filtration cycle: not in standby or cleaning"
+        ),
+        Column(
+            "maintenance_interval_days", "d", "Usual time between maintenance cleans; empty if there are none"
+        ),
+        Column(
+            "maintenance_removed_percent", "%", "The usual `removed_percent` of the last maintenance cleans"
+        ),
+        text("maintenance_effect", "`fading` if they remove clearly less than they did, else `holding`"),
         *forecast.HOURLY_COLUMNS,
         *advice.HOURLY_COLUMNS,
     ),
@@ -82,13 +95,22 @@ CLEANINGS = Table(
     ("train",),
     (
         TRAIN,
-        text("evidence", "`flagged` by the PLC, `logged` by hand, or `detected` in the readings"),
+        text("evidence", "`flagged` by the PLC, `logged` by hand, or only `detected` in the readings"),
         Column(
-            "run_days", "d", "Length of the run that it ended; empty for the first, whose start was not seen"
+            "run_days",
+            "d",
+            "Length of the run that it ended; empty for a maintenance clean, and for the first run",
         ),
         Column("resistance_before_per_m", "1/m", "R_M + R_I before"),
         Column("resistance_after_per_m", "1/m", "R_M + R_I after"),
         *with_sd("recovery_percent", "%", "The share of the fouling that it removed"),
         Column("permanent_resistance_per_m", "1/m", "Fouling that no cleaning has removed"),
+        text("kind", "`maintenance`, `recovery` or `replacement`"),
+        Column("duration_h", "h", "How long the PLC flagged it"),
+        Column(
+            "removed_percent",
+            "%",
+            "What a maintenance clean removed of the fouling since the cleaning before",
+        ),
     ),
 )

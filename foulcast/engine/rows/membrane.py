@@ -1,15 +1,18 @@
 """The rows of a train's filter and of its cleanings."""
 
 from collections.abc import Mapping
+from math import nan
 from typing import Any
 
 import numpy as np
 
 from foulcast.config.train import Train
 from foulcast.engine.rows import QUALITIES, Row
-from foulcast.estimators.outputs import Cleaning, Hour, Phase, TrainSamples
+from foulcast.estimators.ledger import FLAGGED, Cleaning
+from foulcast.estimators.outputs import Hour, Phase, TrainSamples
 
 _PHASES = np.array([phase.name.lower() for phase in Phase], dtype=object)
+_EFFECTS = {True: "fading", False: "holding", None: None}
 
 
 def sample_columns(samples: TrainSamples) -> dict[str, Any]:
@@ -38,6 +41,7 @@ def in_words(columns: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def hourly_row(train: Train, hour: Hour) -> Row:
+    interval = hour.ledger.maintenance_interval(hour.time)
     return {
         "time": hour.time,
         "train": train.name,
@@ -60,6 +64,11 @@ def hourly_row(train: Train, hour: Hour) -> Row:
         "running_relaxation_s": hour.relaxation_time,
         "readings": int(hour.readings),
         "rejected": int(hour.rejected),
+        "nis": hour.nis,
+        "in_service_percent": hour.in_service,
+        "maintenance_interval_days": interval,
+        "maintenance_removed_percent": hour.ledger.maintenance_share() if interval > 0 else nan,
+        "maintenance_effect": _EFFECTS[hour.ledger.maintenance_is_fading] if interval > 0 else None,
     }
 
 
@@ -74,4 +83,7 @@ def cleaning_row(train: Train, cleaning: Cleaning) -> Row:
         "recovery_percent": cleaning.recovery,
         "recovery_percent_sd": cleaning.recovery_sd,
         "permanent_resistance_per_m": cleaning.permanent_resistance,
+        "kind": cleaning.kind.name.lower(),
+        "duration_h": cleaning.end - cleaning.time if cleaning.evidence == FLAGGED else nan,
+        "removed_percent": cleaning.removed_share,
     }

@@ -1,31 +1,35 @@
-"""Ends an hour: steps the solids balance, looks for a cleaning, and sums the train up as an `Hour`."""
+"""Ends an hour: steps the solids balance, keeps the ledger, and sums the train up as an `Hour`."""
 
 import math
 from math import nan
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-from foulcast.estimators.membrane import ekf, phases, signals
-from foulcast.estimators.membrane.cleanings import CleaningWatch, Look
-from foulcast.estimators.membrane.parts import LEARNING_TIME, RESOLVING_PACE
-from foulcast.estimators.membrane.records import Records
-from foulcast.estimators.membrane.state import ASSUMED_MLTS, TrainState
-from foulcast.estimators.membrane.totals import new_totals
-from foulcast.estimators.membrane.tracking import MOST_CAKE_SHARE
+from foulcast.config.plant import Plant
+from foulcast.config.signals import Constant
+from foulcast.config.train import Train
+from foulcast.core import assumptions
+from foulcast.core.belief import Belief
+from foulcast.core.readings import CleaningKind
+from foulcast.core.records import from_record
+from foulcast.core.units import DAY
+from foulcast.estimators.cleanings import LedgerKeeper
+from foulcast.estimators.falls import Look
+from foulcast.estimators.membrane.filter import DENSE, MOST_CAKE_SHARE, Adaptation, Filter
+from foulcast.estimators.membrane.loop import Loop
+from foulcast.estimators.membrane.publishing import LEARNING_TIME, RESOLVING_INTERVAL, Published
+from foulcast.estimators.membrane.state import TrainState
 from foulcast.estimators.outputs import Hour, Quality
+from foulcast.estimators.parameters import MULTIPLIED, with_multipliers
 from foulcast.estimators.solids import Solids, SolidsEstimator
 from foulcast.models import robles
+from foulcast.signals.checks import SPARSE
+from foulcast.signals.cycles import Cycle, CycleTimer, running_cycle
+from foulcast.signals.hours import HourSums, mean
+from foulcast.signals.instant import Instant
 
-_ASSUMED_CYCLE = phases.Cycle(250.0, 50.0, 0.0, 0.0, 0.0)  # where readings are too slow to show one
-_ASSUMED_MLTS_SD = 0.5 * ASSUMED_MLTS
-_LASTING_CONTINUOUS = 0.5  # with no pause, nothing speaks for cake or for R_I
-_LASTING_SAMPLED = 0.9  # pauses, though not seen, keep the cake from building up over days
-_ANCHORED_FOR = 86400.0  # s
-_DENSE_PACE = 400.0  # s; an hour then holds enough readings for the filter to have settled
+ASSUMED_CYCLE = Cycle(assumptions.FILTRATION_TIME, assumptions.RELAXATION_TIME, 0.0, 0.0, 0.0)
 _LEAST_ERRORS = 10  # behind a misfit
-_MISSABLE = 1.2  # a pause shorter than this many steps can fall between two readings, with the pump's ramps
-_UNSEEN_RAMP = 4.0  # s of full TMP that a start may lose between two readings: a pump's ramp of 8 s
-_EMPTY = new_totals()
+_NEAR = 0.75  # share of the way to a limit, from which a cleaning is no surprise
 
 
 class _ModelError(NamedTuple):
@@ -37,198 +41,162 @@ class _ModelError(NamedTuple):
     thick_cake: float  # share of the cake, beyond
 
 
-_ANCHORED = _ModelError(0.0, 0.3, 0.015, 0.03)  # by readings in backwash
-_UNANCHORED = _ModelError(0.01, 0.8, 0.03, 0.06)
+_WITH_BACKWASH = _ModelError(0.0, 0.3, 0.015, 0.03)  # that showed R_M + R_I in the last day
+_WITHOUT = _ModelError(0.01, 0.8, 0.03, 0.06)
 
 
 class HourEnder:
-    def __init__(
-        self,
-        state: TrainState,
-        parameters: robles.Parameters,
-        solids: SolidsEstimator,
-        watch: CleaningWatch,
-        constant_mlts: float,
-    ) -> None:
-        self._state = state
-        self._parameters = parameters
-        self._solids = solids
-        self._watch = watch
-        self._constant_mlts = constant_mlts
+    def __init__(self, plant: Plant, train: Train, state: TrainState, keeper: LedgerKeeper) -> None:
+        self._train, self._state, self._keeper = train, state, keeper
+        self._solids = SolidsEstimator(plant, train, state.solids)
+        mlts = train.signals.mlts or (plant.digester.signals.mlts if plant.digester else None)
+        self._constant_mlts = mlts.value if isinstance(mlts, Constant) else nan
 
-    def end(self) -> Hour:
-        state = self._state
-        totals, last, tracker = _fields(state.totals), _fields(state.last_sample), _fields(state.tracker)
-        intervals = state.monitors["interval"][: signals.FLUX + 1].tolist()
-        pace = min((interval for interval in intervals if interval > 0), default=math.inf)
-        means = _means(totals, last)
-        solids = self._step_solids(totals, last.time, means["temperature"], means["net_flux"])
-        cycle = phases.Cycle() if tracker.averaged else phases.running_cycle(state.sequence[0], pace)
-        means["tmp"] *= 1 - _lost_to_ramps(totals, cycle.filtration_time, pace)
-        self._look_for_cleaning(totals, last, tracker, pace)
+    def end(self, loop: Loop, it: Filter, belief: Belief) -> Hour:
+        """It also sets what the compiled loop goes by in the next hour."""
+        now, sums = from_record(Instant, loop.now), from_record(HourSums, loop.sums)
+        learned, published = from_record(Adaptation, it.learned), from_record(Published, loop.published)
+        cycle = (
+            Cycle() if learned.averaged else running_cycle(from_record(CycleTimer, loop.timer), now.interval)
+        )
+        if sums.withheld > sums.filtering_readings < _LEAST_ERRORS and now.interval <= DENSE:
+            sums.filtering_readings = 0  # these few may be the first of a fault
+        means = _means(sums, now, cycle)
+        solids = self._step_solids(it, now.time, sums, means)
+        self._keep_ledger(loop, it, self._look(now, sums, learned, published, belief, means), now.time)
+        flow, cleanings = mean(sums.scouring_flow, sums.scouring_readings), self._state.cleanings
+        if (
+            self._train.signals.crossflow
+            and math.isnan(learned.sparging_per_flow)
+            and flow > 0 < means["flux"]
+        ):
+            learned.sparging_per_flow = it.learned.sparging_per_flow = it.assumed_sparging / flow
+        sparging = (flow if sums.scouring_readings else now.scouring_flow) * learned.sparging_per_flow
+        fixed, lowest = published.fixed_resistance, it.learned.membrane_resistance
         hour = Hour(
-            time=last.time,
-            quality=Quality(last.quality),
-            ledger=state.cleanings.ledger(),
-            run_start=state.cleanings.run_start,
-            cleanings=state.cleanings.count,
-            averaged=tracker.averaged,
+            time=now.time,
+            quality=Quality(published.quality),
+            ledger=cleanings.ledger,
+            averaged=learned.averaged,
+            tmp_offset=belief["tmp_offset"] if learned.offset_known else nan,
             mlts=solids.mlts,
             mlts_sd=solids.sd,
             mlts_steady=solids.steady,
             mlts_rate=solids.rate,
-            fixed_resistance=last.fixed_resistance,
-            fixed_resistance_sd=last.fixed_resistance_sd,
-            membrane_resistance=last.membrane_resistance,
+            sparging=it.assumed_sparging if math.isnan(sparging) else max(sparging, 0.0),
+            crossflow=flow if self._train.signals.crossflow else nan,
+            cake_mass=sums.cake_mass / sums.samples if learned.started else nan,
+            fixed_resistance=fixed,
+            fixed_resistance_sd=published.fixed_resistance_sd,
+            membrane_resistance=self._train.membrane_resistance or min(fixed, lowest),
             **means,
             **cycle._asdict(),
-            **self._learned(tracker),
+            **{name: belief[name] for name in MULTIPLIED},
+            **{f"{name}_sd": belief.sd(name) for name in MULTIPLIED},
         )
-        state.totals[0] = _EMPTY[0]
-        if hour.filtering_readings and math.isfinite(hour.fixed_resistance):
-            self._revise(hour, pace, tracker)
+        if hour.filtering_readings and learned.started:
+            if learned.learned_for >= (SPARSE if hour.averaged else LEARNING_TIME):
+                # Two hours must agree, so that no passing error becomes R_M
+                it.learned.membrane_resistance = min(lowest, max(published.last_hour, fixed))
+            loop.published.last_hour = fixed
+            if hour.averaged:
+                _model_the_cake(loop, it, hour, belief, now.interval)
+            else:
+                _note_model_error(loop, hour, hour.time - learned.backwash_at < DAY)
         return hour
 
-    def _learned(self, tracker: SimpleNamespace) -> dict[str, Any]:
-        belief = self._state.belief
-        mean, variances = belief["mean"][0].tolist(), belief["covariance"][0].diagonal().tolist()
-        return {
-            "tmp_offset": mean[ekf.OFFSET] if tracker.offset_known else nan,
-            "scouring": mean[ekf.SCOURING],
-            "scouring_sd": math.sqrt(variances[ekf.SCOURING]),
-            "consolidation": mean[ekf.CONSOLIDATION],
-            "consolidation_sd": math.sqrt(variances[ekf.CONSOLIDATION]),
-            "specific_resistance": mean[ekf.STIFFNESS],
-            "specific_resistance_sd": math.sqrt(variances[ekf.STIFFNESS]),
-            "creep": mean[ekf.CREEP],
-            "creep_sd": math.sqrt(variances[ekf.CREEP]),
-        }
-
-    def _step_solids(
-        self, totals: SimpleNamespace, time: float, temperature: float, net_flux: float
-    ) -> Solids:
+    def _step_solids(self, it: Filter, time: float, sums: HourSums, means: dict[str, Any]) -> Solids:
         constant = self._constant_mlts
-        measured = constant if math.isfinite(constant) else _mean(totals.mlts, totals.mlts_count)
-        solids = self._solids.step(
-            time, measured, temperature, net_flux, _mean(totals.waste_flow, totals.waste_count)
-        )
+        measured = constant if math.isfinite(constant) else mean(sums.mlts, sums.mlts_readings)
+        waste_flow = mean(sums.waste_flow, sums.waste_readings)
+        solids = self._solids.step(time, measured, means["temperature"], means["net_flux"], waste_flow)
         if math.isfinite(constant):
             return Solids(constant, solids.sd, constant, solids.rate)
         if not math.isfinite(solids.mlts):
-            return Solids(ASSUMED_MLTS, _ASSUMED_MLTS_SD)
-        self._state.moment["bridged_mlts"] = solids.mlts
+            return Solids(assumptions.MLTS, 0.5 * assumptions.MLTS)
+        it.learned.bridged_mlts = solids.mlts
         return solids
 
-    def _look_for_cleaning(
-        self, totals: SimpleNamespace, last: SimpleNamespace, tracker: SimpleNamespace, pace: float
-    ) -> None:
-        state, time = self._state, last.time
-        elapsed = time - state.hour_at if math.isfinite(state.hour_at) else 0.0
-        state.hour_at = time
-        if math.isnan(state.cleanings.run_start):
-            state.cleanings.run_start = time
-        if not (totals.filtering and math.isfinite(last.fixed_resistance)):
-            self._watch.idle(time, elapsed)
-            return
-        mean, dense = state.belief["mean"][0].tolist(), pace <= _DENSE_PACE
-        pressure, flux_20 = totals.tmp / totals.filtering, totals.flux_20 / totals.filtering
-        if dense and tracker.averaged:  # as at the hour's end, since its mean may straddle a cleaning
-            pressure = flux_20 * robles.VISCOSITY * (last.fixed_resistance + last.cake_resistance)
-        stopped = totals.longest_stop + elapsed - totals.duration
-        look = Look(
-            *(time, pressure, flux_20, last.fixed_resistance, last.fixed_resistance_sd),
-            *(stopped, not tracker.averaged, mean[ekf.OFFSET], dense),
+    def _look(
+        self,
+        now: Instant,
+        sums: HourSums,
+        learned: Adaptation,
+        published: Published,
+        belief: Belief,
+        means: dict[str, Any],
+    ) -> Look | None:
+        if not (sums.filtering_readings and learned.started):
+            return None
+        train, dense, total = self._train, now.interval <= DENSE, means["resistance"]
+        level = belief["fixed_resistance"]
+        if learned.averaged:  # as at the hour's end if there are readings enough, since its mean may straddle
+            total = level if dense else total
+            level = total / (1 + learned.cake_share)
+        tmp, run = robles.darcy_tmp(means["flux_20"], total), self._state.cleanings.ledger
+        due = (
+            tmp > _NEAR * min(train.tmp_limit, train.tmp_rise_limit or math.inf)
+            or _NEAR * robles.darcy_flux(1.0, total) < (train.permeability_limit or 0.0)
+            or now.time - run.run_start > _NEAR * (train.max_interval or math.inf)
         )
-        if self._watch.look(look, totals.filtering_time, tracker.lowest):
-            state.tracker["run_floor"] = mean[ekf.FIXED]
-
-    def _revise(self, hour: Hour, pace: float, tracker: SimpleNamespace) -> None:
-        """What the compiled loop goes by in the next hour."""
-        state = self._state
-        settled = tracker.learned_for >= (signals.SPARSE if hour.averaged else LEARNING_TIME)
-        if settled:  # two hours must agree, so that no passing error becomes R_M
-            state.tracker["lowest"] = min(tracker.lowest, max(state.fixed_before, hour.fixed_resistance))
-        state.fixed_before = hour.fixed_resistance
-        if hour.averaged:
-            self._split(hour, continuous=pace <= RESOLVING_PACE, share=tracker.cake_share)
-        else:
-            self._note_cycle(hour, pace, anchored=hour.time - tracker.backwash_at < _ANCHORED_FOR)
-        if math.isfinite(tracker.noise_share + tracker.rest_noise + tracker.mean_cake):
-            state.good_belief[0], state.good_tracker[0] = state.belief[0], state.tracker[0]
-
-    def _note_cycle(self, hour: Hour, pace: float, anchored: bool) -> None:
-        """Cake that outlasts a pause looks like R_I, unless a backwash shows the two apart."""
-        tracker, error = self._state.tracker, _ANCHORED if anchored else _UNANCHORED
-        hidden = min(error.thin_cake * hour.cake_resistance, error.most_hidden * hour.fixed_resistance)
-        misfit = hour.misfit * hour.resistance if hour.misfit > 0 else 0.0
-        tracker["model_sd"] = math.hypot(
-            hidden + error.thick_cake * hour.cake_resistance, misfit, error.least * hour.fixed_resistance
+        return Look(
+            *(now.time, published.fixed_resistance, published.fixed_resistance_sd, level, total),
+            *(tmp, belief["tmp_offset"], means["flux_20"], not learned.averaged, dense, due),
+            *(sums.stop_length, sums.stop_ended, sums.stop_seen),
         )
-        tracker["cake_sd"] = error.thin_cake
-        pause = hour.relaxation_time + hour.backwash_time * (hour.backwashes_per_cycle == 1)
-        tracker["missable_pause"] = max(pause, 0.5 * pace) if pause < _MISSABLE * pace else 0.0
 
-    def _split(self, hour: Hour, continuous: bool, share: float) -> None:
-        """Take the cake's share from the cycle-averaged model, and leave the total resistance as it is."""
-        state = self._state
-        state.tracker["lasting_share"] = _LASTING_CONTINUOUS if continuous else _LASTING_SAMPLED
-        cycle = phases.Cycle() if continuous else _ASSUMED_CYCLE
-        operation = robles.Operation(hour.flux_20, hour.mlts, hour.sparging, *cycle)
-        parameters = robles.scaled(
-            self._parameters, hour.scouring, hour.consolidation, hour.specific_resistance
-        )
-        irreversible = max(hour.fixed_resistance - hour.membrane_resistance, 0.0)
-        average = robles.cycle_average(parameters, operation, hour.membrane_resistance, irreversible)
-        if average.cake_mass > 0 and 0 < average.cake_resistance < math.inf:
-            revised = 1 / (hour.fixed_resistance / average.cake_resistance + 1 / MOST_CAKE_SHARE)
-            state.belief["mean"][0, ekf.FIXED] *= (1 + share) / (1 + revised)
-            state.tracker["cake_share"] = revised
-            state.tracker["averaged_specific_resistance"] = average.cake_resistance / average.cake_mass
+    def _keep_ledger(self, loop: Loop, it: Filter, look: Look | None, time: float) -> None:
+        results, known = self._keeper.results, len(self._keeper.results)
+        self._keeper.end_hour(time, look, it.learned.membrane_resistance)
+        for cleaning in results[known:]:
+            if cleaning.starts_run:
+                loop.published.run_floor = math.inf
+            if cleaning.kind == CleaningKind.REPLACEMENT:
+                it.learned.membrane_resistance = math.inf
 
 
-def _means(totals: SimpleNamespace, last: SimpleNamespace) -> dict[str, Any]:
-    filtering = totals.filtering
-    tmp, flux_20 = _mean(totals.tmp, filtering), _mean(totals.flux_20, filtering)
-    errors = totals.error_count
+def _means(sums: HourSums, now: Instant, cycle: Cycle) -> dict[str, Any]:
+    filtering, errors = sums.filtering_readings, sums.innovations
+    flux_20 = mean(sums.flux_20, filtering)
     return {
-        "duration": totals.duration,
-        "readings": totals.readings,
-        "rejected": totals.rejected,
+        "duration": sums.duration,
+        "in_service": sums.in_service / sums.duration if sums.duration else float(sums.scouring_readings > 0),
+        "readings": sums.readings,
+        "rejected": sums.rejected,
         "filtering_readings": filtering,
-        "tmp": tmp,
-        "flux": _mean(totals.flux, filtering),
+        "tmp": sums.mean_pressure(cycle.filtration_time, now.interval),
+        "flux": mean(sums.flux, filtering),
         "flux_20": flux_20,
-        "permeability": _median(totals.permeability.tolist()) if filtering else nan,
-        "resistance": tmp / (robles.VISCOSITY * flux_20),
-        "cake_resistance": _mean(totals.cake_resistance, filtering),
-        "net_flux": _mean(totals.permeate, totals.permeate_time) if totals.duration else last.net_flux,
-        "temperature": totals.temperature / totals.samples,
-        "sparging": totals.sparging / totals.samples,
-        "cake_mass": totals.cake_mass / totals.samples if last.cake_mass >= 0 else nan,
-        "misfit": math.sqrt(max(totals.error_products, 0) / errors) if errors >= _LEAST_ERRORS else nan,
+        "permeability": sums.median_permeability() if filtering else nan,
+        "resistance": robles.darcy_resistance(mean(sums.pressure, filtering), flux_20),
+        "cake_resistance": mean(sums.cake_resistance, filtering),
+        "net_flux": mean(sums.permeate, sums.permeate_time) if sums.duration else now.net_flux,
+        "temperature": sums.temperature / sums.samples,
+        "misfit": math.sqrt(max(sums.error_products, 0) / errors) if errors >= _LEAST_ERRORS else nan,
+        "nis": mean(sums.nis, errors),
     }
 
 
-def _lost_to_ramps(totals: SimpleNamespace, filtration_time: float, pace: float) -> float:
-    """The share by which the pump's starts lower the hour's mean TMP.
-
-    Readings that keep step with the cycle may catch every start at its lowest, and would stretch it over a
-    whole interval. So one interval's worth of the loss is taken for no more than a usual ramp.
-    """
-    if not (filtration_time > 0 and totals.tmp > 0 and totals.all_tmp_count):
-        return 0.0
-    seen = filtration_time * (1 - totals.all_tmp / totals.all_tmp_count * totals.filtering / totals.tmp)
-    return float(min(max(seen, 0.0), max(seen - pace, 0.0) + _UNSEEN_RAMP) / filtration_time)
-
-
-def _fields(record: Records) -> SimpleNamespace:
-    return SimpleNamespace(**dict(zip(record.dtype.names or (), record.item(), strict=True)))
+def _note_model_error(loop: Loop, hour: Hour, backwashed: bool) -> None:
+    """Cake that outlasts a pause looks like R_I, unless a backwash shows the two apart."""
+    error = _WITH_BACKWASH if backwashed else _WITHOUT
+    hidden = min(error.thin_cake * hour.cake_resistance, error.most_hidden * hour.fixed_resistance)
+    misfit = hour.misfit * hour.resistance if hour.misfit > 0 else 0.0
+    loop.published.model_sd = math.hypot(
+        hidden + error.thick_cake * hour.cake_resistance, misfit, error.least * hour.fixed_resistance
+    )
+    loop.published.cake_sd = error.thin_cake
 
 
-def _mean(total: float, count: float) -> float:
-    return total / count if count else nan
-
-
-def _median(values: list[float]) -> float:
-    known = sorted([value for value in values if value > 0])
-    return (known[len(known) // 2] + known[(len(known) - 1) // 2]) / 2 if known else nan
+def _model_the_cake(loop: Loop, it: Filter, hour: Hour, belief: Belief, interval: float) -> None:
+    """With no cycles to go by, the cake's share of the resistance is the cycle-averaged model's."""
+    cycle = Cycle() if interval <= RESOLVING_INTERVAL else ASSUMED_CYCLE
+    operation = robles.Operation(hour.flux_20, hour.mlts, hour.sparging, *cycle)
+    irreversible = max(hour.fixed_resistance - hour.membrane_resistance, 0.0)
+    parameters = with_multipliers(it.parameters, belief)
+    average = robles.cycle_average(parameters, operation, hour.membrane_resistance, irreversible)
+    if average.cake_mass > 0 and 0 < average.cake_resistance < math.inf:
+        it.learned.cake_share = 1 / (hour.fixed_resistance / average.cake_resistance + 1 / MOST_CAKE_SHARE)
+        loop.published.averaged_specific_resistance = average.cake_resistance / average.cake_mass
+    level = belief["fixed_resistance"] / (1 + it.learned.cake_share)
+    loop.published.run_floor = min(loop.published.run_floor, level)

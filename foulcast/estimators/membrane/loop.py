@@ -1,131 +1,236 @@
-"""The compiled loop over a train's readings. It returns whenever the slower, hourly logic has work."""
+"""The compiled loop over a train's readings: for each, find the phase, predict, gate and update.
+
+It returns whenever the slower logic in Python has work: at the end of an hour, a gap or a flagged cleaning.
+"""
 
 import math
+from math import nan
+from typing import NamedTuple
 
 from foulcast.core.compiled import kernel, kernel_part
-from foulcast.core.readings import Floats
-from foulcast.estimators.membrane import ekf, phases, publishing, sensing, signals, stepping, tracking
-from foulcast.estimators.membrane.ekf import DAY, Tuning
-from foulcast.estimators.membrane.parts import HOUR, Model, Parts, Step
-from foulcast.estimators.membrane.phases import CLEANING, FILTRATION
-from foulcast.estimators.membrane.records import Record, Records
-from foulcast.estimators.membrane.signals import FLUX, MLTS, MODE, SPARSE, TMP
-from foulcast.models.robles import Parameters
+from foulcast.core.records import Table
+from foulcast.core.units import HOUR
+from foulcast.estimators.membrane import correction, model, publishing
+from foulcast.estimators.membrane import filter as kalman
+from foulcast.estimators.membrane.correction import MOST_ERROR, Correction
+from foulcast.estimators.membrane.filter import DENSE, Filter
+from foulcast.estimators.membrane.model import FIXED, OFFSET
+from foulcast.estimators.membrane.publishing import RESOLVING_INTERVAL, Published, Sample
+from foulcast.models import robles
+from foulcast.models.robles import darcy_resistance, darcy_tmp
+from foulcast.signals import cycles, hours, instant, pair, phases
+from foulcast.signals.checks import SPARSE
+from foulcast.signals.cycles import STOP, CycleTimer
+from foulcast.signals.hours import HourSums
+from foulcast.signals.instant import BACKWASH, CLEANING, FILTRATION, Instant, Row
+from foulcast.signals.pair import Pair
+from foulcast.signals.phases import LONGEST_PAUSE, Pump
 
-HOUR_ENDED, EPISODE, GAP, CLEANING_BEGAN, CLEANING_ENDED, UNSOUND = 1, 2, 4, 8, 16, 32
-
-_LEAST_GAP = 150.0  # s
-_GAP_INTERVALS = 5.0
-_HAND_READ_PACE = 600.0  # s; a slower log may be kept by hand, with nights and weekends off
-_HAND_READ_GAP = 5 * DAY  # longer than Easter
-_LONGEST_STEP = 365 * DAY  # stands for the time before the first reading
-
-
-@kernel_part
-def _step_to(parts: Parts, time: float) -> Step:
-    elapsed = min(time - parts.moment.sample_at, _LONGEST_STEP)
-    pace = parts.tmp.interval
-    if math.isnan(pace) or parts.flux.interval < pace:
-        pace = parts.flux.interval
-    gap = elapsed > _GAP_INTERVALS * pace and elapsed > _LEAST_GAP
-    if gap and parts.tmp.count >= signals.FEW_READINGS and signals.on_change(parts.tmp):
-        gap = parts.sequence.phase == FILTRATION and elapsed > 2.0 * parts.tmp.longest_silence
-    return Step(time, elapsed, 0.0 if gap or elapsed > HOUR else elapsed, pace, gap)
+HOUR_ENDED, GAP, CLEANING_FLAG = 1, 2, 4  # bits of what `run` reports
 
 
-@kernel_part
-def _keep_time(moment: Record, step: Step) -> int:
-    """Say whether an hour ends, and whether there was a gap other than a hand-read log's night off."""
-    news = HOUR_ENDED if math.floor(step.time / HOUR) > moment.sample_at / HOUR else 0
-    if math.isnan(moment.first_at):
-        moment.first_at = moment.unbroken_since = step.time
-    automatic = step.pace <= 2.0 * HOUR and moment.sample_at - moment.unbroken_since >= DAY
-    if step.gap and (step.pace < _HAND_READ_PACE or automatic or step.elapsed > _HAND_READ_GAP):
-        moment.gap_began = moment.sample_at
-        news |= GAP
-    if step.elapsed > 3.0 * step.pace:
-        moment.unbroken_since = step.time
-    moment.sample_at = step.time
-    return news
+class Loop(NamedTuple):
+    """The records of a `TrainState`, and what the plant file says."""
 
-
-@kernel_part
-def _enter(parts: Parts, tuning: Tuning, step: Step, phase: int) -> int:
-    """Move the cycle's clock on, and say whether a cleaning began or ended."""
-    previous = parts.sequence.phase
-    phases.follow(parts.sequence, phase, 0.5 * step.elapsed, step.gap or step.elapsed >= SPARSE)
-    if phase == previous:
-        return 0
-    if previous == FILTRATION:
-        tracking.end_cycle(parts.belief, parts.tracker, tuning)
-    if previous == CLEANING:
-        parts.tracker.unsettled = True
-        return CLEANING_ENDED
-    return CLEANING_BEGAN if phase == CLEANING else 0
+    now: Instant
+    pump: Pump
+    pair: Pair
+    timer: CycleTimer
+    sums: HourSums
+    correction: Correction
+    published: Published
+    stale_after: float
+    most_offset: float
+    tmp_measured: bool
+    flux_measured: bool
 
 
 @kernel
-def advance(
-    times: Floats,
-    values: Floats,
-    row: int,
-    stop: int,
-    samples: Records,
-    count: int,
-    parameters: Parameters,
-    tuning: Tuning,
-    rules: Records,
-    settings: Records,
-    monitors: Records,
-    moment: Records,
-    sequence: Records,
-    pump: Records,
-    belief: Records,
-    tracker: Records,
-    echo: Records,
-    pace: Records,
-    totals: Records,
+def run(
+    loop: Loop, it: Filter, rows: Table, at: int, stop: int, samples: Table, count: int
 ) -> tuple[int, int, int]:
-    """Go from `row` towards `stop`. Gives the next row, the number of samples, and what happened."""
-    parts = Parts(
-        settings[0],
-        moment[0],
-        monitors[TMP],
-        monitors[FLUX],
-        sequence[0],
-        pump[0],
-        belief[0],
-        tracker[0],
-        echo[0],
-        totals[0],
-    )
-    model, hour, news = Model(parameters, tuning), totals[0], 0
-    while row < stop and not news:
-        step = _step_to(parts, times[row])
-        if step.elapsed > HOUR and hour.samples:
-            return row, count, HOUR_ENDED
-        read = sampled = False
-        for signal in range(len(rules)):
-            if rules[signal].row >= 0 and not math.isnan(values[rules[signal].row, row]):
-                read, sampled = True, sampled or signal <= FLUX or signal >= MODE
-        if parts.settings.waste_row >= 0 and 0.0 <= values[parts.settings.waste_row, row] < math.inf:
-            hour.waste_flow += values[parts.settings.waste_row, row]
-            hour.waste_count += 1
-        if read:
-            news |= EPISODE if sensing.check_signals(parts, monitors, rules, values, row, step) else 0
-            if monitors[MLTS].fresh and not (monitors[MLTS].suspect or monitors[MLTS].spike_count):
-                hour.mlts += monitors[MLTS].value
-                hour.mlts_count += 1
-        row += 1
-        if sampled:
-            news |= _keep_time(parts.moment, step)
-            sensing.note_conditions(parts, monitors, step.time)
-            phase, open_to_tmp = sensing.find_phase(parts, monitors, step)
-            sensing.note_flux(parts, phase, step.elapsed)
-            phase, expected = stepping.predict(parts, model, step, phase, open_to_tmp)
-            news |= _enter(parts, tuning, step, phase)
-            stepping.update(parts, tuning, step, expected)
-            news |= 0 if ekf.is_sound(parts.belief) else UNSOUND
-            publishing.publish(parts, pace[0], step, samples[count])
+    """Go from row `at` towards `stop`. Gives the next row, the number of samples, and what happened."""
+    now, news = loop.now, 0
+    while at < stop and not news:
+        row: Row = rows[at]
+        if row.time - now.time > HOUR and loop.sums.samples:
+            return at, count, HOUR_ENDED
+        hours.add_row(loop.sums, row)
+        if row.sampled:
+            news = HOUR_ENDED if math.floor(row.time / HOUR) > now.time / HOUR else 0
+            was_cleaning = now.phase == CLEANING
+            news |= GAP if instant.move_clock(now, row) else 0
+            _step(loop, it, row, samples[count])
+            news |= CLEANING_FLAG if was_cleaning != (now.phase == CLEANING) else 0
             count += 1
-    return row, count, news
+        row.tmp_fault = loop.pair.tmp_fault or row.tmp_fault
+        row.flux_fault = loop.pair.flux_fault or row.flux_fault
+        at += 1
+    return at, count, news
+
+
+@kernel_part
+def _step(loop: Loop, it: Filter, row: Row, sample: Sample) -> None:
+    now, timer, offset = loop.now, loop.timer, it.work.mean[OFFSET]
+    flux_before, stopped_for = _driving_flux(now, now.phase), timer.stopped_for
+    clean_slope = darcy_tmp(1.0, min(it.work.mean[FIXED], it.learned.membrane_resistance) or nan)
+    _take_signals(loop, row, offset)
+    phase = phases.find_phase(loop.pump, now, row, loop.flux_measured, clean_slope, stopped_for)
+    phases.note_flux(loop.pump, now, row, phase)
+    now.flux_20 = robles.flux_at_20(now.flux, now.temperature)
+
+    _predict(loop, it, phase, flux_before)
+    expected = _expect(loop, it, phase)
+
+    # Only now may TMP be looked at, so that the prediction never sees the reading that it predicts
+    if phase == FILTRATION and now.flowing:
+        phase = _revise_phase(loop, it, row, clean_slope)
+    if now.phase == FILTRATION != phase:
+        kalman.end_cycle(it)
+    cycles.enter_phase(timer, now, phase)
+    least = phases.least_pressure(loop.pump.usual_flux, clean_slope)
+    pair.check_pair(loop.pair, now, row, offset, max(stopped_for, timer.stopped_for), least)
+
+    accepted = _update(loop, it, row, expected)
+    publishing.publish(loop.published, it, now, row, timer, accepted, loop.stale_after, sample)
+    _add_to_hour(loop, it, sample, accepted)
+
+
+@kernel_part
+def _take_signals(loop: Loop, row: Row, offset: float) -> None:
+    now = loop.now
+    instant.note_conditions(now, row)
+    if math.isnan(now.temperature):
+        now.temperature = robles.REFERENCE_TEMPERATURE
+    blank = now.elapsed >= SPARSE and not row.tmp_new and now.interval >= SPARSE  # in a hand-read log
+    now.tmp = nan if blank or pair.tmp_is_doubted(loop.pair) else row.tmp
+    now.pressure, now.flux_known = now.tmp - offset, not (math.isnan(row.flux) or loop.pair.flux_fault)
+    now.tmp_new = row.tmp_new and now.flux_known and not math.isnan(now.tmp)
+    if not (pair.tmp_is_doubted(loop.pair) or loop.pair.flux_fault):
+        now.good_at = row.good_at
+
+
+@kernel_part
+def _driving_flux(now: Instant, phase: int) -> float:
+    """The flux that builds and presses the cake. Were the meter's noise left in, it would bias the states."""
+    if phase == FILTRATION:
+        return now.flux_20 / (1.0 + now.flux_noise) if now.flowing else 0.0
+    return now.flux_20 if phase == BACKWASH else 0.0
+
+
+@kernel_part
+def _predict(loop: Loop, it: Filter, phase: int, flux_before: float) -> None:
+    now, sums, flux = loop.now, loop.sums, _driving_flux(loop.now, phase)
+    seen = (
+        loop.timer.cycles >= cycles.LEAST_CYCLES and now.interval <= RESOLVING_INTERVAL and it.learned.started
+    )
+    if seen == it.learned.averaged:
+        kalman.set_mode(it, not seen)
+    if it.learned.averaged or (abs(flux - flux_before) <= 0.2 * abs(flux) and not now.gap):
+        kalman.predict(it, now, 0.5 * (flux_before + flux), now.elapsed)
+    elif not now.gap:  # the pump switched at an unknown moment, or early in the step if it was already due to
+        before = 0.25 if phase == now.phase else 0.5
+        kalman.predict(it, now, flux_before, before * now.elapsed)
+        kalman.predict(it, now, flux, (1.0 - before) * now.elapsed)
+    stopped = loop.timer.stopped_for + now.elapsed if phase == FILTRATION != now.phase else 0.0
+    if (
+        ((now.gap or stopped >= STOP) and now.interval <= DENSE)
+        or now.phase == CLEANING != phase
+        or it.learned.disturbed
+    ):
+        kalman.resume(it)
+    if phase == FILTRATION and max(stopped, now.elapsed * now.gap) > sums.stop_length:
+        sums.stop_length, sums.stop_ended = max(stopped, now.elapsed), now.time
+        sums.stop_seen = loop.timer.stopped_for > 0.5 * stopped > 0.0
+
+
+@kernel_part
+def _expect(loop: Loop, it: Filter, phase: int) -> float:
+    """The resistance that the reading should show. It also sets the predicted TMP."""
+    now, share = loop.now, 1.0
+    if phase == FILTRATION and now.flowing:
+        expected = kalman.expect_filtration(it, _driving_flux(now, phase))
+        share += correction.from_flux(loop.correction, now.flux_noise) + correction.from_errors(
+            loop.correction
+        )
+    elif phase == BACKWASH:
+        expected, share = model.observe_backwash(it.work, it.parameters), it.learned.backwash_response
+    else:
+        expected = it.work.mean[FIXED]
+    if now.tmp_new or math.isnan(now.tmp) or not now.flux_known:
+        tmp = it.work.mean[OFFSET] + share * darcy_tmp(now.flux_20, expected)
+        loop.published.tmp_predicted = tmp if it.learned.started else nan
+    return expected
+
+
+@kernel_part
+def _revise_phase(loop: Loop, it: Filter, row: Row, clean_slope: float) -> int:
+    """TMP may show that this is no filtration."""
+    now = loop.now
+    phase = phases.pressureless_phase(loop.pump, now, clean_slope)
+    if phase != FILTRATION:
+        now.steady, now.flux_20 = False, -now.flux_20 if phase == BACKWASH else 0.0
+        kalman.predict(it, now, now.flux_20, 0.5 * min(now.elapsed, RESOLVING_INTERVAL))
+        if row.stated_phase != FILTRATION:
+            now.flux, now.flowing = -now.flux if phase == BACKWASH else 0.0, False
+            return phase
+        now.flux_20 = robles.flux_at_20(now.flux, now.temperature)
+    return FILTRATION
+
+
+@kernel_part
+def _update(loop: Loop, it: Filter, row: Row, expected: float) -> bool:
+    """Use this instant's TMP, if it has a new one. Says whether the TMP that stands is to be believed."""
+    now, timer, sums, published = loop.now, loop.timer, loop.sums, loop.published
+    if now.tmp_new or math.isnan(now.tmp) or not now.flux_known:
+        published.accepted = now.tmp_new
+    error, nis = 0.0, nan
+    if now.tmp_new and now.steady:
+        published.accepted, nis = kalman.update_in_filtration(it, now, expected)
+        measured = darcy_resistance(now.pressure, now.flux_20)
+        error = min(max(1.0 - expected / measured, -MOST_ERROR), MOST_ERROR)
+    elif now.tmp_new and loop.tmp_measured and timer.phase_for >= pair.SETTLING:
+        if timer.stopped_for > max(LONGEST_PAUSE, now.elapsed):
+            it.rest_outliers.count = 0  # in standby, valves close and levels change: that is no new offset
+        elif now.phase == BACKWASH and abs(now.flux / timer.backwash_flux + 1.0) < 0.1 and it.learned.started:
+            published.accepted = kalman.update_in_backwash(it, now, expected if now.flowing else nan)
+        elif now.phase not in (FILTRATION, BACKWASH, CLEANING) and _is_at_rest(loop):
+            published.accepted = kalman.update_at_rest(it, now)
+    counted = nis < kalman.GATE.reject**2 or (
+        published.accepted and it.learned.cycle_readings > 0 and nis >= 0.0
+    )
+    if now.tmp_new:
+        correction.note_error(loop.correction, error, now.flux_noise, counted)
+    if counted:
+        sums.nis, sums.innovations = sums.nis + nis, sums.innovations + 1
+        sums.error_products, sums.last_error = sums.error_products + error * sums.last_error, error
+    sums.readings += row.tmp_read
+    sums.rejected += row.tmp_read and not published.accepted
+    # In a sparse log an outlier may be the only sign of a jump for days, so it is not withheld
+    return published.accepted or (now.tmp_new and now.elapsed >= SPARSE and not now.interval <= DENSE)
+
+
+@kernel_part
+def _is_at_rest(loop: Loop) -> bool:
+    """Whether TMP shows the offset. Under a fixed head, or beside a failed flowmeter, it does not fall."""
+    now = loop.now
+    relieved = not now.pressure > pair.UNRELIEVED * loop.pair.last_pressure
+    return (
+        relieved and abs(now.flux) < 0.25 * phases.resting_flux(loop.pump) and abs(now.tmp) < loop.most_offset
+    )
+
+
+@kernel_part
+def _add_to_hour(loop: Loop, it: Filter, sample: Sample, accepted: bool) -> None:
+    now, sums = loop.now, loop.sums
+    hours.add_instant(sums, now, loop.timer.stopped_for)
+    sums.cake_mass += sample.cake_mass if sample.cake_mass > 0.0 else 0.0
+    if now.phase != FILTRATION:
+        return
+    if not accepted or loop.pair.low_for or loop.pump.pressureless_for:
+        sums.withheld, sample.permeability = sums.withheld + 1, nan
+        return
+    hours.add_filtration(sums, now, sample.permeability)
+    if now.steady:
+        sums.cake_resistance += min(sample.cake_resistance, darcy_resistance(now.pressure, now.flux_20))
+        it.learned.learned_for += min(now.elapsed, SPARSE) if now.time > now.first_time else 0.0

@@ -1,180 +1,173 @@
 """Turns the filter's state into published values, whose uncertainty includes the model's error."""
 
 import math
-from math import nan
-
-import numpy as np
+from dataclasses import dataclass, field
+from math import inf, nan
 
 from foulcast.core.compiled import kernel_part
-from foulcast.estimators.membrane import signals, totals
-from foulcast.estimators.membrane.ekf import CAKE, CREEP, FIXED, STIFFNESS
-from foulcast.estimators.membrane.parts import HOUR, LEARNING_TIME, RESOLVING_PACE, Parts, Step
-from foulcast.estimators.membrane.phases import BACKWASH, CLEANING, FILTRATION, OFF
-from foulcast.estimators.membrane.records import Record, Records, records
+from foulcast.core.units import HOUR, MINUTE
+from foulcast.estimators.membrane import model
+from foulcast.estimators.membrane.filter import Filter
+from foulcast.estimators.membrane.model import CAKE_MASS, FIXED
 from foulcast.estimators.outputs import UNKNOWN_OFFSET_SD, Quality
-from foulcast.models.robles import VISCOSITY
+from foulcast.models.robles import VISCOSITY_SLOPE, darcy_resistance
+from foulcast.signals.cycles import CycleTimer
+from foulcast.signals.instant import CLEANING, FILTRATION, OFF, Instant, Row
 
+LEARNING_TIME = 4 * HOUR  # of filtration: some fifty cycles
+RESOLVING_INTERVAL = 100.0  # s between readings, beyond which a cycle of minutes is not seen
 OK, LEARNING, DEGRADED, STALE = (int(quality) for quality in Quality)
 
 _LEAST_SD = 0.003  # share of R_M + R_I: the viscosity law is no better
 _AVERAGED_SD = 0.05  # share of R_M + R_I, for cake that the model does not expect
 _AVERAGED_CAKE_SD = 0.5  # share of the cake that it does expect
-_RECENT = 900.0  # s, memory of the mean cake
+_LASTING_CONTINUOUS = 0.5  # share of a run's growth put down to R_I; with no pause, nothing speaks for either
+_LASTING_SAMPLED = 0.9  # pauses, though not seen, keep the cake from building up over days
+_RECENT = 15 * MINUTE  # memory of the mean cake
 _PACE_BINS = 12  # of time into a filtration, each half as long again as the one before
 _FIRST_BIN = 20.0  # s
 _PACE_MEMORY = 6 * HOUR
 _PACE_SMOOTHING = 45.0  # s, of what the readings show beyond the filter, which follows slowly
 _PACE_FLOOR = 0.02  # share of the resistance; a rise smaller than this says nothing of pace
 
-SAMPLE = records(
-    time=nan,
-    phase=np.int8(0),
-    quality=np.int8(0),
-    good_at=nan,
-    tmp=nan,
-    tmp_predicted=nan,
-    flux=nan,
-    net_flux=nan,
-    permeability=nan,
-    cake_mass=nan,
-    cake_mass_sd=nan,
-    cake_resistance=nan,
-    irreversible_mass=nan,
-    irreversible_resistance=nan,
-    fixed_resistance=nan,
-    fixed_resistance_sd=nan,
-    membrane_resistance=nan,
-    filtering_for=nan,
-    cake_pace=nan,
-)
+
+@dataclass
+class Sample:
+    """One instant of `TrainSamples`."""
+
+    time: float = nan
+    phase: int = OFF
+    quality: int = LEARNING
+    good_at: float = nan
+    tmp: float = nan
+    tmp_predicted: float = nan
+    flux: float = nan
+    net_flux: float = nan
+    permeability: float = nan
+    cake_mass: float = nan
+    cake_mass_sd: float = nan
+    cake_resistance: float = nan
+    irreversible_mass: float = nan
+    irreversible_resistance: float = nan
+    fixed_resistance_sd: float = nan
+    membrane_resistance: float = nan
+    filtering_for: float = nan
+    cake_pace: float = nan
 
 
-def new_pace() -> Records:
-    return records(ratio=1.0, start=nan, start_after=0.0, excess=0.0, usual=np.full(_PACE_BINS, nan))
+@dataclass
+class Published:
+    """What the published values rest on, beside the belief."""
 
-
-@kernel_part
-def _averaged(parts: Parts, sample: Record) -> float:
-    """With no cycles to go by, part of what has built up in this run may be cake. Gives the model's sd."""
-    tracker, level = parts.tracker, parts.belief.mean[FIXED]
-    growth = max(level - tracker.run_floor, 0.0)
-    fixed = sample.fixed_resistance = level - (1.0 - tracker.lasting_share) * growth
-    sample.cake_resistance = (1.0 + tracker.cake_share) * level - fixed
-    sample.cake_mass = sample.cake_mass_sd = tracker.cake_share * fixed / tracker.averaged_specific_resistance
-    split = 0.55 * tracker.lasting_share * growth  # so that all of it, or none, is within 2 sd
-    return float((_AVERAGED_SD + _AVERAGED_CAKE_SD * tracker.cake_share) * fixed + split)
-
-
-@kernel_part
-def _resolved(parts: Parts, step: Step, sample: Record) -> float:
-    belief, tracker, mean = parts.belief, parts.tracker, parts.belief.mean
-    specific = math.exp(mean[STIFFNESS]) * max(belief.compressed, parts.settings.fresh_cake)
-    if belief.crept > 0.0:
-        specific += math.exp(mean[CREEP]) * belief.crept
-    sample.fixed_resistance = mean[FIXED]
-    sample.cake_mass, sample.cake_resistance = mean[CAKE], specific * mean[CAKE]
-    sample.cake_mass_sd = math.sqrt(belief.covariance[CAKE, CAKE] + (tracker.cake_sd * mean[CAKE]) ** 2)
-    if parts.sequence.phase != OFF and parts.sequence.phase != CLEANING:
-        weight = step.covered / (step.covered + _RECENT)
-        tracker.mean_cake += weight * (mean[CAKE] - tracker.mean_cake)
-        tracker.mean_cake_resistance += weight * (sample.cake_resistance - tracker.mean_cake_resistance)
-    return float(tracker.model_sd)
+    tmp_predicted: float = nan
+    fixed_resistance: float = nan
+    fixed_resistance_sd: float = nan
+    quality: int = LEARNING
+    accepted: bool = False  # the last TMP passed the checks and the gate
+    model_sd: float = 0.0  # 1/m, that the model's error adds to R_M + R_I while cycles are seen
+    cake_sd: float = 1.0  # the same, as a share of the cake mass
+    averaged_specific_resistance: float = 3e13  # R_C over the cake mass, while they are not
+    last_hour: float = inf  # R_M + R_I at the end of the last hour of filtration
+    run_floor: float = inf  # the lowest R_M + R_I of this run
+    pace: float = 1.0
+    pace_start: float = nan  # the resistance when this filtration had settled
+    pace_start_after: float = 0.0
+    pace_excess: float = 0.0
+    usual_rises: list[float] = field(default_factory=lambda: [nan] * _PACE_BINS)
 
 
 @kernel_part
-def _states(parts: Parts, step: Step, sample: Record) -> None:
-    tracker, stated = parts.tracker, parts.settings.membrane_resistance
-    if not tracker.started:
-        sample.cake_mass = sample.cake_mass_sd = sample.cake_resistance = sample.fixed_resistance = nan
-        sample.irreversible_mass = sample.irreversible_resistance = sample.fixed_resistance_sd = nan
-        sample.membrane_resistance = stated
-        return
-    model_sd = _averaged(parts, sample) if tracker.averaged else _resolved(parts, step, sample)
-    fixed = sample.fixed_resistance
-    variance = parts.belief.covariance[FIXED, FIXED] + model_sd**2
-    variance += (_LEAST_SD**2 + parts.moment.viscosity_sd**2) * fixed**2
-    if tracker.averaged or abs(tracker.outliers[1]) > 1.0:
-        variance += (0.6 * tracker.doubt) ** 2
-    if not tracker.offset_known:
-        variance += min(UNKNOWN_OFFSET_SD / (tracker.last_flux * VISCOSITY), 0.5 * fixed) ** 2
-    sample.fixed_resistance_sd = math.sqrt(variance)
-    sample.membrane_resistance = stated if stated > 0.0 else min(fixed, tracker.lowest)
-    sample.irreversible_resistance = max(fixed - sample.membrane_resistance, 0.0)
-    sample.irreversible_mass = (
-        sample.irreversible_resistance / parts.settings.irreversible_specific_resistance
-    )
-
-
-@kernel_part
-def _quality(parts: Parts, step: Step, good_at: float) -> int:
-    tracker = parts.tracker
-    if step.time - max(good_at, parts.moment.first_at) > parts.settings.stale_after:
-        return STALE
-    if parts.moment.assumed or (
-        tracker.averaged and (step.pace > RESOLVING_PACE or tracker.learned_for > HOUR)
-    ):
-        return DEGRADED
-    return LEARNING if tracker.learned_for < LEARNING_TIME else OK
-
-
-@kernel_part
-def _note_pace(
-    pace: Record, resistance: float, measured: float, filtering_for: float, elapsed: float
+def publish(
+    published: Published,
+    it: Filter,
+    now: Instant,
+    row: Row,
+    timer: CycleTimer,
+    accepted: bool,
+    stale_after: float,
+    sample: Sample,
 ) -> None:
-    """The rise in resistance since this filtration settled, over the usual rise by this time."""
-    if not filtering_for > pace.start_after or math.isnan(pace.start):
-        pace.start, pace.start_after, pace.excess = resistance, filtering_for, 0.0
-        return
-    pace.excess += elapsed / (elapsed + _PACE_SMOOTHING) * (measured - resistance - pace.excess)
-    span, rise = filtering_for - pace.start_after, resistance + pace.excess - pace.start
-    if not abs(rise) < math.inf:
-        return
-    slot = min(int(math.log(1.0 + span / _FIRST_BIN) / math.log(1.5)), _PACE_BINS - 1)
-    if math.isnan(pace.usual[slot]):
-        pace.usual[slot] = rise / span
-    floor = _PACE_FLOOR * resistance
-    pace.ratio = (max(rise, 0.0) + floor) / (max(pace.usual[slot] * span, 0.0) + floor)
-    pace.usual[slot] += min(_PACE_BINS * elapsed / _PACE_MEMORY, 1.0) * (rise / span - pace.usual[slot])
+    _publish_states(published, it, now, row.temperature_sd, sample)
+    sample.time, sample.phase, sample.good_at = now.time, now.phase, now.good_at
+    sample.quality = published.quality = _quality(it, now, row.assumed, stale_after)
+    sample.tmp, sample.tmp_predicted = now.tmp, published.tmp_predicted
+    sample.flux = sample.permeability = sample.filtering_for = nan
+    sample.net_flux = now.net_flux
+    if now.flux_known:
+        sample.flux = row.flux if now.flux else now.flux
+    if now.phase == FILTRATION and accepted and now.flowing and now.pressure > 0.0:
+        sample.permeability = now.flux_20 / now.pressure
+    if now.phase != FILTRATION or it.learned.averaged:
+        published.pace_start, published.pace = nan, 1.0
+    else:
+        sample.filtering_for = timer.phase_for
+        if now.steady and now.tmp_new and accepted:
+            _note_pace(published, now, published.fixed_resistance + sample.cake_resistance, timer.phase_for)
+    sample.cake_pace = published.pace
 
 
 @kernel_part
-def publish(parts: Parts, pace: Record, step: Step, sample: Record) -> None:
-    """Fill in a sample, and add it to the hour."""
-    moment, phase = parts.moment, parts.sequence.phase
-    _states(parts, step, sample)
-    sample.time, sample.phase = step.time, phase
-    sample.good_at = min(parts.tmp.good_at, parts.flux.good_at)
-    sample.quality = _quality(parts, step, sample.good_at)
-    sample.tmp = parts.tmp.value if parts.tmp.usable or parts.tmp.fault == signals.STUCK else nan
-    sample.tmp_predicted = moment.predicted
-    sample.flux = sample.net_flux = sample.permeability = sample.filtering_for = nan
-    if parts.flux.usable:
-        sample.flux = parts.flux.value if parts.settings.flux_measured else moment.flux
-        sample.net_flux = moment.flux if phase in (FILTRATION, BACKWASH) else 0.0
-    # In a sparse log an outlier may be the only sign of a jump for days, so it is not withheld
-    counted = moment.accepted or (moment.trusted and step.elapsed >= signals.SPARSE)
-    flowing = moment.flux > parts.pump.resting_below
-    if phase == FILTRATION and counted and (moment.plausible or not flowing):
-        if moment.fresh:  # a carried TMP may belong to the phase before
-            parts.totals.all_tmp += max(moment.pressure, 0.0)
-            parts.totals.all_tmp_count += 1
-        if flowing:
-            sample.permeability = sample.flux * moment.flux_20 / moment.flux / moment.pressure
-    if phase != FILTRATION or parts.tracker.averaged:
-        pace.start, pace.ratio = nan, 1.0
+def _publish_states(
+    published: Published, it: Filter, now: Instant, temperature_sd: float, sample: Sample
+) -> None:
+    learned, mean, covariance = it.learned, it.work.mean, it.work.covariance
+    if not learned.started:
+        fixed = model_sd = sample.cake_mass = sample.cake_mass_sd = sample.cake_resistance = nan
+    elif learned.averaged:  # part of what has built up in this run may be cake
+        level = mean[FIXED] / (1.0 + learned.cake_share)
+        floor = min(published.run_floor, level)
+        lasting = _LASTING_CONTINUOUS if now.interval <= RESOLVING_INTERVAL else _LASTING_SAMPLED
+        fixed = floor + lasting * (level - floor)
+        sample.cake_resistance = mean[FIXED] - fixed
+        sample.cake_mass = learned.cake_share * fixed / published.averaged_specific_resistance
+        sample.cake_mass_sd = sample.cake_mass
+        model_sd = (_AVERAGED_SD + _AVERAGED_CAKE_SD * learned.cake_share) * fixed
+        model_sd += 0.55 * (fixed - floor)  # so that all of it, or none, is within 2 sd
     else:
-        sample.filtering_for = parts.sequence.phase_for
-        if moment.steady and moment.fresh and counted:
-            modelled = sample.fixed_resistance + sample.cake_resistance
-            _note_pace(
-                pace,
-                modelled,
-                moment.pressure / (moment.flux_20 * VISCOSITY),
-                sample.filtering_for,
-                step.covered,
-            )
-    sample.cake_pace = pace.ratio
-    totals.add_sample(parts.totals, sample, moment, step.covered, parts.sequence.stopped_for)
-    if moment.steady and counted:
-        parts.tracker.learned_for += min(step.elapsed, signals.SPARSE) if step.time > moment.first_at else 0.0
-        totals.add_filtration(parts.totals, sample, moment, step.covered)
+        fixed, model_sd, published.run_floor = mean[FIXED], published.model_sd, inf
+        sample.cake_mass = mean[CAKE_MASS]
+        sample.cake_resistance = model.cake_resistance(it.work, it.cake, it.parameters)
+        spread = published.cake_sd * sample.cake_mass
+        sample.cake_mass_sd = math.sqrt(covariance[CAKE_MASS, CAKE_MASS] + spread**2)
+        if now.phase not in (OFF, CLEANING):
+            weight = now.covered / (now.covered + _RECENT)
+            learned.mean_cake_mass += weight * (sample.cake_mass - learned.mean_cake_mass)
+    variance = covariance[FIXED, FIXED] + model_sd**2
+    variance += (_LEAST_SD**2 + (VISCOSITY_SLOPE * temperature_sd) ** 2) * fixed**2
+    if abs(it.outliers.count) > (0 if learned.averaged else 1):  # they may prove to be a step
+        variance += (0.6 * min(abs(it.outliers.size), model.MOST_RESISTANCE)) ** 2
+    if not learned.offset_known:
+        variance += min(darcy_resistance(UNKNOWN_OFFSET_SD, learned.last_flux_20), 0.5 * fixed) ** 2
+    sample.fixed_resistance_sd = math.sqrt(variance)
+    membrane = it.stated_membrane if it.stated_membrane > 0.0 else min(fixed, learned.membrane_resistance)
+    sample.membrane_resistance, sample.irreversible_resistance = membrane, max(fixed - membrane, 0.0)
+    sample.irreversible_mass = sample.irreversible_resistance / it.parameters.irreversible_specific_resistance
+    published.fixed_resistance, published.fixed_resistance_sd = fixed, sample.fixed_resistance_sd
+
+
+@kernel_part
+def _quality(it: Filter, now: Instant, assumed: bool, stale_after: float) -> int:
+    learned = it.learned
+    if now.time - max(now.good_at, now.first_time) > stale_after:
+        return STALE
+    if assumed or (learned.averaged and (now.interval > RESOLVING_INTERVAL or learned.learned_for > HOUR)):
+        return DEGRADED
+    return LEARNING if learned.learned_for < LEARNING_TIME else OK
+
+
+@kernel_part
+def _note_pace(it: Published, now: Instant, resistance: float, filtering_for: float) -> None:
+    """The rise in resistance since this filtration settled, over the usual rise by this time."""
+    if not filtering_for > it.pace_start_after or math.isnan(it.pace_start):
+        it.pace_start, it.pace_start_after, it.pace_excess = resistance, filtering_for, 0.0
+        return
+    excess = darcy_resistance(now.pressure, now.flux_20) - resistance
+    it.pace_excess += now.covered / (now.covered + _PACE_SMOOTHING) * (excess - it.pace_excess)
+    span, rise = filtering_for - it.pace_start_after, resistance + it.pace_excess - it.pace_start
+    slot = min(int(math.log(1.0 + span / _FIRST_BIN) / math.log(1.5)), _PACE_BINS - 1)
+    if math.isnan(it.usual_rises[slot]):
+        it.usual_rises[slot] = rise / span
+    floor = _PACE_FLOOR * resistance
+    it.pace = (max(rise, 0.0) + floor) / (max(it.usual_rises[slot] * span, 0.0) + floor)
+    weight = min(_PACE_BINS * now.covered / _PACE_MEMORY, 1.0)
+    it.usual_rises[slot] += weight * (rise / span - it.usual_rises[slot])

@@ -1,71 +1,77 @@
-"""All that a train's estimator remembers."""
+"""All that a train's estimator remembers, by name."""
 
+import math
 from dataclasses import dataclass, field
-from math import inf, nan
 
-from foulcast.estimators.membrane.cleanings import CleaningMemory
-from foulcast.estimators.membrane.echo import new_echo
-from foulcast.estimators.membrane.ekf import new_belief
-from foulcast.estimators.membrane.flux import new_pump
-from foulcast.estimators.membrane.phases import new_sequence
-from foulcast.estimators.membrane.publishing import SAMPLE, new_pace
-from foulcast.estimators.membrane.records import Records, records
-from foulcast.estimators.membrane.signals import new_monitors
-from foulcast.estimators.membrane.totals import new_totals
-from foulcast.estimators.membrane.tracking import new_tracker
-from foulcast.estimators.solids import SolidsMemory
-
-ASSUMED_MLTS = 12.0  # kg/m3, mid-range for an AnMBR
-
-
-def new_moment() -> Records:
-    """The last instant, and the conditions at it."""
-    return records(
-        row_at=-inf,  # when any of the train's tags was last read
-        sample_at=-inf,  # when TMP, flux or the phase was
-        first_at=nan,
-        unbroken_since=nan,  # the last long step
-        gap_began=nan,
-        temperature=20.0,
-        viscosity_sd=0.0,
-        mlts=ASSUMED_MLTS,
-        bridged_mlts=ASSUMED_MLTS,  # from the solids balance
-        sparging=0.0,
-        assumed=False,  # one of the three is not measured
-        flux=0.0,  # as the filter uses it: negative in backwash
-        flux_20=0.0,
-        flux_20_before=0.0,
-        pressure=nan,  # TMP less the offset
-        least_pressure=0.0,  # below which nothing is being filtered
-        fresh=False,  # TMP was read at this instant
-        trusted=False,  # TMP and flux passed the signal checks
-        plausible=False,  # they give a resistance that a membrane can have
-        steady=False,  # and the train filters at a settled flux
-        pressureless_for=0.0,  # s of flow with no TMP
-        dead_for=0.0,  # s of flow with TMP at about zero
-        modelled=nan,  # the TMP that the model expected
-        predicted=nan,  # the same, corrected by its recent errors
-        accepted=False,  # the last TMP passed the gate
-    )
+from foulcast.core.belief import Belief
+from foulcast.core.rescaling import Rescaling
+from foulcast.estimators.cleanings import CleaningsState
+from foulcast.estimators.membrane.correction import Correction
+from foulcast.estimators.membrane.filter import Adaptation, Outliers
+from foulcast.estimators.membrane.model import Compression
+from foulcast.estimators.membrane.publishing import Published
+from foulcast.estimators.solids import SolidsState
+from foulcast.signals.checks import SignalState
+from foulcast.signals.cycles import CycleTimer
+from foulcast.signals.hours import HourSums
+from foulcast.signals.instant import Instant
+from foulcast.signals.pair import Pair
+from foulcast.signals.phases import Pump
 
 
 @dataclass
 class TrainState:
-    moment: Records = field(default_factory=new_moment)
-    monitors: Records = field(default_factory=new_monitors)
-    sequence: Records = field(default_factory=new_sequence)
-    pump: Records = field(default_factory=new_pump)
-    belief: Records = field(default_factory=new_belief)
-    good_belief: Records = field(default_factory=new_belief)  # at the end of the last hour
-    tracker: Records = field(default_factory=new_tracker)
-    good_tracker: Records = field(default_factory=new_tracker)
-    echo: Records = field(default_factory=new_echo)
-    pace: Records = field(default_factory=new_pace)
-    totals: Records = field(default_factory=new_totals)
-    last_sample: Records = field(default_factory=SAMPLE.copy)
-    hour_at: float = nan  # the end of the last hour
-    fixed_before: float = inf  # R_M + R_I at that time
-    solids: SolidsMemory = field(default_factory=SolidsMemory)
-    cleanings: CleaningMemory = field(default_factory=CleaningMemory)
-    faults: dict[str, float] = field(default_factory=dict)  # when each open episode began, by signal
-    reset_at: float = -inf
+    signals: dict[str, SignalState] = field(default_factory=dict)
+    faults: dict[str, float] = field(default_factory=dict)  # when each open one began, by signal
+    now: Instant = field(default_factory=Instant)
+    pump: Pump = field(default_factory=Pump)
+    pair: Pair = field(default_factory=Pair)
+    timer: CycleTimer = field(default_factory=CycleTimer)
+    sums: HourSums = field(default_factory=HourSums)
+    belief: Belief = field(default_factory=Belief)
+    parameters: dict[str, float] = field(default_factory=dict)  # those that its multipliers were learned on
+    cake: Compression = field(default_factory=Compression)
+    learned: Adaptation = field(default_factory=Adaptation)
+    outliers: Outliers = field(default_factory=Outliers)
+    rest_outliers: Outliers = field(default_factory=Outliers)
+    correction: Correction = field(default_factory=Correction)
+    published: Published = field(default_factory=Published)
+    solids: SolidsState = field(default_factory=SolidsState)
+    cleanings: CleaningsState = field(default_factory=CleaningsState)
+
+    def rescale(self, change: Rescaling) -> None:
+        """The cake's mass goes with the flux, so its specific resistance takes up the rest of the change."""
+        resistance, now, learned = change.resistance, self.now, self.learned
+        shift = 0.0 if learned.offset_known else change.tmp_shift  # else the offset takes it
+        if shift and now.pressure > 0 and self.pair.last_pressure > 0:
+            resistance *= max(1 + shift / (change.tmp * self.pair.last_pressure), 0.1)
+        scaled: list[tuple[object, float, str]] = [
+            (now, change.flux, "flux flux_20"),
+            (now, change.tmp, "pressure"),
+            (self.pump, change.flux, "usual_flux tagged_flux last_flux last_reading"),
+            (self.pair, change.flux, "last_flux"),
+            (self.pair, change.tmp, "last_pressure pause_pressure"),
+            (self.timer, change.flux, "backwash_flux"),
+            (self.sums, change.flux, "permeate flux flux_20"),
+            (self.sums, change.flux * resistance, "pressure all_pressure"),
+            (self.sums, resistance, "cake_resistance"),
+            (learned, change.flux, "last_flux_20"),
+            (learned, change.tmp, "rest_noise"),
+            (learned, resistance, "membrane_resistance"),
+            (self.published, resistance, "fixed_resistance fixed_resistance_sd model_sd run_floor last_hour"),
+            (self.solids, change.flux, "usual_flux"),
+        ]
+        for record, factor, names in scaled:
+            vars(record).update({name: getattr(record, name) * factor for name in names.split()})
+        self.sums.permeabilities = [each / resistance for each in self.sums.permeabilities]
+        now.tmp = now.tmp * change.tmp + change.tmp_shift
+        for name, factor, added in (("tmp", change.tmp, change.tmp_shift), ("flux", change.flux, 0.0)):
+            self.signals.get(name, SignalState()).rescale(factor, added)
+        if self.belief.names:
+            stiffer = math.log(abs(resistance / change.flux))
+            self.belief = self.belief.converted(
+                {"fixed_resistance": resistance, "tmp_offset": change.tmp, "cake_mass": change.flux},
+                {"tmp_offset": change.tmp_shift - shift}
+                | dict.fromkeys(("specific_resistance", "creep", "consolidation"), stiffer),
+            )
+        self.cleanings.rescale(resistance, change.flux)

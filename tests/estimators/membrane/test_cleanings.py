@@ -33,9 +33,9 @@ def test_a_cleaning_is_found_promptly_with_what_it_recovered(bench, phase, evide
     assert spread < (0.03e12 if cycling else 0.3e12)  # an eighth for the cake, and 1 kPa of unseen offset
     assert result.kinds == ["cleaning"]
     assert f"{100 * cleaning.recovery:.0f} %" in result.events[0].detail
-    first = next(hour for hour in result.hours if hour.cleanings)
+    first = next(hour for hour in result.hours if hour.ledger.cleanings)
     assert result.hour_of(first.time) < 36.1
-    assert result.hour_of(result.hours[-1].run_start) == pytest.approx(33, abs=1.1)
+    assert result.hour_of(result.hours[-1].ledger.run_start) == pytest.approx(33, abs=1.1)
 
 
 @pytest.mark.parametrize("phase", [0, 4])
@@ -45,7 +45,7 @@ def test_one_cleaning_is_counted_once_however_many_ways_it_shows(bench, phase, l
     result = train.run(with_log(train, logged_at))
     assert result.kinds == ["cleaning"]
     assert [cleaning.recovery for cleaning in result.cleanings] == pytest.approx([0.75], abs=0.03)
-    assert result.hours[-1].cleanings == 1
+    assert len(result.hours[-1].ledger.cleanings) == 1
 
 
 def test_a_cleaning_in_stages_is_one(bench):
@@ -103,7 +103,7 @@ def test_a_cleaning_over_a_weekend_is_found_in_a_hand_read_log(bench, flux):
     train.fixed = 1e12 + 1e11 * (train.hours / 24 % 26.5)
     train.flux[train.during(24 * 26.5)] = flux
     result = train.run(keep=rounds)
-    assert [result.hour_of(event.time) // 24 for event in result.events] == [28]
+    assert [result.hour_of(event.time) // 24 for event in result.events] == [27]  # midway through the weekend
 
 
 @pytest.mark.parametrize("factor", [0.1, 3.0])

@@ -55,7 +55,7 @@ def test_spikes_are_set_aside(bench, signal):
     assert result.fixed[result.at(5) :] == pytest.approx(2e12, rel=0.01)
     assert result.hours[-1].resistance == pytest.approx(2.05e12, rel=0.005)
     assert result.hours[-1].mlts == pytest.approx(12, rel=0.01)
-    assert (result.hours[-1].rejected > 5) == (signal == "tmp")
+    assert (result.hours[-1].rejected > 5) == (signal in ("tmp", "flux"))
     assert result.events == []
 
 

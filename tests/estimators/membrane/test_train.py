@@ -148,17 +148,15 @@ def test_the_plant_file_overrides_a_parameter():
     assert (parameters.scouring, parameters.consolidation) == (2, 3e-7)
 
 
-@pytest.mark.parametrize(
-    ("part", "field"), [("belief", "mean"), ("belief", "covariance"), ("tracker", "noise_share")]
-)
-def test_a_filter_that_goes_non_finite_restarts_from_its_last_good_state(bench, part, field):
+@pytest.mark.parametrize("part", ["mean", "covariance"])
+def test_a_filter_whose_state_is_not_finite_starts_afresh(bench, part):
     train = bench()
     estimator = train.estimator()
-    estimator.process(train.readings(keep=train.during(0, 6.5)))
-    getattr(estimator.state, part)[field] = np.nan
-    result = train.digest(estimator.process(train.readings(keep=train.during(6.5))))
+    estimator.process(train.readings(keep=train.during(0, 3)))
+    getattr(estimator.state.belief, part)[:] = np.nan
+    result = train.digest(estimator.process(train.readings(keep=train.during(3))))
     assert result.kinds == ["filter_reset"]
-    assert result.fixed[2:] == pytest.approx(2e12, rel=0.02)
+    assert result.fixed[-1] == pytest.approx(2e12, rel=0.02)
     assert result.samples.quality[-1] == Quality.OK
 
 
@@ -214,6 +212,6 @@ def test_no_input_makes_a_state_negative_or_the_covariance_indefinite(bench, spe
         for name in (*STATES, "permeability", "fixed_resistance_sd"):
             column = getattr(output.samples, name)
             assert not ((column < 0) | np.isinf(column)).any()
-        covariance = estimator.state.belief["covariance"][0]
+        covariance = estimator.state.belief.covariance
         spread = np.sqrt(covariance.diagonal()) + 1e-150
         assert np.linalg.eigvalsh(covariance / spread / spread[:, None]).min() > -1e-9
