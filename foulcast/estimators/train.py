@@ -160,7 +160,8 @@ class TrainEstimator:
                 open_since[fault.signal] = fault.time
                 news = f"{fault.cause}. {_CONSEQUENCES.get(fault.signal, 'Phases are inferred without it')}"
             else:
-                news = f"good again after {wording.duration(fault.time - open_since.pop(fault.signal, fault.time))}"
+                lasted = fault.time - open_since.pop(fault.signal, fault.time)
+                news = f"good again after {wording.duration(lasted)}"
             events.append(
                 Event(fault.time, fault.time, "sensor_fault", f"The {fault.signal} signal is {news}.")
             )

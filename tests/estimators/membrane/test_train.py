@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.membrane import prediction_error
 from foulcast.config.load import load_plant, parse_plant
 from foulcast.connectors.files import History
 from foulcast.core import state
 from foulcast.core.readings import Readings, cleaning_channel
-from foulcast.estimators.membrane.scoring import prediction_error
 from foulcast.estimators.outputs import Quality
 from foulcast.estimators.parameters import robles_parameters
 from foulcast.estimators.train import TrainEstimator, TrainState
