@@ -24,7 +24,7 @@ from foulcast.connectors.protocols import Fetch
 from foulcast.core.results import MEMBRANE, Results
 from foulcast.core.units import DAY, HOUR
 from foulcast.daemon.clock import Clock
-from foulcast.daemon.outlets import Destinations
+from foulcast.daemon.delivery.dispatcher import Destinations
 from foulcast.daemon.service import Daemon, assembled
 from foulcast.simulator import Simulation, TrainSpec, draw_plant
 from foulcast.simulator.server import TAG_PREFIX, PlantServer
@@ -210,7 +210,7 @@ def year(days: int, keep_days: int) -> list[Figure]:
                 for _ in range(8):
                     source.now += DAY / 8
                     daemon.ticker.tick()
-                    daemon.outlets.workers[0].attempt()
+                    daemon.dispatcher.workers[0].attempt()
                 memory.append(_megabytes(os.getpid(), "VmRSS"))
                 size.append(sum(each.stat().st_size for each in (path.parent / "state").iterdir()) / 1e6)
                 oldest = max(oldest, source.now - _oldest_kept(daemon))

@@ -30,9 +30,6 @@ class Notification:
     level: str = "info"  # or "warning", "critical", "cleared" or "ended"
 
 
-Notice = Notification
-
-
 class Notifier:
     """One recipient. Apprise fails a whole URL for one of them, and a retry would reach the others again.
 

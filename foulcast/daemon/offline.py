@@ -8,7 +8,7 @@ from foulcast.config.plant import Plant
 from foulcast.connectors.opening import open_sinks
 from foulcast.connectors.protocols import ResultSink
 from foulcast.daemon.clock import Clock
-from foulcast.daemon.outlets import Destinations, Outlets
+from foulcast.daemon.delivery.dispatcher import Destinations, Dispatcher
 from foulcast.daemon.recorder import followers
 from foulcast.history.sinks import Followers
 from foulcast.store import Store, database, store_path
@@ -23,6 +23,6 @@ def locked_store(plant: Plant) -> Iterator[tuple[Store, Followers]]:
     with (
         database.exclusive(plant.site.state_dir),
         Store(store_path(plant), upgrade=True) as store,
-        contextlib.closing(Outlets(store, destinations, plant.daemon.outbox_limit, Clock())) as outlets,
+        contextlib.closing(Dispatcher(store, destinations, plant.daemon.outbox_limit, Clock())) as dispatcher,
     ):
-        yield store, followers(store, outlets)
+        yield store, followers(store, dispatcher)

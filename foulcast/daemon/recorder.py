@@ -15,8 +15,8 @@ from foulcast.core import wording
 from foulcast.core.readings import Readings
 from foulcast.core.results import FAN, FORECAST, HEALTH, MEMBRANE, Results, join
 from foulcast.core.units import MINUTE
-from foulcast.daemon import announcer
-from foulcast.daemon.outlets import Outlets
+from foulcast.daemon.delivery import notifications
+from foulcast.daemon.delivery.dispatcher import Dispatcher
 from foulcast.engine import Engine
 from foulcast.history import retention
 from foulcast.history.acknowledge import marked
@@ -47,17 +47,17 @@ class Circumstances:
     correcting: bool
 
 
-def followers(store: Store, outlets: Outlets) -> Followers:
-    return Followers(outlets.queue, partial(announcer.carry_over, store))
+def followers(store: Store, dispatcher: Dispatcher) -> Followers:
+    return Followers(dispatcher.queue, partial(notifications.carry_over, store))
 
 
 class Recorder:
     """The engine and the progress as the store has them. After any failure, make a new one."""
 
-    def __init__(self, plant: Plant, store: Store, outlets: Outlets) -> None:
+    def __init__(self, plant: Plant, store: Store, dispatcher: Dispatcher) -> None:
         self._plant = plant
         self._store = store
-        self._outlets = outlets
+        self._dispatcher = dispatcher
         self.edition = object()  # replaced whenever a table with more than minutes between rows changes
         with store.reading():
             self.progress = store.record(Progress)
@@ -96,11 +96,11 @@ class Recorder:
             if retention.checkpoint_daily(store, engine.time) and not given.correcting:
                 retention.prune(store, keep)
             alerts = marked(store, engine.open_alerts(), given.now)
-            said = announcer.announce(self._plant.name, store, self._outlets, alerts, kinds)
-            self._outlets.enforce_limit()
+            said = notifications.announce(self._plant.name, store, self._dispatcher, alerts, kinds)
+            self._dispatcher.enforce_limit()
             store.save_record(progress)
             store.save_record(latest := given.latest(alerts))
-        announcer.log_notices(said)
+        notifications.write_to_log(said)
         if fan is not None or results.keys() - {MEMBRANE.name}:
             self.edition = object()
         return latest
@@ -140,7 +140,7 @@ class Recorder:
             if jump.step not in [each.step for each in store.journal.checkpoints()]:
                 return False
             rows = store.results.take_steps([*ENGINE_TABLES, HEALTH], jump.step, store.journal.last_step())
-            correct_sinks(store, followers(store, self._outlets), rows, {})
+            correct_sinks(store, followers(store, self._dispatcher), rows, {})
             store.journal.remove_steps(jump.step, store.journal.last_step())
             store.journal.return_to(jump.step)
             store.entries.reopen(after=jump.before)
@@ -173,9 +173,9 @@ class Recorder:
 
     def _keep(self, results: Results, fan: Results | None, step: int) -> None:
         self._store.results.add(results, step)
-        self._outlets.queue(results)
+        self._dispatcher.queue(results)
         if fan is not None:
             self._store.results.remove(FAN)
             self._store.results.add(fan, step)
-            self._outlets.queue(fan, Kind.FAN)
+            self._dispatcher.queue(fan, Kind.FAN)
             self.progress.fan_due = False

@@ -12,13 +12,13 @@ from dataclasses import dataclass
 from math import ceil, inf
 
 from foulcast.config.plant import Plant
-from foulcast.connectors.notify import Notice
+from foulcast.connectors.notify import Notification
 from foulcast.connectors.protocols import Source
 from foulcast.core import wording
 from foulcast.core.errors import InputError, RunError
 from foulcast.daemon import systemd
 from foulcast.daemon.clock import Clock
-from foulcast.daemon.outlets import Destinations, Outlets
+from foulcast.daemon.delivery.dispatcher import Destinations, Dispatcher
 from foulcast.daemon.schedule import Schedule
 from foulcast.daemon.ticker import HEALTH_INTERVAL, Ticker
 from foulcast.store import DamagedStoreError, Store, database, store_path
@@ -26,7 +26,7 @@ from foulcast.store.records import as_stale, tick_overdue_after
 
 SUPERVISION = 0.2  # s between looks at the clock, the watchdog and the wish to stop
 STOP_TICK = 4.0  # s that a stop waits for the running tick; with the next, within Docker's 10 s
-STOP_OUTLETS = 4.0  # s that it waits for the sinks
+STOP_DELIVERY = 4.0  # s that it waits for the sinks
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 class Daemon:
     store: Store
     ticker: Ticker
-    outlets: Outlets
+    dispatcher: Dispatcher
 
 
 @contextlib.contextmanager
@@ -51,21 +51,20 @@ def assembled(plant: Plant, source: Source, destinations: Destinations, clock: C
         except DamagedStoreError as error:
             notice = _set_aside(plant, error, clock)
         store = stack.enter_context(Store(path, upgrade=True))
-        outlets = stack.enter_context(
-            contextlib.closing(Outlets(store, destinations, plant.daemon.outbox_limit, clock))
+        dispatcher = stack.enter_context(
+            contextlib.closing(Dispatcher(store, destinations, plant.daemon.outbox_limit, clock))
         )
         if notice:
             with store.writing():
-                for drain in outlets.notices:
-                    outlets.queue_notice(drain.queue.key, notice)
+                dispatcher.notify(notice)
         try:
-            yield Daemon(store, Ticker(plant, store, source, outlets, clock), outlets)
+            yield Daemon(store, Ticker(plant, store, source, dispatcher, clock), dispatcher)
         except Unfinished:
             stack.pop_all()  # a thread may still be inside these connections
             raise
 
 
-def _set_aside(plant: Plant, error: DamagedStoreError, clock: Clock) -> Notice:
+def _set_aside(plant: Plant, error: DamagedStoreError, clock: Clock) -> Notification:
     aside = database.set_aside(store_path(plant))
     text = (
         f"The store was damaged ({error.cause}), and is set aside as {aside}. Foulcast starts afresh "
@@ -73,7 +72,7 @@ def _set_aside(plant: Plant, error: DamagedStoreError, clock: Clock) -> Notice:
     )
     log.error("%s", text)
     body = f"sink_failing: The store, on {wording.moment(clock.wall(), plant.zone)}: {text}"
-    return Notice(f"Foulcast {plant.name}: sink_failing (critical)", body, "critical")
+    return Notification(f"Foulcast {plant.name}: sink_failing (critical)", body, "critical")
 
 
 def run_once(plant: Plant, source: Source, destinations: Destinations) -> None:
@@ -84,14 +83,14 @@ def run_once(plant: Plant, source: Source, destinations: Destinations) -> None:
         assembled(plant, source, destinations, Clock()) as daemon,
         _on_signal(daemon.ticker.stopping.set),
     ):
-        daemon.outlets.start()
+        daemon.dispatcher.start()
         daemon.ticker.catch_up()
-        daemon.outlets.finish(lambda: daemon.ticker.stopping.is_set(), STOP_OUTLETS)
-        problems = [*daemon.ticker.problems(), *daemon.outlets.problems(), *daemon.outlets.refusals()]
+        daemon.dispatcher.finish(lambda: daemon.ticker.stopping.is_set(), STOP_DELIVERY)
+        problems = [*daemon.ticker.problems(), *daemon.dispatcher.problems(), *daemon.dispatcher.refusals()]
         if daemon.ticker.stopping.is_set():
             problems.append("stopped before the end. The next run goes on from here.")
         with daemon.store.reading():
-            waiting = sum(each.size for each in daemon.outlets.backlogs().values())
+            waiting = sum(each.size for each in daemon.dispatcher.backlogs().values())
         if waiting:
             problems.append(f"{waiting} rows and messages are kept in the outbox for the next run.")
         if problems:
@@ -138,7 +137,7 @@ def serve(
 
         schedule = Schedule(tick, interval)
         web.serve(Routes(plant, lambda: ticker.vitals, lambda: schedule.missed, clock).app())
-        daemon.outlets.start()
+        daemon.dispatcher.start()
         schedule.start()
         log.info("Watching %s. The status page is at %s", plant.name, web.url)
         systemd.notify("READY=1")
@@ -184,8 +183,8 @@ def _stop(daemon: Daemon, schedule: Schedule, *, last_tick: bool) -> None:
         closing.start()
         closing.join(max(deadline - time.monotonic(), 0.0))
         idle = not closing.is_alive()
-    daemon.outlets.publish(as_stale(ticker.vitals.latest.status), last=True)
-    delivered = daemon.outlets.finish(lambda: True, STOP_OUTLETS)
+    daemon.dispatcher.publish(as_stale(ticker.vitals.latest.status), last=True)
+    delivered = daemon.dispatcher.finish(lambda: True, STOP_DELIVERY)
     log.info("Stopped.")
     if not idle or not delivered:
         raise Unfinished

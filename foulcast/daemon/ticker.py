@@ -7,15 +7,15 @@ from math import inf, isfinite, nan
 
 from foulcast.advice.alerts.episodes import OpenAlert
 from foulcast.config.plant import Plant
-from foulcast.connectors.notify import Notice
+from foulcast.connectors.notify import Notification
 from foulcast.connectors.protocols import Fetch, Source
 from foulcast.core import wording
 from foulcast.core.results import HEALTH, Results
 from foulcast.core.units import MINUTE
 from foulcast.daemon.clock import Clock
+from foulcast.daemon.delivery.dispatcher import Dispatcher
 from foulcast.daemon.intake import CLOCK_TOLERANCE, Intake
 from foulcast.daemon.outage import Outage
-from foulcast.daemon.outlets import Outlets
 from foulcast.daemon.recorder import Circumstances, Recorder, followers
 from foulcast.history import edits, retention
 from foulcast.history.corrections import Corrections
@@ -50,19 +50,21 @@ class Vitals:
 
 
 class Ticker:
-    def __init__(self, plant: Plant, store: Store, source: Source, outlets: Outlets, clock: Clock) -> None:
+    def __init__(
+        self, plant: Plant, store: Store, source: Source, dispatcher: Dispatcher, clock: Clock
+    ) -> None:
         self.stopping = threading.Event()
         self._plant = plant
         self._store = store
-        self._outlets = outlets
+        self._dispatcher = dispatcher
         self._clock = clock
         with store.writing():
-            edits.take_up(store, plant, followers(store, outlets))
-        self._recorder = Recorder(plant, store, outlets)
+            edits.take_up(store, plant, followers(store, dispatcher))
+        self._recorder = Recorder(plant, store, dispatcher)
         self._sound = True  # the recorder equals the store
         progress = self._recorder.progress
         self._intake = Intake(plant, source, progress.position, clock, progress.source)
-        self._corrections = Corrections(plant, store, followers(store, outlets))
+        self._corrections = Corrections(plant, store, followers(store, dispatcher))
         self._storing = Outage("store", clock)
         self._clock_behind = Outage("clock", clock)
         self._skew = Outage("the server's clock", clock)
@@ -103,8 +105,8 @@ class Ticker:
         with contextlib.suppress(StoreAccessError), self._store.writing():
             rows = self._health()
             self._store.results.add(rows, self._store.journal.last_step())
-            self._outlets.queue(rows)
-        for worker in self._outlets.workers:
+            self._dispatcher.queue(rows)
+        for worker in self._dispatcher.workers:
             worker.wake()
 
     @property
@@ -140,7 +142,7 @@ class Ticker:
 
     def _restore(self) -> None:
         if not self._sound:
-            self._recorder = Recorder(self._plant, self._store, self._outlets)
+            self._recorder = Recorder(self._plant, self._store, self._dispatcher)
             self._sound = True
 
     def _give_up(self, error: Exception) -> None:
@@ -152,7 +154,7 @@ class Ticker:
         # On a full disk the daemon counts as alive, since a restart would lose the held readings
         alive_at = now if isinstance(error, StoreAccessError) else vitals.alive_at
         self.vitals = replace(vitals, alive_at=alive_at, problem=self._storing.problem)
-        self._outlets.publish(vitals.latest.status_after(now - vitals.stored_at))
+        self._dispatcher.publish(vitals.latest.status_after(now - vitals.stored_at))
         self._tell_of_store()
 
     def _tell_of_store(self) -> None:
@@ -160,11 +162,11 @@ class Ticker:
         when = wording.moment(self._clock.wall(), self._plant.zone)
         if (problem := self._storing.lasting_problem) and not self._told_of_store:
             body = f"sink_failing: The store, on {when}: {problem} Results and alerts wait until then."
-            self._outlets.send_unstored(Notice(f"{title} (critical)", body, "critical"))
+            self._dispatcher.send_unstored(Notification(f"{title} (critical)", body, "critical"))
             self._told_of_store = True
         elif self._told_of_store and self._storing.problem is None:
             body = f"sink_failing: cleared on {when}. The store works again. No action is needed."
-            self._outlets.send_unstored(Notice(f"{title} (cleared)", body, "cleared"))
+            self._dispatcher.send_unstored(Notification(f"{title} (cleared)", body, "cleared"))
             self._told_of_store = False
 
     def _watch_clocks(self) -> None:
@@ -245,7 +247,7 @@ class Ticker:
             source_up=intake.outage.problem is None,
             clock_skew=intake.source.clock_skew,
         )
-        self._outlets.publish(latest.status)
+        self._dispatcher.publish(latest.status)
 
     def _silent_for(self) -> float:
         """By either clock, so that values do not stay valid when the wall clock steps back."""
@@ -267,7 +269,7 @@ class Ticker:
         engine, now = self._recorder.engine, self._clock.wall()
         raised = {(alert.kind, alert.subject) for alert in engine.open_alerts() if alert.train is None}
         verdicts = {
-            ("sink_failing", name): (problem, works) for name, problem, works in self._outlets.verdicts()
+            ("sink_failing", name): (problem, works) for name, problem, works in self._dispatcher.verdicts()
         }
         # The engine can tell that readings have stopped, but not that they never began
         heard = isfinite(self._recorder.progress.newest_reading)
@@ -288,7 +290,7 @@ class Ticker:
         return self._recorder.progress.rejected + self._recorder.engine.rejected_readings
 
     def _health(self) -> Results:
-        self._backlogs = self._outlets.backlogs()
+        self._backlogs = self._dispatcher.backlogs()
         now, engine = self._clock.wall(), self._recorder.engine
         alerts = len(engine.open_alerts())
         if now // HEALTH_INTERVAL == self._health_at // HEALTH_INTERVAL and alerts == self._health_alerts:
@@ -314,7 +316,7 @@ class Ticker:
             reading_time=engine.time,
             status=engine.status(silent_for),
             alerts=alerts,
-            problems=[*problems, *self._outlets.problems()],
+            problems=[*problems, *self._dispatcher.problems()],
             catching_up=self._recorder.progress.behind and self._intake.outage.problem is None,
             good_for=max(self._plant.stale_after - silent_for, 2 * self._plant.daemon.tick),
         )

@@ -15,7 +15,7 @@ from foulcast.core.readings import Readings
 from foulcast.core.results import TABLES, join
 from foulcast.core.units import DAY
 from foulcast.daemon.clock import Clock
-from foulcast.daemon.outlets import Destinations
+from foulcast.daemon.delivery.dispatcher import Destinations
 from foulcast.daemon.service import assembled
 from foulcast.engine import Engine
 from foulcast.history.rerun import ENGINE_TABLES
@@ -221,7 +221,7 @@ class Rig:
             self.tick(every)
 
     def drain(self):
-        for worker in self.daemon.outlets.workers:
+        for worker in self.daemon.dispatcher.workers:
             worker.attempt()
 
     def stored(self):

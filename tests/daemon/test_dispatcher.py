@@ -88,7 +88,7 @@ def test_a_hung_sink_delays_no_other_and_the_plc_gets_no_backlog(start_rig, hung
     deliver = getattr(sink, method)
     setattr(sink, method, lambda what: (entered.set(), released.wait(60), deliver(what))[-1])
     other = rig.panel.seen if hung == "database" else rig.database.written
-    rig.daemon.outlets.start()
+    rig.daemon.dispatcher.start()
     for _ in range(5):
         count = len(other)
         rig.time.advance(600)
@@ -96,7 +96,7 @@ def test_a_hung_sink_delays_no_other_and_the_plc_gets_no_backlog(start_rig, hung
         assert entered.wait(60)
         wait_for(lambda count=count: len(other) > count)
     released.set()
-    assert rig.daemon.outlets.finish(lambda: True, 60)
+    assert rig.daemon.dispatcher.finish(lambda: True, 60)
     assert_same(rig.database.results(), rig.stored(), ["membrane"])
     assert rig.panel.seen[-1] == rig.vitals.latest.status
     assert len(rig.panel.seen) == (2 if hung == "panel" else 5)

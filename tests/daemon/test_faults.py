@@ -22,7 +22,7 @@ from foulcast.core.results import MEMBRANE, TABLES
 from foulcast.core.units import DAY
 from foulcast.daemon.clock import Clock
 from foulcast.daemon.connections import open_connections
-from foulcast.daemon.outlets import Destinations
+from foulcast.daemon.delivery.dispatcher import Destinations
 from foulcast.daemon.service import assembled
 from foulcast.history.rerun import ENGINE_TABLES
 from foulcast.simulator import START

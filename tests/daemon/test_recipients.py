@@ -90,7 +90,7 @@ def test_a_dead_server_is_not_asked_for_every_waiting_message_and_gets_them_all_
         restart(rig, hook.url)
         with rig.daemon.store.writing():
             for number in range(25):
-                rig.daemon.outlets.notify(Notification(str(number), "text"))
+                rig.daemon.dispatcher.notify(Notification(str(number), "text"))
         for _ in range(5):
             hook.refused.clear()
             rig.drain()

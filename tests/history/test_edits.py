@@ -110,7 +110,7 @@ def test_an_instrument_that_changed_leaves_the_past_as_it_is(start_rig, fouling)
     edited = text.replace('unit = "kPa"', 'unit = "kPa", scale = 0.125')
     store = rig.daemon.store
     with store.writing():
-        take_up(store, parse_plant(edited, rig.path), followers(store, rig.daemon.outlets), from_now=True)
+        take_up(store, parse_plant(edited, rig.path), followers(store, rig.daemon.dispatcher), from_now=True)
     rig.restart(edited)
     rig.tick(DAY)
     assert_same(rig.stored(), replayed(parse_plant(text), readings.between(-inf, rig.time.now)), SLOW)

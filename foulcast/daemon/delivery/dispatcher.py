@@ -68,13 +68,6 @@ class Dispatcher:
         keys = [key] if key else [each.queue.key for each in self.recipients]
         self._store.outbox.add(keys, Kind.NOTICE, 1, pack(state.dump(notification)))
 
-    def queue_notice(self, key: str, notification: Notification) -> None:
-        self.notify(notification, key)
-
-    @property
-    def notices(self) -> list[NotificationSender]:
-        return self.recipients
-
     def enforce_limit(self) -> None:
         dropped = self._store.outbox.trim(self._limit)
         backlogs = self._store.outbox.backlogs()
