@@ -42,7 +42,8 @@ def command(
 
     def ready(url: str, plant_file: Path) -> None:
         print(
-            f"Open {url}\nIn another terminal, try: foulcast status {plant_file}\nStop with Ctrl-C.",
+            f"Open {url}\nIn another terminal, try: foulcast status {plant_file}\n"
+            "The page's forms take the password in that file.\nStop with Ctrl-C.",
             flush=True,
         )
 

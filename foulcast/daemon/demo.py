@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import secrets
 import tempfile
 import time
 from collections.abc import Callable
@@ -14,10 +15,15 @@ from foulcast.core.readings import Readings
 from foulcast.core.units import DAY
 from foulcast.daemon import service
 from foulcast.daemon.connections import open_connections
-from foulcast.simulator import demo_plant
+from foulcast.simulator import Tariff, demo_plant
 from foulcast.simulator.server import TAG_PREFIX, OutputType, PlantServer
 
-_RESULTS: dict[str, OutputType] = {"days_to_clean_p50": "Float", "relaxation_s": "Float", "valid": "Boolean"}
+_RESULTS: dict[str, OutputType] = {
+    "days_to_clean_p50": "Float",
+    "relaxation_s": "Float",
+    "sparging_nm3_h": "Float",
+    "valid": "Boolean",
+}
 _HEARTBEAT = "FC.Heartbeat"
 
 
@@ -60,7 +66,7 @@ def run_demo(listen: str, influx: str | None, duration: float, ready: Callable[[
     simulation, history = demo_plant(time.time())
     results = {f"{train}.{name}": kind for train in simulation.trains for name, kind in _RESULTS.items()}
     outputs: dict[str, OutputType] = {f"FC.{key}": kind for key, kind in results.items()}
-    text = simulation.plant_file("demo", TAG_PREFIX)
+    text = simulation.plant_file("demo", TAG_PREFIX, Tariff())
     with contextlib.ExitStack() as stack:
         stack.enter_context(service.exiting_on_signal())
         path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="foulcast-demo-"))) / "plant.toml"
@@ -94,6 +100,7 @@ timeout = "20 s"
 [daemon]
 tick = "2 s"
 listen = {json.dumps(listen)}
+password = "{secrets.token_urlsafe(9)}"
 
 [[sink]]
 kind = "opcua"

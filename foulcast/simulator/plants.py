@@ -20,6 +20,10 @@ _DEMO_TRAIN = TrainSpec(
     ramp_s=5.0,
     flux_swing=0.06,
     flux_drift=0.005,
+    soft_share=0.5,
+    maintenance_every_days=7.0,
+    maintenance_first_day=2.4,
+    cleaning_flags="apart",
     noise=1.0,
     spike_share=5e-5,
 )
@@ -48,10 +52,11 @@ def draw_plant(
 def demo_plant(now: float, step: float = 15.0) -> tuple[Simulation, Chunk]:
     """A plant standing at `now`, in seconds since 1970, and its last four weeks.
 
-    T1 was cleaned three weeks ago and is due again in about six days. T2 is months from a cleaning.
+    Both trains get a weekly maintenance clean. T1 had a recovery clean three weeks ago and is due again in
+    about six days. T2 is months from one.
     """
     pressed = replace(
-        _DEMO_TRAIN, name="T1", seed=1, flux_lmh=26.0, consolidation=3.0, irreversible_at_start=3.45e12
+        _DEMO_TRAIN, name="T1", seed=1, flux_lmh=26.0, consolidation=4.8, irreversible_at_start=3.3e12
     )
     healthy = replace(_DEMO_TRAIN, name="T2", seed=2, flux_lmh=19.0, irreversible_at_start=5e11)
     simulation = Simulation(

@@ -13,6 +13,7 @@ def test_the_demo_shows_every_result_goes_live_and_leaves_nothing_behind(tmp_pat
         soon, healthy = status["trains"]["T1"], status["trains"]["T2"]
         assert 0 < soon["days_to_clean_p50"] < 14 < healthy["days_to_clean_p50"]
         assert min(soon["relaxation_s"], soon["cake_kg_m2"], status["digester"]["methanogens_g_l"]) > 0
+        assert min(soon["cost_per_m3"], soon["sparging_nm3_h"]) > 0
         assert "cleaning_due" in [alert["kind"] for alert in status["alerts"]]
         assert soon["summary"].partition(",")[0] in demo.get("").data.decode()
         demo.until(lambda: time.sleep(0.5) or demo.status()["newest_reading"] != status["newest_reading"])

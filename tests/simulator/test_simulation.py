@@ -150,7 +150,10 @@ def test_the_demo_has_a_past_cleaning_a_train_soon_due_and_a_healthy_one(hour):
     plant, history = demo_plant(now, step=600)
     assert plant.time == now
     assert now - 600 <= history.time[-1] < now
-    assert (len(history.cleanings["T1"]), len(history.cleanings["T2"])) == (1, 0)
+    assert [(len(train.recoveries), len(train.cleanings)) for train in plant.trains.values()] == [
+        (1, 5),
+        (0, 4),
+    ]
     assert 5 < plant.days_to_due("T1") < 7
     assert plant.days_to_due("T2", most=60) == math.inf
 
