@@ -67,7 +67,7 @@ class Advisor:
 
     def response(self, fouling: Fouling, plans: Sequence[Plan]) -> Response:
         """How this train would answer each of these plans, for the projection."""
-        return ResponseModel(self.train, self.state.learned.belief, fouling).of(plans)
+        return ResponseModel(self.train, self.state, fouling).of(plans)
 
     def as_running(self, fouling: Fouling) -> Fouling:
         """With the plan's cycle and gas flow as they are set, and the production that pump ramps take."""
@@ -129,9 +129,7 @@ class Advisor:
         advice = Advice(state.time, quality, "", cleaning_cost=last.cleaning_cost if last else nan)
         pumped = not (fouling and fouling.plan.constant_tmp)
         if fouling and state.learned.measured and (fouling := self.as_running(fouling)).plan.net_flux > 0:
-            search = Search(
-                self.train, ResponseModel(self.train, state.learned.belief, fouling), state, self._prices
-            )
+            search = Search(self.train, ResponseModel(self.train, state, fouling), state, self._prices)
             advice = replace(
                 advice,
                 cleaning_cost=search.cleaning_cost(),

@@ -5,16 +5,40 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from foulcast.advice.operating.state import Observed, Setting
+from foulcast.advice.operating.tuning import TUNING
 from foulcast.core.compiled import kernel
 from foulcast.core.readings import Floats
 from foulcast.forecast.plan import Plan
-from foulcast.models.robles import Operation, Parameters, cycle_average
+from foulcast.models.robles import Operation, Parameters, cycle_average, scaled
 
 # The belief's states that correct the model: the cake is the model's, times each setting to this power.
 ELASTICITIES = ("cake_by_gas", "cake_by_filtration", "cake_by_pause", "cake_by_flux")
+_FITTING_ROUNDS, _FITTING_GAIN = 4, 0.7  # below 1, since a stiffer cake also compresses itself more
 _SHORTEST_PAUSE = 5.0  # s; keeps the logarithm of no pause finite
 _LEAST_GAS = 1e-5  # BRFV; likewise
 _LEAST_CAKE = 1e-12  # kg/m2; likewise, on a train with no solids
+
+
+def fitted(parameters: Parameters, observed: Observed, setting: Setting) -> Parameters:
+    """The parameters that give the cake's resistance as it was observed.
+
+    What a pause leaves of the cake looks like R_I, so one setting tells the membrane filter little of the
+    scouring. Its multiplier is therefore drawn in, and the elasticities make up the rest.
+    """
+    parameters = parameters._replace(
+        scouring=parameters.scouring * math.exp(TUNING.trust_in_scouring * observed.scouring),
+        creep=parameters.creep * math.exp(observed.creep),
+    )
+    operation, fixed = observed.plan(setting).operation(), observed.resistance - observed.cake_resistance
+    levels = np.array([fixed]), np.array([observed.irreversible_resistance])
+    for _ in range(_FITTING_ROUNDS):
+        miss = (
+            math.log(max(observed.cake_resistance, 1.0))
+            - model_cake(parameters, [operation], *levels)[1].item()
+        )
+        parameters = scaled(parameters, 0.0, 0.0, _FITTING_GAIN * min(max(miss, -2.0), 2.0))
+    return parameters
 
 
 def model_cake(

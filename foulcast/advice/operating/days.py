@@ -11,7 +11,7 @@ from foulcast.advice.operating.state import AdvisorState, Observed, Running, Set
 from foulcast.advice.operating.tuning import TUNING
 from foulcast.core.units import DAY, HOUR
 from foulcast.estimators.outputs import Hour
-from foulcast.models.robles import Parameters, scaled
+from foulcast.models.robles import Parameters
 
 A_DAY = DAY - HOUR / 2  # hours end at slightly irregular times
 _SLIVER = 0.2  # of an hour's readings; with fewer in filtration, its means are those of a start or a stop
@@ -40,10 +40,6 @@ def measure(state: AdvisorState, hour: Hour, parameters: Parameters) -> bool:
 def _end_day(state: AdvisorState, hour: Hour, parameters: Parameters, setting: Setting) -> None:
     hours = [each for each in state.day if each.time > state.learned_until]
     if hours and TUNING.shortest_day <= hour.time - state.learned_until < math.inf:
-        multipliers = (hour.scouring, hour.consolidation, hour.specific_resistance)
-        parameters = scaled(
-            parameters, *(float(each) if math.isfinite(each) else 0.0 for each in multipliers)
-        )
         learn(state.learned, parameters, Observed.mean_of(hours), setting, len(hours))
     state.learned_until = hour.time
 
@@ -58,7 +54,7 @@ def _shows_filtration(hour: Hour) -> bool:
 def _observe(hour: Hour, running: Running, service: float) -> Observed:
     setting, backwash, backwash_flux = running.setting, hour.backwash_time * hour.backwashes_per_cycle, 0.0
     if setting.has_cycle and 0 < backwash < math.inf:
-        backwash_flux = abs(hour.backwash_flux) if math.isfinite(hour.backwash_flux) else 0.0
+        backwash_flux = _finite(abs(hour.backwash_flux))
     else:
         backwash = 0.0
     net_flux, ramp_loss = hour.flux, 0.0
@@ -74,7 +70,7 @@ def _observe(hour: Hour, running: Running, service: float) -> Observed:
         service=service,
         flux=hour.flux,
         net_flux=net_flux,
-        ramp_loss=ramp_loss if 0 < ramp_loss < math.inf else 0.0,
+        ramp_loss=max(_finite(ramp_loss), 0.0),
         backwash=backwash,
         backwash_flux=backwash_flux,
         sparging=hour.sparging,
@@ -83,7 +79,13 @@ def _observe(hour: Hour, running: Running, service: float) -> Observed:
         resistance=hour.resistance,
         cake_resistance=min(hour.cake_resistance, hour.resistance) if hour.cake_resistance > 0 else 0.0,
         irreversible_resistance=max(hour.fixed_resistance - hour.membrane_resistance, 0.0),
+        scouring=_finite(hour.scouring),
+        creep=_finite(hour.creep - hour.specific_resistance),
     )
+
+
+def _finite(value: float) -> float:
+    return value if math.isfinite(value) else 0.0
 
 
 def ramp_loss(hours: Sequence[Observed], setting: Setting) -> float:

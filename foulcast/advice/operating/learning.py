@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from foulcast.advice.operating.cake import ELASTICITIES, log_settings, log_throughput, model_cake
+from foulcast.advice.operating.cake import ELASTICITIES, fitted, log_settings, log_throughput, model_cake
 from foulcast.advice.operating.mechanisms import WIDE
 from foulcast.advice.operating.state import Learned, Observed, Setting
 from foulcast.advice.operating.tuning import TUNING
@@ -26,9 +26,10 @@ PRIOR = Belief.of(
         **WIDE,
         "by_ageing": (0.0, TUNING.ageing),  # the rate also goes with the resistance to this power
         **dict.fromkeys(ELASTICITIES, (0.0, TUNING.elasticity)),
-        "cake_by_gas": (0.0, TUNING.gas_elasticity),
     }
 )
+_SCOURING = TUNING.scouring_elasticity * PRIOR.vector({"cake_by_gas": 1.0, "cake_by_pause": 1.0})
+PRIOR = replace(PRIOR, covariance=PRIOR.covariance + np.outer(_SCOURING, _SCOURING))
 _EXPONENTS = PRIOR.names[2:]
 _GATE = Gate(full_weight=2.0, reject=5.0)
 _FIRST_RATE = 0.2 / DAY  # of the resistance: the standard deviation before any rate is measured
@@ -73,6 +74,7 @@ def _predict(
     period: Observed,
     setting: Setting,
 ) -> Belief:
+    parameters = fitted(parameters, last, learned.last_setting)
     before, after = last.plan(learned.last_setting), period.plan(setting)
     drifted = replace(before, mlts=after.mlts, temperature=after.temperature)
     fixed = np.array([each.resistance - each.cake_resistance for each in (last, period)])

@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from foulcast.advice.operating.cake import ELASTICITIES, log_settings, log_throughput, model_cake
+from foulcast.advice.operating.cake import ELASTICITIES, fitted, log_settings, log_throughput, model_cake
 from foulcast.advice.operating.learning import PRIOR
 from foulcast.advice.operating.mechanisms import believed
+from foulcast.advice.operating.state import AdvisorState, Observed
 from foulcast.advice.operating.tuning import TUNING
 from foulcast.config.train import Train
-from foulcast.core.belief import Belief
 from foulcast.core.readings import Floats
+from foulcast.estimators.parameters import robles_parameters
 from foulcast.forecast.plan import Plan
 from foulcast.forecast.projection import Fouling, Response, allowed_resistance
 from foulcast.models.robles import Operation
@@ -32,9 +33,14 @@ def as_expected(values: Floats) -> Floats:
 class ResponseModel:
     """Each mechanism is two hypotheses: the cake answers a standard deviation less, or more."""
 
-    def __init__(self, train: Train, belief: Belief, fouling: Fouling) -> None:
-        belief = belief.with_states_of(PRIOR)
-        self.fouling, self._parameters = fouling, fouling.parameters(train)
+    def __init__(self, train: Train, state: AdvisorState, fouling: Fouling) -> None:
+        belief, since = (
+            state.learned.belief.with_states_of(PRIOR),
+            max(state.cleaned_at, state.running.changed_at),
+        )
+        self.fouling, self._parameters = fouling, robles_parameters(train)
+        if hours := [hour for hour in state.day if hour.time > since] or state.day[-1:]:
+            self._parameters = fitted(self._parameters, Observed.mean_of(hours), state.running.setting)
         self.mechanisms = mechanisms = believed(belief)
         self.chances = np.repeat(mechanisms.chances, 2) / 2
         self.causes = {cause: np.repeat(chances, 2) / 2 for cause, (_, chances) in mechanisms.causes.items()}
@@ -64,7 +70,7 @@ class ResponseModel:
         change = cake - cake[0] + (moves @ self._elasticities)[:, None]
         variance = (moves @ self._covariance * moves).sum(axis=1)[:, None] + (TUNING.cake_error * change) ** 2
         change = change[:, None, None] + np.sqrt(variance)[:, None, None] * _SIGNS[:, None]
-        added = self.fouling.cake_scale * np.exp(cake[0]) * np.expm1(np.minimum(change, _MOST_PACE))
+        added = np.exp(cake[0]) * np.expm1(np.minimum(change, _MOST_PACE))
         by_levers = moves[:, :-1]  # the flux's elasticity also holds errors of the sensors, so it is left out
         spread = np.sqrt((by_levers @ self._covariance[:-1, :-1] * by_levers).sum(axis=1))
         correction = (by_levers @ self._elasticities[:-1])[:, None] + spread[:, None] * _SIGNS
@@ -97,6 +103,6 @@ class ResponseModel:
             allowed = 2 * fouling.fixed_resistance
         start = min(fouling.start_resistance, allowed / 2)
         tried = _TRIED * allowed
-        totals = tried + fouling.cake_scale * np.exp(self._cake([plan.operation(plan.peak)], tried)[1][0])
+        totals = tried + np.exp(self._cake([plan.operation(plan.peak)], tried)[1][0])
         levels = start + _LEVELS * (allowed - start)
         return levels, np.interp(levels, totals, tried)

@@ -81,6 +81,8 @@ class Observed:
     resistance: float  # total, as measured
     cake_resistance: float
     irreversible_resistance: float
+    scouring: float = 0.0  # the logarithm of the membrane filter's multiplier
+    creep: float = 0.0  # the same, over that of the specific resistance
 
     @classmethod
     def mean_of(cls, hours: Sequence["Observed"]) -> "Observed":

@@ -30,8 +30,11 @@ class Tuning:
     first_noise: float = 0.004  # of a period's mean resistance, until its scatter has been seen
     least_noise: float = 0.0005
     cake_error: float = 0.2  # of any change that the model predicts in the cake
-    gas_elasticity: float = 0.5  # by how much d ln cake / d ln gas may differ from the model's
-    elasticity: float = 0.25  # the same for the times and the flux
+    elasticity: float = 0.25  # by how much d ln cake / d ln setting may differ from the model's
+    scouring_elasticity: float = 0.4  # the same, for what the gas and the pause have in common
+    trust_in_scouring: float = float(
+        __import__("os").environ.get("TS", 0.3)
+    )  # the share of the filter's log multiplier that is taken
     ageing: float = 0.3  # of d ln rate / d ln resistance, beside what the cake explains
     memory: float = 180 * DAY  # the sludge changes with the seasons, so evidence fades
 
