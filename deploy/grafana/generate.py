@@ -27,14 +27,15 @@ def _tag_variable(tag: str, source: str, where: str) -> Json:
     }
 
 
-def _cleanings() -> Json:
-    where = f"{TRAIN} AND \"kind\" = 'cleaning' AND $timeFilter"
+def _marks(name: str, colour: str, match: str) -> Json:
+    """`match` says whether they are the events that tell of a maintenance clean, or the others."""
+    where = f'{TRAIN} AND "kind" = \'cleaning\' AND "detail" {match} /^Maintenance clean/ AND $timeFilter'
     target = Query(EVENTS, [series(EVENTS, "detail", "text")], where).target("A", "table")
     return {
-        "name": "Cleanings",
+        "name": name,
         "datasource": DATA_SOURCE,
         "enable": True,
-        "iconColor": "blue",
+        "iconColor": colour,
         "target": target,
     }
 
@@ -65,6 +66,7 @@ def _dashboard(name: str, about: str, panels: list[Json], start: str, end: str =
     ]
     if name == "train":
         variables.append(_tag_variable("train", "membrane", f"{PLANT} AND $timeFilter"))
+    marks = [_marks("Recovery cleans", "red", "!~"), _marks("Maintenance cleans", "light-blue", "=~")]
     link = {
         "type": "dashboards",
         "title": "Foulcast",
@@ -84,7 +86,7 @@ def _dashboard(name: str, about: str, panels: list[Json], start: str, end: str =
         "timezone": "browser",
         "links": [link | {"asDropdown": False, "includeVars": True, "keepTime": False, "targetBlank": False}],
         "templating": {"list": variables},
-        "annotations": {"list": [_cleanings()] if name == "train" else []},
+        "annotations": {"list": marks if name == "train" else []},
         "panels": _laid_out([*pages.banner(), *panels]),
     }
 

@@ -120,8 +120,9 @@ def _fouling() -> list[Json]:
         chart("Irreversible fouling", BAND, hourly(irreversible)),
         chart("Permeability at 20 °C", "", hourly(permeability)),
         chart("Days to cleaning", steady, over_time(FORECAST, TRAIN, days)),
+        chart("How well the filter is in tune", "", hourly([column("nis", "NIS", "blue")])),
         chart("Flux", "", hourly(flux)),
-        chart("Solids and temperature", BAND, hourly(sludge)),
+        chart("Solids and temperature", BAND, hourly(sludge), size=(24, 8)),
     ]
 
 
@@ -136,6 +137,23 @@ def _costs() -> list[Json]:
         split(
             "Energy for a cubic metre", "Of net permeate. A part that is missing is unknown.", "energy_kwh_m3"
         ),
+    ]
+
+
+def _maintenance() -> list[Json]:
+    column = partial(series, HOURLY)
+    columns = [
+        column("maintenance_interval_days", "Every", decimals=1),
+        column("maintenance_removed_percent", "Each removes", decimals=0),
+        column("maintenance_effect", "Effect"),
+    ]
+    newest = Query(HOURLY, columns, f"{TRAIN} AND {LATEST}")
+    removed = over_time(HOURLY, TRAIN, [column("maintenance_removed_percent", "Removed", "blue")])
+    return [
+        table(
+            "Maintenance cleans", "As last seen in the time range.", newest, (12, 8), "None seen", Time=AGE
+        ),
+        chart("What maintenance cleans remove", "If it falls, they are losing their effect.", removed),
     ]
 
 
@@ -161,9 +179,12 @@ def _close_up() -> list[Json]:
 
 def _records() -> list[Json]:
     column = partial(series, CLEANINGS)
+    inferred = {"type": "value", "options": {"detected": {"text": "inferred", "color": "orange"}}}
     columns = [
-        column("evidence", "Evidence"),
+        column("kind", "Kind"),
+        column("evidence", "Evidence", mappings=[inferred]),
         column("run_days", "Run", decimals=0),
+        column("removed_percent", "Of new fouling", decimals=0),
         column("recovery_percent", "Recovery", decimals=0),
         column("recovery_percent_sd", "± 1 sd", decimals=0),
         column("resistance_before_per_m", "Before", decimals=2),
@@ -180,4 +201,14 @@ def _records() -> list[Json]:
 
 
 def panels() -> list[Json]:
-    return [*_headline(), _tmp(), _moves(), _advice(), *_fouling(), *_costs(), *_close_up(), *_records()]
+    return [
+        *_headline(),
+        _tmp(),
+        _moves(),
+        _advice(),
+        *_fouling(),
+        *_maintenance(),
+        *_costs(),
+        *_close_up(),
+        *_records(),
+    ]

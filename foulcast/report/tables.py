@@ -12,19 +12,9 @@ from foulcast.report.chart import Layer
 TWO_SD = "A band is two standard deviations either side."
 
 
-_AWAITED = {
-    "hourly": "nis",
-    "cleanings": "kind",
-}
-
-
 def complete(results: Results) -> Results:
     """Every table, in the order of time, those with no rows included."""
     tables = {name: results.get(name, table.empty()) for name, table in TABLES.items()}
-    for name, awaited in _AWAITED.items():
-        absent = [each for each in awaited.split() if each not in tables[name]]
-        kind = pl.Float64 if name == "hourly" else pl.String
-        tables[name] = tables[name].with_columns(pl.lit(None, kind).alias(each) for each in absent)
     return {
         name: rows if rows["time"].is_sorted() else rows.sort("time", maintain_order=True)
         for name, rows in tables.items()
@@ -41,8 +31,6 @@ def seconds(rows: pl.DataFrame) -> Floats:
 
 def numbers(rows: pl.DataFrame, column: str) -> Floats:
     """NaN where unknown."""
-    if column not in rows:
-        return np.full(rows.height, np.nan)
     return np.asarray(rows[column].cast(pl.Float64).to_numpy(), dtype=float)
 
 

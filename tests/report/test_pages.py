@@ -10,7 +10,7 @@ import numpy as np
 
 from foulcast.advice.alerts.episodes import OpenAlert
 from foulcast.config.load import parse_plant
-from foulcast.core.results import ALERTS, HOURLY
+from foulcast.core.results import ALERTS, CLEANINGS, HOURLY
 from foulcast.core.units import DAY, HOUR
 from foulcast.engine import Engine
 from foulcast.report.pages import Live, render_report, render_status_page, train_section
@@ -60,6 +60,28 @@ def test_the_split_of_energy_never_passes_a_part_for_the_whole():
     assert "not the whole: the part of sparging is unknown" in section()
     assert "not the whole" not in section(sparging_kwh_m3=7e5, energy_kwh_m3=7.3e5)
     assert "Cost of a cubic metre" not in section()
+
+
+def test_the_kinds_of_cleaning_are_apart_and_an_inferred_one_says_so():
+    plant, time = plant_of("T1"), START + np.arange(4) * DAY
+    kinds = ["maintenance", "maintenance", "recovery", "replacement"]
+    results = {
+        "hourly": rows(HOURLY, time, status="ok", mean_tmp_kpa=1e4, nis=1.5, readings=9),
+        "cleanings": rows(
+            CLEANINGS, time, kind=kinds, evidence=["flagged", "detected", "detected", "logged"]
+        ),
+    }
+    html = train_section(plant, plant.trains[0], results)
+    marks = json.loads(re.search(r'json">(.*?)</script>', html)[1])["marks"]
+    labels = ["Maintenance clean", "Inferred maintenance clean", "Inferred recovery clean", "Replacement"]
+    assert [mark["label"] for mark in marks] == labels
+    for part in (
+        "Maintenance cleans: 2",
+        "Recovery clean, inferred from",
+        "Replacement, logged",
+        "NIS was 1.5",
+    ):
+        assert part in words(html)
 
 
 def test_a_report_is_written_without_plotlys_python_package():

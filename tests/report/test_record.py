@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from foulcast.core.results import EVENTS, FORECAST, HOURLY
+from foulcast.core.results import CLEANINGS, EVENTS, FORECAST, HOURLY
 from foulcast.core.units import DAY
 from foulcast.report import record, tables
 from tests.report.rows import rows
@@ -44,3 +44,14 @@ def test_a_cleaning_within_a_hair_of_the_limit_is_scored(tmp, due):
 def test_there_is_no_forecast_from_before_the_readings():
     (cleaning,) = record.past_cleanings(history(due_day=29, cleaned_day=30, first_day=20))
     assert [look.forecast is None for look in cleaning.hindsight] == [True, False, False]
+
+
+def test_maintenance_cleans_are_not_scored_and_do_not_end_a_run():
+    results = history(due_day=29, cleaned_day=30)
+    kinds = ["maintenance"] * 4 + ["recovery"]
+    results["cleanings"] = rows(CLEANINGS, np.array([7, 14, 21, 28, 30]) * DAY, kind=kinds)
+    cleanings = record.past_cleanings(results)
+    assert [(each.kind, len(each.hindsight)) for each in cleanings] == list(
+        zip(kinds, [0, 0, 0, 0, 3], strict=True)
+    )
+    assert record.median_errors(cleanings) == [(14, 1, 0.5, 13), (7, 1, 0.5, 6), (3, 1, 0.5, 2)]
