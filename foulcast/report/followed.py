@@ -12,6 +12,7 @@ from foulcast.report.tables import numbers, seconds
 
 SETTINGS = ("filtration_s", "relaxation_s", "sparging_nm3_h")  # of `advice`; `hourly` has "running_" ones
 SMOOTHING = 6 * HOUR  # s over which a running setting is a median, since one hour's times are coarse
+IN_SERVICE = 90.0  # % of an hour; with less, its gas flow tells of the stop and not of the setting
 SMALLEST_STEP = 0.03  # a setting that is advised to change by less is left as it is
 COMPARED = 3 * DAY  # s of cost on each side of a change
 SETTLING = 3 * DAY  # s after a change until the cost of cleaning reflects it
@@ -80,7 +81,8 @@ class _Hours:
         self._time = seconds(hourly)
         self.last = float(self._time[-1]) if hourly.height else -inf
         medians = hourly.select(
-            pl.col(f"running_{name}")
+            pl.when(pl.col("in_service_percent").fill_null(100.0) >= IN_SERVICE)
+            .then(f"running_{name}")
             .rolling_median_by("time", f"{SMOOTHING:.0f}s")
             .forward_fill()
             .alias(name)

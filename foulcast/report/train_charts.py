@@ -128,10 +128,18 @@ def _maintenance(cleanings: pl.DataFrame) -> Chart:
 
 def _split(hourly: pl.DataFrame, title: str, unit: str, total: str) -> Chart:
     """A part is never left out in silence: the stack would then pass for the whole."""
-    note = "Of net permeate."
+    note = "Of all the net permeate in the 24 hours up to each time."
     if hourly[total].count():
         hourly = hourly.drop_nulls(total)
     else:
         unknown = " and ".join(label.lower() for name, label, _ in PARTS[total] if not hourly[name].count())
         note += f" This is not the whole: the part of {unknown or 'some hours'} is unknown."
-    return Chart(title, unit, [series(hourly, *part, style="stacked") for part in PARTS[total]], note)
+    daily = hourly.select("time", *(_by_production(name) for name, _, _ in PARTS[total]))
+    return Chart(title, unit, [series(daily, *part, style="stacked") for part in PARTS[total]], note)
+
+
+def _by_production(column: str) -> pl.Expr:
+    """A day's mean. An hour that produces little is dear, and would tower over the rest."""
+    production = pl.when(pl.col(column).is_not_null()).then(pl.col("net_flux_lmh").clip(0)).fill_null(0.0)
+    spent = (pl.col(column).fill_null(0.0) * production).rolling_sum_by("time", "1d")
+    return pl.when(production > 0).then(spent / production.rolling_sum_by("time", "1d")).alias(column)

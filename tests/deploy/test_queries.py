@@ -24,8 +24,9 @@ from tests.servers.gateway import Gateway
 PLANT = 'O\'Neill "A" (north), 1.5+ $x'
 TRAIN = "T1/a [old]*\\2"
 QUERIES = queries()
-# A first health row comes before any tick has ended, and the start of a first run was not seen
-MAY_BE_UNKNOWN = {"Tick", "Run", "Sulphate reduction"}
+# A first health row comes before any tick has ended, and the start of a first run was not seen. The demo has
+# no sulphate, and too few maintenance cleans to judge their effect
+MAY_BE_UNKNOWN = {"Tick", "Run", "Sulphate reduction", "Effect"}
 # The demo plant gives these nothing to show, and rows made by hand do
 NOT_IN_THE_DEMO = {
     "train: TMP and forecast C",
@@ -217,6 +218,8 @@ def test_what_only_some_plants_have_is_shown(results):
     assert [row["Why"] for row in results.panel("train: What last moved the forecast")] == [
         "Moved 9 days earlier."
     ]
+    results.write(HOURLY, [-3600], train="T1", maintenance_effect="fading")
+    assert [row["Effect"] for row in results.panel("train: Maintenance cleans")] == ["fading"]
     results.write(DIGESTER, [-3600], ph=6.9, vfa_alkalinity_ratio=0.5, cod_to_sulphate_percent=0.2)
     for title, column, value in (
         ("pH", "pH", 6.9),

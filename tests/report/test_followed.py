@@ -69,3 +69,14 @@ def test_advice_that_is_followed_just_after_it_was_repeated_is_one_change():
         steps(250, day2=215),
     )
     assert change.followed_at == pytest.approx(4 * DAY, abs=6 * HOUR)
+
+
+def test_gas_that_stops_for_a_cleaning_is_not_advice_followed():
+    cleaning = (HOURS > 5 * DAY) & (HOURS < 6 * DAY)
+    gas, in_service = np.where(cleaning, 1.0, 10.0) / HOUR, np.where(cleaning, 0.0, 1.0)
+    results = {
+        "hourly": rows(HOURLY, HOURS, running_sparging_nm3_h=gas, in_service_percent=in_service),
+        "advice": rows(ADVICE, ADVISED, action="step", sparging_nm3_h=8.5 / HOUR),
+    }
+    (change,) = followed.advised_changes(results, "cost_per_m3")
+    assert change.followed_at is None

@@ -54,7 +54,7 @@ def test_the_split_of_energy_never_passes_a_part_for_the_whole():
     plant, time = plant_of("T1"), START + np.arange(5) * HOUR
 
     def section(**parts):
-        hourly = rows(HOURLY, time, train="T1", status="ok", pumping_kwh_m3=3e4, **parts)
+        hourly = rows(HOURLY, time, train="T1", status="ok", net_flux_lmh=1e-6, pumping_kwh_m3=3e4, **parts)
         return words(train_section(plant, plant.trains[0], {"hourly": hourly}))
 
     assert "not the whole: the part of sparging is unknown" in section()
