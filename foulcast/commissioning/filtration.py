@@ -64,7 +64,8 @@ def check_filtration(train: Train, readings: Readings) -> Iterator[Finding]:
     tmp, flux = float(np.median(tmps[filtering])), float(np.median(fluxes[filtering]))
     tmp_text = TMP.show(tmp) + origin(signals.tmp, tmp)
     flux_text = FLUX.show(flux) + origin(signals.flux, flux / train.per_area(signals.flux))
-    lasting = readings.time[-1] - readings.time[0] >= LONG_ENOUGH
+    only_noise = min((fluxes < 0).mean(), (fluxes > 0).mean()) > 1 / 3
+    lasting = readings.time[-1] - readings.time[0] >= LONG_ENOUGH and not only_noise
     at_rest = abs(flux) < FLUX.possible[0] * LMH and abs(tmp) < UNDER_SUCTION * train.tmp_limit
     paused = not flagged.any() if flagged is not None else not lasting and (at_rest or max(flux, tmp) < 0)
     if paused or flux == 0:

@@ -117,3 +117,8 @@ def test_strong_and_frequent_backwashes_are_not_taken_for_filtration():
 def test_a_tmp_that_is_read_only_in_filtration_says_nothing_of_pauses():
     found = findings(np.tile([0.15] + [np.nan] * 4, 10), np.tile([18] * 4 + [0], 10))
     assert {each.verdict for each in found} == {Verdict.OK}
+
+
+def test_hours_of_noise_around_zero_are_a_pause_and_no_wrong_sign():
+    found = findings(np.tile([-0.003, -0.002], 60), np.tile([-0.02, 0.01], 60))
+    assert [each.verdict for each in found] == [Verdict.OK, Verdict.WARNING]
