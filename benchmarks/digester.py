@@ -24,7 +24,7 @@ from foulcast.estimators.digester.outputs import DigesterState
 from foulcast.estimators.digester.settings import Settings
 from foulcast.estimators.outputs import Quality
 from foulcast.models.cod import COD_PER_VFA
-from foulcast.simulator import Poisoning, Simulation, draw_digester
+from foulcast.simulator import Overload, Poisoning, Simulation, draw_digester
 
 FIRST_SEED = 300  # the settings were chosen on seeds below 100
 DAYS, OVERLOAD_DAYS, SEWAGE_DAYS = 75, 140, 180
@@ -121,9 +121,10 @@ def _case(plant_file: str, readings: Readings, truth: Floats, lab_tag: str) -> C
     return Case(plant_file, readings, np.where(scored, truth, np.nan), _held(readings.column(lab_tag)))
 
 
-def am2b_case(seed: int, days: float, labs: bool, poisoned: bool = False, step: float = 900) -> Case:
-    upsets = (Poisoning(POISONED_ON),) if poisoned else ()
-    spec = draw_digester(seed, lab_every_days=7 if labs else None, upsets=upsets)
+def am2b_case(
+    seed: int, days: float, labs: bool, upset: Poisoning | Overload | None = None, step: float = 900
+) -> Case:
+    spec = draw_digester(seed, lab_every_days=7 if labs else None, upsets=(upset,) if upset else ())
     simulation = Simulation(digester=spec, step=step)
     chunk = simulation.advance(days * DAY)
     truth = chunk.truth["digester"]["vfa_g_l"].to_numpy()
@@ -134,8 +135,8 @@ def seen(history: other.History, *tags: str) -> Case:
     return _case(*history.seen(*tags), history.vfa, "vfa")
 
 
-def other_case(seed: int, days: int, labs: bool, poisoned: bool = False, step: int = 900) -> Case:
-    poisoned_on = POISONED_ON if poisoned else np.inf
+def other_case(seed: int, days: int, labs: bool, upset: Poisoning | None = None, step: int = 900) -> Case:
+    poisoned_on = upset.day if upset else np.inf
     history = other.simulate(seed, other.healthy(seed), days, poisoned_on=poisoned_on, step=step // 60)
     return seen(history, "vfa") if labs else seen(history)
 
@@ -303,7 +304,10 @@ def run(quick: bool) -> Iterator[Figure]:
         seeds = range(FIRST_SEED, FIRST_SEED + (3 if quick else count))
         weekly = [Trial(case(seed, DAYS, True)) for seed in seeds[:6]]
         none = [Trial(case(seed, DAYS, False)) for seed in seeds]
-        poisoned = [Trial(case(seed, POISONED_ON + REPORTED_WITHIN + 1, False, True)) for seed in seeds]
+        poisoned = [
+            Trial(case(seed, POISONED_ON + REPORTED_WITHIN + 1, False, Poisoning(POISONED_ON)))
+            for seed in seeds
+        ]
         yield from _healthy(kind, weekly, none, poisoned)
     histories = [other.simulate(seed, other.healthy(seed), DAYS) for seed in seeds[:3]]
     given = [Trial(seen(each, "vfa", "feed_cod")) for each in histories]

@@ -25,6 +25,11 @@ _METHANE_SIGNS = {
     "fraction": "the share of methane in the digester's gas is {:.0f} % below the usual",
     "response": "the digester's methane follows the daily swing of its feed {:.0f} % less than usual",
 }
+_TAKE_SAMPLE = (
+    "Gas cannot tell a change of feed from inhibited methanogens: take a VFA sample, and enter it with "
+    "`foulcast log`."
+)
+_REDUCE_FEED = "VFA is high too, so the methanogens are not keeping up: reduce the feed."
 
 
 @dataclass
@@ -70,7 +75,8 @@ def _judge_vfa(alerts: Episodes, digester: Digester, state: DigesterState, first
 
 def _vfa_text(state: DigesterState, when: str) -> str:
     vfa, ratio = state.vfa, state.vfa_ratio.mean
-    low, high = max(vfa.mean - _Z_80 * vfa.sd, 0), vfa.mean + _Z_80 * vfa.sd
+    factor = (1 + vfa.sd / vfa.mean) ** _Z_80  # its error is close to log-normal
+    low, high = vfa.mean / factor, vfa.mean * factor
     share = f", which is {ratio:.2f} of the alkalinity" if ratio > 0 else ""
     sample = f" The last sample had {state.vfa_sample:.3g} g/L." if state.vfa_sample > 0 else ""
     return (
@@ -109,10 +115,9 @@ def _judge_methane(alerts: Episodes, state: DigesterState) -> None:
         )
         _raise(alerts, "methane_low", time, True, text)
     elif signs.shortfall > 1:
+        sign = _METHANE_SIGNS[signs.worst].format(100 * signs.drop)
         text = (
-            f"On {alerts.when(time)} {_METHANE_SIGNS[signs.worst].format(100 * signs.drop)}. Gas cannot tell "
-            "a change of feed from inhibited methanogens: take a VFA sample, and enter it with "
-            "`foulcast log`."
+            f"On {alerts.when(time)} {sign}. {_REDUCE_FEED if alerts.severity('vfa_high') else _TAKE_SAMPLE}"
         )
         _raise(alerts, "methane_low", time, signs.yield_shortfall > _CRITICAL_SHORTFALL, text)
     elif back and signs.recovered:

@@ -5,13 +5,14 @@ import math
 from math import nan
 
 from foulcast.config.plant import Plant
+from foulcast.core.belief import Belief
 from foulcast.core.errors import InputError
 from foulcast.core.readings import Floats, Readings
 from foulcast.core.units import DAY, HOUR, YEAR
 from foulcast.estimators.digester import gas, limits, publish, signs
 from foulcast.estimators.digester.filter import MODELLED, Filter
 from foulcast.estimators.digester.means import Mean
-from foulcast.estimators.digester.model import expected_analysis
+from foulcast.estimators.digester.model import NAMES, expected_analysis
 from foulcast.estimators.digester.operation import Running, note_operation
 from foulcast.estimators.digester.outputs import DigesterOutput, DigesterState
 from foulcast.estimators.digester.quarters import QUARTER, Quarter, Quarters
@@ -39,6 +40,8 @@ class DigesterEstimator:
         self._digester, self._settings = plant.digester, settings
         self._quarters = Quarters(plant.digester)
         self._filter = Filter(plant.digester.volume, settings)
+        if (belief := self.state.filter.belief).names not in ((), NAMES):  # stored with other states
+            self.state.filter.belief = belief.with_states_of(Belief.of(dict.fromkeys(NAMES, (0.0, 1.0))))
         self._stated = {name: each for name, each in self._quarters.constants.items() if name in _ANALYSES}
 
     @property
@@ -91,8 +94,10 @@ class DigesterEstimator:
             state.signs = SignsMemory(by_feed=running.feed >= 0)
         if state.rest.resting_for and not stopped:
             methane = state.rest.flow.value
-        signs.measure_signs(state.signs, settings, quarter, running, methane, feed_cod, self._digester.volume)
+        signs.measure_signs(state.signs, settings, time, running, methane, feed_cod, self._digester.volume)
         judged = signs.judge_signs(state.signs, settings, time, sour, state.healthy_vfa_at)
+        if "vfa" in samples:
+            state.signs.sampled_shortfall = judged.shortfall
 
         suspect_meter = stopped and ("biogas_flow" in state.faults or not (sour or running.starved))
         _report(state, quarter, ({"biogas_flow": _NO_GAS} if suspect_meter else {}) | quarter.faults, output)

@@ -49,12 +49,8 @@ _DRIFT = {
     "feed_factor": 0.02,
 }
 _NOISE = np.diag([_DRIFT[name] ** 2 / DAY for name in NAMES])
-# Gas hardly shows these, but a model that fits it imperfectly pushes them the same way day after day.
-_SHOWN_BY = {
-    "cod": ("acidogen_activity", "cod_half"),
-    "vfa": ("methanogen_activity", "vfa_half"),
-    "mlts": ("solids_factor",),
-}
+# Sparse gas readings cannot show these, and would push them about with their noise.
+_KINETICS = ("acidogen_activity", "methanogen_activity", "cod_half", "vfa_half")
 # The states that move together to meet a sample that the model cannot explain. None of this changes a rate.
 _UPSETS = {
     "vfa": ("vfa", "vfa_half"),
@@ -67,6 +63,8 @@ _UPSETS = {
 class Filter:
     def __init__(self, volume: float, settings: Settings) -> None:
         self._volume, self._settings = volume, settings
+        least = math.log(settings.least_activity)
+        self._lowest = np.array([least if name == "methanogen_activity" else -LOG_RANGE for name in NAMES])
 
     def is_warm(self, state: FilterMemory, quarter: Quarter) -> bool:
         return quarter.time - quarter.elapsed - state.started_at >= self._settings.warm_up
@@ -114,7 +112,6 @@ class Filter:
         state.gas, state.started_at = GasMemory(), min(time, state.started_at)
         for name, (value, sd) in known.items():
             state.belief = self._analysed(state.belief, name, value, sd)
-        state.anchors = {each: state.belief[each] for shown in _SHOWN_BY.values() for each in shown}
 
     def predict(self, state: FilterMemory, running: Running, duration: float) -> None:
         settings, belief = self._settings, state.belief
@@ -125,12 +122,8 @@ class Filter:
             )
             state.gas.jump = 0.0
         conditions, steps = self._conditions(state, running), math.ceil(duration / _LONGEST_STEP)
-        pull = -math.expm1(-duration / steps / settings.anchor_time)
         for _ in range(steps):
             moved, jacobian = propagate(belief.mean, conditions, duration / steps)
-            moved += belief.vector(
-                {name: pull * (anchor - belief[name]) for name, anchor in state.anchors.items()}
-            )
             belief = belief.predict(moved, jacobian, _NOISE * (duration / steps))
             belief = belief.within(-LOG_RANGE, LOG_RANGE, _LARGEST_SD)
         state.belief = belief
@@ -141,8 +134,9 @@ class Filter:
         made = (methane + _dissolved(running)) / self._volume
         value, noise = gas.weigh(state.gas, self._settings, made / expected, elapsed)
         gate = Gate(full_weight=self._settings.upset_sd)
-        belief, innovation = state.belief.update(value, gradient, noise, gate)
-        state.belief = belief.within(-LOG_RANGE, LOG_RANGE)
+        held = _KINETICS if elapsed > self._settings.shows_kinetics else ()
+        belief, innovation = state.belief.update(value, gradient, noise, gate, held)
+        state.belief = belief.within(self._lowest, LOG_RANGE)
         return innovation
 
     def use_sample(self, state: FilterMemory, running: Running, name: str, value: float, sd: float) -> None:
@@ -156,7 +150,6 @@ class Filter:
         belief = self._analysed(belief, name, value, sd)
         change = math.log(methane / expected_methane(belief.mean, conditions)[0])
         state.belief = belief.converted({}, {"methanogen_activity": change})
-        state.anchors |= {each: state.belief[each] for each in _SHOWN_BY.get(name, ())}
 
     def gas_methane(self, state: FilterMemory, running: Running) -> float:
         """Nm3/s: the model's, with what it has lately missed of the readings."""
@@ -169,7 +162,7 @@ class Filter:
         updated = belief
         for _ in range(_ITERATIONS if name == "mlts" else 1):
             expected, gradient = expected_analysis(updated, name)
-            moved = sum(slope * (updated[each] - belief[each]) for each, slope in gradient.items())
+            moved = gradient.dot(updated.mean - belief.mean)
             updated = belief.update(value - expected + moved, gradient, sd**2, held=held)[0]
             updated = updated.within(-LOG_RANGE, LOG_RANGE)
         return updated

@@ -122,21 +122,20 @@ def expected_methane(mean: Floats, conditions: Conditions) -> tuple[float, Float
     return rate, gradient
 
 
-_PRODUCTS = {
-    "acidogens": ("acidogens", "solids_factor"),
-    "methanogens": ("methanogens", "solids_factor"),
-    "feed_cod": ("degradable_feed", "feed_factor"),
+# The gradients of the concentrations that are a state, or a state times a factor
+_UNIT = dict(zip(NAMES, np.eye(len(NAMES)), strict=True))
+_GRADIENTS = _UNIT | {
+    "acidogens": _UNIT["acidogens"] + _UNIT["solids_factor"],
+    "methanogens": _UNIT["methanogens"] + _UNIT["solids_factor"],
+    "feed_cod": _UNIT["degradable_feed"] + _UNIT["feed_factor"],
 }
+_SOLIDS = np.array([_GRADIENTS[name] for name in ("acidogens", "methanogens", "inerts")])
 
 
-def expected_analysis(belief: Belief, name: str) -> tuple[float, dict[str, float]]:
+def expected_analysis(belief: Belief, name: str) -> tuple[float, Floats]:
     """The logarithm of a concentration as a lab would find it, and its gradient."""
     if name != "mlts":
-        factors = _PRODUCTS.get(name, (name,))
-        return sum(belief[each] for each in factors), dict.fromkeys(factors, 1.0)
-    parts = {
-        each: math.exp(expected_analysis(belief, each)[0]) for each in ("acidogens", "methanogens", "inerts")
-    }
-    total = sum(parts.values())
-    shares = {each: part / total for each, part in parts.items()}
-    return math.log(total), shares | {"solids_factor": 1 - shares["inerts"]}
+        return float(_GRADIENTS[name].dot(belief.mean)), _GRADIENTS[name]
+    solids = np.exp(_SOLIDS.dot(belief.mean))
+    total = float(solids.sum())
+    return math.log(total), solids.dot(_SOLIDS) / total

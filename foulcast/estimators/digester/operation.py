@@ -29,6 +29,7 @@ class Running:
 
     gas_methane: float
     dissolved_methane: float  # at the last day's feed flow, as the liquid buffers it
+    methane_fraction: float  # the last that was measured
     solubility: float  # Nm3 of methane in a m3 of effluent
     feed: float  # the recent mean stands in for a missing reading
     waste: float  # the usual one does
@@ -71,17 +72,18 @@ def note_operation(
     warming = temperature - state.usual_temperature.add(temperature, weight, settings.adaptation)
     if math.isnan(temperature):
         temperature, warming = assumptions.TEMPERATURE, 0.0
-    solubility, starved = methane_solubility(temperature, fraction), today < _STARVED * usual_feed
+    solubility = methane_solubility(temperature, fraction)
     return Running(
-        gas * fraction,
-        solubility * today if feed >= 0 else nan,
-        solubility,
-        feed,
-        waste,
-        usual_waste,
-        temperature,
-        warming,
-        starved,
+        gas_methane=gas * fraction,
+        dissolved_methane=solubility * today if feed >= 0 else nan,
+        methane_fraction=state.methane_fraction,
+        solubility=solubility,
+        feed=feed,
+        waste=waste,
+        usual_waste=usual_waste,
+        temperature=temperature,
+        warming=warming,
+        starved=today < _STARVED * usual_feed,
     )
 
 

@@ -27,7 +27,7 @@ _UNANALYSED_SD = {
     "mlts": 0.4,
     "alkalinity": 0.4,
 }
-_SUSPECT_SHORTFALL = 0.5
+_SUSPECT_SHORTFALL = 0.25
 _LEAST_SD, _LARGEST_VARIANCE = 0.02, 1.6
 
 
@@ -65,12 +65,9 @@ def _bounded_vfa(
     if cod and is_recent(cod, settings, time) and not is_recent(samples, settings, time):
         vfa = min(vfa, cod.last - math.log(COD_PER_VFA))  # VFA is part of the soluble COD
     # Missing methane may be a weaker feed, as the filter thinks, or VFA piling up. Only a sample tells.
-    if state.signs.shortfall > _SUSPECT_SHORTFALL:
-        vfa = max(vfa, samples.last) if samples else vfa
-        weeks = min((time - samples.time) / WEEK, 1.0) if samples else 1.0
-        variance += (
-            settings.shortfall_sd * min(state.signs.shortfall - _SUSPECT_SHORTFALL, 1.0) * weeks
-        ) ** 2
+    shortfall = state.signs.shortfall
+    if (unsampled := shortfall - max(_SUSPECT_SHORTFALL, state.signs.sampled_shortfall)) > 0:
+        variance += (settings.shortfall_sd * min(unsampled, 1.0)) ** 2
     return vfa, variance
 
 

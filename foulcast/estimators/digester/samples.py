@@ -10,7 +10,7 @@ from foulcast.core.units import DAY, WEEK
 from foulcast.estimators.digester.settings import Settings
 from foulcast.estimators.digester.state import Samples
 
-_FIRST_ERRORS = {"model": 0.09**2, "smoothed": 0.16**2, "rising": 0.18**2, "blend": 0.1**2}
+_FIRST_ERRORS = {"model": 0.1**2, "smoothed": 0.14**2, "rising": 0.15**2, "blend": 0.1**2}
 _FURTHEST_LAG = 0.25  # of the smoothed samples behind the last; a larger change is real
 _USUAL_MISS = 2.0  # sd
 _LEAST_ERROR = 0.01**2
@@ -66,7 +66,11 @@ def _predictors(samples: Samples, settings: Settings, time: float, model: float)
     swing, rise = samples.swing - samples.sampled_swing, math.log1p(samples.rise * weeks)
     predicted = {"smoothed": samples.smoothed + swing, "rising": samples.last + rise + swing}
     if not math.isnan(model):
-        predicted["model"] = within_reach(model, samples.last + swing, settings.model_reach)
+        last = samples.last + swing
+        # Less gas is less VFA to the model, but not in a digester that is souring.
+        predicted["model"] = within_reach(
+            max(model, last) if samples.rise > settings.souring_rise else model, last, settings.model_reach
+        )
     return predicted
 
 

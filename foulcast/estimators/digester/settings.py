@@ -13,10 +13,11 @@ class Settings:
     adaptation: float = 120 * DAY  # over which the organisms adapt to another SRT or temperature
     growth_per_kelvin: float = 1.06  # growth doubles in 12 K
     feed_memory: float = 20 * DAY  # over which the feed's strength returns to the usual one
+    least_activity: float = 1.5  # of the methanogens; nearer to washout, the gas no longer shows the VFA
+    shows_kinetics: float = 3 * HOUR  # gas readings further apart do not
     upset_sd: float = 3.0  # a reading further off shows something that the model does not know
     long_pause: float = 4 * DAY  # of the feed, in which AM2b's organisms starve faster than real ones
     lost_after: float = 3 * DAY  # of gas three times off the model's
-    anchor_time: float = 20 * DAY  # over which kinetics return to where the last sample left them
     jump_time: float = 6 * HOUR  # in which the feed's strength may move as far as the gas has jumped
 
     # The gas meter
@@ -36,9 +37,10 @@ class Settings:
     score_weight: float = 0.1  # of the newest sample in each predictor's mean square error
     score_power: float = 6.0  # a predictor's weight is that error to minus this power
     rise_share: float = 0.6  # of the last sample's rise that is expected again in a week
+    souring_rise: float = 0.15  # a week, above which the model may not take an estimate under the last sample
     model_reach: float = math.log(2.0)  # how far the model may take an estimate from the last sample,
     unsampled_reach: float = math.log(3.0)  # or VFA from the typical value, without any
-    shortfall_sd: float = 1.2  # of VFA, when methane has been low for a week since the last sample
+    shortfall_sd: float = 1.2  # of VFA, for each unit of shortfall that has come since the last sample
 
     # What is usual, and the signs of inhibited methanogens. Each drop is the least that counts.
     usual_days: int = 42
@@ -46,5 +48,6 @@ class Settings:
     fraction_drop: float = 0.08  # from 65 % of methane to 60 %
     response_drop: float = 0.4  # a change of load or temperature moves it by less
     drop_sd: float = 2.5  # a sign that always varies widely must drop by this many of its own sd
+    steady_response: float = 0.15  # the sd above which the daily response says nothing
     response_drop_sd: float = 3.5
     relearn_after: float = 14 * DAY  # of low methane with normal VFA, which is then a weaker feed

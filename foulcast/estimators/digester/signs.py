@@ -12,7 +12,7 @@ from math import nan
 from foulcast.core.units import DAY, HOUR
 from foulcast.estimators.digester.operation import Running
 from foulcast.estimators.digester.outputs import MethaneSigns
-from foulcast.estimators.digester.quarters import QUARTER, Quarter
+from foulcast.estimators.digester.quarters import QUARTER
 from foulcast.estimators.digester.settings import Settings
 from foulcast.estimators.digester.state import Sign, SignsMemory, Swing
 
@@ -31,14 +31,13 @@ _RECOVERED = 0.4  # the same, against what was usual before
 def measure_signs(
     state: SignsMemory,
     settings: Settings,
-    quarter: Quarter,
+    time: float,
     running: Running,
     methane: float,
     feed_cod: float,
     volume: float,
 ) -> None:
     """`methane` is NaN while the gas is unknown or has stopped, and `feed_cod` without a recent analysis."""
-    time = quarter.time
     if math.isnan(methane):
         if not time - state.time < DAY:
             for sign in state.signs.values():
@@ -59,8 +58,7 @@ def measure_signs(
         strength = feed_cod / state.usual_feed_cod.median  # a weaker feed explains less methane
         values["yield"] = math.log(recent_methane / fed / (strength if strength < 1 else 1.0))
         values["response"] = _response(state, time, weight, methane / recent_methane, feed / recent_feed)
-    if fraction := quarter.means.get("methane_fraction"):
-        values["fraction"] = math.log(state.fraction.add(fraction, weight, lag))
+    values["fraction"] = math.log(state.fraction.add(running.methane_fraction, weight, lag))
     for name, value in values.items():
         state.signs.setdefault(name, Sign()).value = value
 
@@ -102,8 +100,8 @@ def judge_signs(
     state.shortfall = math.hypot(*shortfalls.values()) if "yield" in shortfalls else nan
     if state.shortfall > 1 and math.isnan(state.low_since):
         state.low_since = time
-        for sign in state.signs.values():
-            sign.before_drop = sign.usual.median
+        for name, sign in state.signs.items():
+            sign.before_drop = sign.usual.median if name in shortfalls else nan
     elif state.shortfall < _BACK and not sour:
         state.low_since = nan
     low = not math.isnan(state.low_since)
@@ -119,14 +117,19 @@ def judge_signs(
         return MethaneSigns(low=low)
     worst = max(shortfalls, key=shortfalls.__getitem__)
     drop = min(drops[worst], 1.0) if worst == "response" else -math.expm1(-drops[worst])
-    behind = {name: (sign.before_drop - sign.value) / allowed[name] for name, sign in state.signs.items()}
-    recovered = behind["yield"] < _RECOVERED and not behind["fraction"] > _RECOVERED
+    behind = [
+        (sign.before_drop - sign.value) / allowed[name]
+        for name, sign in state.signs.items()
+        if name == "yield" or not math.isnan(sign.before_drop)
+    ]
+    recovered = all(each < _RECOVERED for each in behind)
     return MethaneSigns(state.shortfall, shortfalls["yield"], worst, drop, low, recovered)
 
 
 def _allowed_drop(name: str, sign: Sign, settings: Settings) -> float:
-    """How far a healthy digester may fall short. NaN for a response whose scatter is not known yet."""
+    """How far a healthy digester may fall short. NaN for a response that is not known to be steady."""
     if name == "response":
-        return max(settings.response_drop_sd * sign.departures.sd, settings.response_drop)
+        steady = sign.departures.sd < settings.steady_response
+        return max(settings.response_drop_sd * sign.departures.sd, settings.response_drop) if steady else nan
     least = settings.yield_drop if name == "yield" else settings.fraction_drop
     return max(least, settings.drop_sd * sign.departures.sd)

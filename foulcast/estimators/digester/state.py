@@ -50,7 +50,7 @@ class GasMemory:
     """An innovation is a share of the expected flow. `noise` and `misfit` are its two variances."""
 
     noise: float = 0.1**2
-    misfit: float = 0.0
+    misfit: float = 0.06**2
     readings: int = 0
     innovation: float = 0.0
     recent_innovation: float = 0.0
@@ -88,7 +88,6 @@ class FilterMemory:
     kinetics: FixedKinetics | None = None
     started_at: float = nan
     assumed_dilution: float = nan  # 1/s; NaN where the feed flow is known
-    anchors: dict[str, float] = field(default_factory=dict)  # kinetics, as the last sample left them
     starved_for: float = 0.0
     gas: GasMemory = field(default_factory=GasMemory)
 
@@ -143,6 +142,7 @@ class SignsMemory:
     recovering_for: float = 0.0  # still to wait after a pause of the feed
     signs: dict[str, Sign] = field(default_factory=dict)
     shortfall: float = nan
+    sampled_shortfall: float = nan  # at the last VFA sample
     low_since: float = nan
 
 

@@ -20,7 +20,6 @@ _STATES = (
     *("methane_yield", "flow_factor", "solids_factor"),
 )
 _KEPT = [index for index, name in enumerate(_STATES) if name not in ("methane_yield", "flow_factor")]
-_ANCHORED = ("acidogen_activity", "methanogen_activity", "cod_half", "vfa_half", "solids_factor")
 _FEED_FACTOR_SD = 0.25  # format 1 took all of the feed's COD as degradable
 
 
@@ -117,7 +116,6 @@ def _filter(tracker: Mapping[str, Any]) -> dict[str, Any]:
         },
         "started_at": tracker["started"],
         "assumed_dilution": math.nan if flow_known else dilution * values["flow_factor"],
-        "anchors": {name: tracker["anchor"]["mean"][_STATES.index(name)] for name in _ANCHORED},
         "starved_for": tracker["starved_for"],
         "gas": {name: gas[name] for name in ("noise", "misfit", "readings", "jump", "lost_for")}
         | {"innovation": gas["surprise"], "recent_innovation": gas["recent_surprise"]},

@@ -8,6 +8,7 @@ from benchmarks import digester as benchmark
 from benchmarks.digester import POISONED_ON, Trial, am2b_case, muscatine_case, other_case, seen
 from foulcast.estimators.digester.settings import Settings
 from foulcast.estimators.outputs import Quality
+from foulcast.simulator import Poisoning
 
 SEEDS = {"16 g/L": 0, "sewage": 1, "50 g/L": 2}
 
@@ -33,7 +34,7 @@ def test_the_sd_holds_on_a_digester_with_other_equations():
 
 @pytest.mark.parametrize("seed", SEEDS.values(), ids=SEEDS)
 def test_without_labs_the_sd_is_honest_and_a_poisoning_is_reported(seed):
-    trial = Trial(am2b_case(seed, POISONED_ON + 8, labs=False, poisoned=True, step=1800))
+    trial = Trial(am2b_case(seed, POISONED_ON + 8, labs=False, upset=Poisoning(POISONED_ON), step=1800))
     assert {state.quality for state in trial.states} == {Quality.DEGRADED}
     assert trial.coverage > 0.8
     assert 0 < trial.reported_after < 8

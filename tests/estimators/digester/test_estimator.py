@@ -15,6 +15,7 @@ from foulcast.advice.alerts.digester import DigesterAlertState, judge_digester
 from foulcast.advice.alerts.episodes import Episodes, EpisodeState
 from foulcast.config.load import parse_plant
 from foulcast.core import state
+from foulcast.core.belief import Belief
 from foulcast.core.readings import Readings, lab_channel
 from foulcast.core.rescaling import Rescaling
 from foulcast.core.units import DAY, HOUR
@@ -423,6 +424,18 @@ def test_a_corrected_gas_unit_keeps_what_was_learned():
     assert {(each.quality, each.signs.low) for each in output.states} == {(Quality.OK, False)}
     for name in ("vfa", "feed_cod", "methanogens"):
         assert getattr(output.states[-1], name).mean == pytest.approx(getattr(expected, name).mean, rel=0.05)
+
+
+def test_a_state_that_the_store_does_not_hold_starts_from_its_prior():
+    day, columns = steady(3, "gas", "feed")
+    estimator, output = run(day, columns)
+    belief = estimator.state.filter.belief
+    estimator.state.filter.belief = belief.with_states_of(
+        Belief.of(dict.fromkeys(belief.names[-2::-1], (0, 1)))
+    )
+    later = DigesterEstimator(plant_with("gas", "feed"), estimator.state).current()
+    assert later.vfa.mean == pytest.approx(output.states[-1].vfa.mean, rel=1e-3)
+    assert later.feed_cod.sd > output.states[-1].feed_cod.sd
 
 
 def reading(usual):
