@@ -84,15 +84,15 @@ def render_status_page(plant: Plant, status: Status, alerts: Sequence[OpenAlert]
 def train_section(plant: Plant, train: Train, results: Results, most: int = chart.MOST_POINTS) -> str:
     """`results` holds this train's rows only."""
     results = tables.complete(results)
-    cleanings = record.past_cleanings(results)
+    cleanings, money = record.past_cleanings(results), _money(plant)
     marked = [*marks.of_cleanings(cleanings), *marks.of_alerts(results["alerts"])]
     return render(
         "train.html",
         plant=plant,
         train=train,
-        charts=_charts(plant, train_charts.history(train, results, _currency(plant), most), marked, most),
+        charts=_charts(plant, train_charts.history(train, results, money["cost_unit"], most), marked, most),
         cleanings=cleanings,
-        currency=_currency(plant),
+        **money,
         priced=plant.costs is not None,
         changes=followed.advised_changes(results, "cost_per_m3" if plant.costs else "energy_kwh_m3"),
         moves=record.forecast_moves(results),
@@ -144,7 +144,7 @@ def _answers(plant: Plant, status: Status, alerts: Sequence[OpenAlert]) -> dict[
     trains.sort(key=lambda each: math.inf if (days := each.now["days_to_clean_p50"]) is None else days)
     return {
         "plant": plant,
-        "currency": _currency(plant),
+        **_money(plant),
         "trains": trains,
         "many": len(trains) > MOST_CARDS,
         "digester": status.get("digester"),
@@ -152,8 +152,9 @@ def _answers(plant: Plant, status: Status, alerts: Sequence[OpenAlert]) -> dict[
     }
 
 
-def _currency(plant: Plant) -> str:
-    return (plant.costs and plant.costs.currency) or ""
+def _money(plant: Plant) -> dict[str, str]:
+    currency = (plant.costs and plant.costs.currency) or ""
+    return {"currency": currency, "cost_unit": f"{currency}/m³" if currency else "per m³"}
 
 
 def _tone(plant: Plant, now: Status) -> str:

@@ -73,6 +73,10 @@ def _estimate(value: float | None, sd: float | None) -> str:
     return f"{value:,.{decimals}f}\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{sd:,.{decimals}f}"
 
 
+def _percent(value: float) -> str:
+    return f"{'under 1' if 0 < value < 0.5 else round(value)}\N{NO-BREAK SPACE}%"
+
+
 def _days(value: float | None, decimals: int = 1) -> str:
     if value is None:
         return "–"
@@ -96,6 +100,7 @@ def _environment() -> jinja2.Environment:
         "figure": _figure,
         "estimate": _estimate,
         "sentence": sentence,
+        "percent": _percent,
         "days": _days,
         "iso_time": iso_time,
         "duration": wording.duration,

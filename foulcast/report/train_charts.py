@@ -25,7 +25,7 @@ PARTS = {
 }
 
 
-def history(train: Train, results: Results, currency: str, most: int) -> list[Chart]:
+def history(train: Train, results: Results, cost_unit: str, most: int) -> list[Chart]:
     hourly = results["hourly"]
     flux = [
         series(hourly, "mean_flux_lmh", "In filtration", "blue", style="dots"),
@@ -38,7 +38,7 @@ def history(train: Train, results: Results, currency: str, most: int) -> list[Ch
         _days_left(results["forecast"]),
         Chart("Flux", "LMH", flux, "The net flux counts pauses and backwashes too."),
         _maintenance(results["cleanings"]),
-        _split(hourly, "Cost of a cubic metre", f"{currency}/m³" if currency else "per m³", "cost_per_m3"),
+        _split(hourly, "Cost of a cubic metre", cost_unit, "cost_per_m3"),
         _split(hourly, "Energy for a cubic metre", "kWh/m³", "energy_kwh_m3"),
     ]
 
