@@ -6,7 +6,7 @@ from math import nan
 
 import numpy as np
 
-from foulcast.core.belief import Belief, Gate, Innovation
+from foulcast.core.belief import Belief, Gate
 from foulcast.core.units import DAY, YEAR
 from foulcast.estimators.digester import gas
 from foulcast.estimators.digester.model import (
@@ -99,6 +99,7 @@ class Filter:
         """Start from the recent means, and the logarithm and sd of each `known` analysis."""
         methane, dilution = recent.methane.value / self._volume, recent.feed.value / self._volume
         wasting = running.usual_waste / self._volume
+        state.gas_methane = recent.methane.value
         if not methane > LEAST_METHANE:
             state.belief, state.started_at = Belief(), nan
             return
@@ -128,16 +129,21 @@ class Filter:
             belief = belief.within(-LOG_RANGE, LOG_RANGE, _LARGEST_SD)
         state.belief = belief
 
-    def use_gas(self, state: FilterMemory, running: Running, methane: float, elapsed: float) -> Innovation:
-        """`methane` is that in the gas. What leaves dissolved is added to it."""
+    def use_gas(self, state: FilterMemory, running: Running, methane: float, elapsed: float) -> float:
+        """`methane` is that in the gas, or NaN. What leaves dissolved is added to it. Gives the NIS."""
         expected, gradient = expected_methane(state.belief.mean, self._conditions(state, running))
-        made = (methane + _dissolved(running)) / self._volume
+        dissolved = running.dissolved_methane if running.dissolved_methane > 0 else 0.0
+        state.gas_methane = max(expected * self._volume - dissolved, 0.0)
+        if math.isnan(methane) or running.starved:
+            return nan
+        made = (methane + dissolved) / self._volume
         value, noise = gas.weigh(state.gas, self._settings, made / expected, elapsed)
         gate = Gate(full_weight=self._settings.upset_sd)
         held = _KINETICS if elapsed > self._settings.shows_kinetics else ()
         belief, innovation = state.belief.update(value, gradient, noise, gate, held)
         state.belief = belief.within(self._lowest, LOG_RANGE)
-        return innovation
+        state.gas_methane = max(expected * (1 + state.gas.recent_innovation) * self._volume - dissolved, 0.0)
+        return innovation.nis
 
     def use_sample(self, state: FilterMemory, running: Running, name: str, value: float, sd: float) -> None:
         """`value` is a logarithm. The methane flow is measured, so a sample leaves it as it was."""
@@ -150,11 +156,6 @@ class Filter:
         belief = self._analysed(belief, name, value, sd)
         change = math.log(methane / expected_methane(belief.mean, conditions)[0])
         state.belief = belief.converted({}, {"methanogen_activity": change})
-
-    def gas_methane(self, state: FilterMemory, running: Running) -> float:
-        """Nm3/s: the model's, with what it has lately missed of the readings."""
-        made = expected_methane(state.belief.mean, self._conditions(state, running))[0] * self._volume
-        return max(made * (1 + state.gas.recent_innovation) - _dissolved(running), 0.0)
 
     def _analysed(self, belief: Belief, name: str, value: float, sd: float) -> Belief:
         """The gas measures the degradable feed, so the feed's COD tells only what share of it that is."""
@@ -185,7 +186,3 @@ class Filter:
             kinetics.methane_yield,
             self._settings.feed_memory,
         )
-
-
-def _dissolved(running: Running) -> float:
-    return running.dissolved_methane if running.dissolved_methane > 0 else 0.0

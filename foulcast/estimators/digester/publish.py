@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from math import nan
 
 from foulcast.core.units import WEEK, YEAR
+from foulcast.estimators.digester.analyses import Analyses
 from foulcast.estimators.digester.means import Mean
 from foulcast.estimators.digester.model import expected_analysis
 from foulcast.estimators.digester.operation import Running
@@ -12,7 +13,7 @@ from foulcast.estimators.digester.outputs import Estimate
 from foulcast.estimators.digester.prior import typical_vfa
 from foulcast.estimators.digester.samples import blend, within_reach
 from foulcast.estimators.digester.settings import Settings
-from foulcast.estimators.digester.state import DigesterMemory, Samples
+from foulcast.estimators.digester.state import DigesterMemory
 from foulcast.models.cod import COD_PER_VFA, METHANE_PER_COD
 
 # The sd of each logarithm that only an analysis can remove, and that returns over a year without one.
@@ -32,9 +33,8 @@ _LEAST_SD, _LARGEST_VARIANCE = 0.02, 1.6
 
 
 def estimates(
-    state: DigesterMemory, settings: Settings, time: float, stated_alkalinity: float, sulphate_cod: float
+    state: DigesterMemory, analyses: Analyses, settings: Settings, time: float
 ) -> dict[str, Estimate]:
-    """`sulphate_cod` is what sulphate takes of the feed's COD."""
     belief, logs = state.filter.belief, {}
     for name, unanalysed in _UNANALYSED_SD.items():
         samples, value, variance = state.samples.get(name), nan, 0.0
@@ -47,32 +47,30 @@ def estimates(
         forgotten = -math.expm1((samples.time - time) / YEAR) if samples else 1.0
         logs[name] = value, max(variance, forgotten * unanalysed**2)
     if "alkalinity" not in state.samples:
-        logs["alkalinity"] = math.log(stated_alkalinity), settings.guess_sd**2
-    vfa, variance = logs["vfa"] = _bounded_vfa(state, settings, time, *logs["vfa"])
+        logs["alkalinity"] = math.log(analyses.stated.get("alkalinity", nan)), settings.guess_sd**2
+    vfa, variance = logs["vfa"] = _bounded_vfa(state, analyses, settings, time, *logs["vfa"])
     logs["vfa_ratio"] = vfa - logs["alkalinity"][0], variance + logs["alkalinity"][1]
     found = {name: _estimate(*each) for name, each in logs.items()}
-    return found | {"feed_cod": Estimate(found["feed_cod"].mean + sulphate_cod, found["feed_cod"].sd)}
+    return found | {
+        "feed_cod": Estimate(found["feed_cod"].mean + analyses.sulphate_cod, found["feed_cod"].sd)
+    }
 
 
 def _bounded_vfa(
-    state: DigesterMemory, settings: Settings, time: float, vfa: float, variance: float
+    state: DigesterMemory, analyses: Analyses, settings: Settings, time: float, vfa: float, variance: float
 ) -> tuple[float, float]:
-    belief, samples, cod = state.filter.belief, state.samples.get("vfa"), state.samples.get("cod")
-    if belief.names and not samples:
+    belief, lately = state.filter.belief, time - settings.lab_life
+    if belief.names and not analyses["vfa"].count:
         typical = math.log(typical_vfa(math.exp(belief["usual_degradable_feed"])))
         vfa = within_reach(vfa, typical, settings.unsampled_reach)
         variance += (vfa - typical) ** 2
-    if cod and is_recent(cod, settings, time) and not is_recent(samples, settings, time):
-        vfa = min(vfa, cod.last - math.log(COD_PER_VFA))  # VFA is part of the soluble COD
+    if analyses["cod"].time > lately and not analyses["vfa"].time > lately:
+        vfa = min(vfa, analyses["cod"].last - math.log(COD_PER_VFA))  # VFA is part of the soluble COD
     # Missing methane may be a weaker feed, as the filter thinks, or VFA piling up. Only a sample tells.
     shortfall = state.signs.shortfall
     if (unsampled := shortfall - max(_SUSPECT_SHORTFALL, state.signs.sampled_shortfall)) > 0:
         variance += (settings.shortfall_sd * min(unsampled, 1.0)) ** 2
     return vfa, variance
-
-
-def is_recent(samples: Samples | None, settings: Settings, time: float) -> bool:
-    return samples is not None and time - samples.time < settings.lab_life
 
 
 def _estimate(log_value: float, log_variance: float) -> Estimate:
@@ -82,15 +80,15 @@ def _estimate(log_value: float, log_variance: float) -> Estimate:
 
 
 def cod_shares(
-    flows: dict[str, Mean],
+    state: DigesterMemory,
+    analyses: Analyses,
     weight: float,
     running: Running,
     methane: float,
-    sulphate_cod: float,
     found: Mapping[str, Estimate],
 ) -> dict[str, float]:
     """Where the feed's COD has gone over about a week. What no other way explains has stayed as solids."""
-    fed = running.feed * found["feed_cod"].mean
+    flows, sulphate_cod, fed = state.cod_flows, analyses.sulphate_cod, running.feed * found["feed_cod"].mean
     if math.isnan(fed + methane):
         return {}
     now = {

@@ -88,6 +88,7 @@ class FilterMemory:
     kinetics: FixedKinetics | None = None
     started_at: float = nan
     assumed_dilution: float = nan  # 1/s; NaN where the feed flow is known
+    gas_methane: float = nan  # Nm3/s: the model's, with what it has lately missed of the readings
     starved_for: float = 0.0
     gas: GasMemory = field(default_factory=GasMemory)
 

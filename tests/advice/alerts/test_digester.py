@@ -97,5 +97,7 @@ def test_a_souring_digester_is_critical_in_time_and_never_cleared_whatever_is_kn
         assert set(alerts["kind"]) == {"vfa_high", "methane_low"}
         assert set(alerts["state"]) == {"raised"}
         assert alerts.filter(kind="vfa_high", severity="critical")["time"][0].date() <= date(2025, 3, 24)
+        methane = 0.65 * pl.read_csv(CASE / "readings.csv")["Gas"].to_numpy()
+        assert digester["methane_nm3_d"].to_numpy() == pytest.approx(methane, rel=0.05)
         errors.append(np.nanmean(np.abs(digester["vfa_g_l"].to_numpy() / truth - 1)))
     assert errors[1] <= errors[0] < np.nanmean(np.abs(samples.forward_fill().to_numpy() / truth - 1))
