@@ -89,7 +89,7 @@ def test_a_report_is_written_without_plotlys_python_package():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"
 
 
-def test_fifty_trains_open_on_an_overview_soonest_first_and_a_train_on_a_click(browser, tmp_path):
+def test_fifty_trains_open_on_an_overview_soonest_first_and_a_train_on_a_tap(browser, tmp_path):
     names = [MARKUP, *(f"Line {number}" for number in range(1, 50))]
     plant, days = plant_of(*names), [2, None, *np.random.default_rng(0).permutation(range(3, 51)).tolist()]
     time = START + np.arange(240) * HOUR
@@ -104,7 +104,11 @@ def test_fifty_trains_open_on_an_overview_soonest_first_and_a_train_on_a_click(b
     alerts = [OpenAlert(START, MARKUP, "cleaning_due", "", "critical", MARKUP)]
     path = tmp_path / "report.html"
     path.write_text(render_report(plant, results, status_of(plant, days), alerts, [MARKUP]), "utf-8")
-    page, requests, problems = browser.new_page(viewport={"width": 360, "height": 740}), [], []
+    page, requests, problems = (
+        browser.new_page(viewport={"width": 360, "height": 740}, is_mobile=True, has_touch=True),
+        [],
+        [],
+    )
     page.on("request", lambda request: requests.append(request.url))
     page.on("pageerror", lambda error: problems.append(error))
     page.on("console", lambda message: message.type == "error" and problems.append(message.text))
@@ -120,7 +124,8 @@ def test_fifty_trains_open_on_an_overview_soonest_first_and_a_train_on_a_click(b
     plot.scroll_into_view_if_needed()
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     mark = plot.locator(".overplot .point").last.bounding_box()
-    page.mouse.move(mark["x"] + mark["width"] / 2, mark["y"] - 30)
+    page.touchscreen.tap(mark["x"] + mark["width"] / 2, mark["y"] - 30)
+    page.wait_for_timeout(300)  # the values must outlast the tap
     plot.locator(".hoverlayer").get_by_text("TMP in filtration: 15 kPa").wait_for()
     assert MARKUP.replace(" ", "") in plot.locator(".hoverlayer").text_content().replace(" ", "")
 

@@ -141,6 +141,10 @@ function draw(plot) {
   });
   if (!first) return;
   plot.on("plotly_doubleclick", () => zoomOut(part));
+  // A tap ends as a click, which takes the values away that it has just shown
+  plot.on("plotly_click", ({ points: [{ x, xaxis }] }) => {
+    if (touch) setTimeout(() => Plotly.Fx.hover(plot, { xval: xaxis.d2c(x) }), 100);
+  });
   plot.on("plotly_relayout", (change) => {
     const moved = (axis) => Object.keys(change).some((key) => key.startsWith(`${axis}.range`));
     if (moved("yaxis")) plot.zoom = [...plot.layout.yaxis.range];
