@@ -136,7 +136,7 @@ class Advisor:
                 sustainable_flux=search.sustainable_flux() if pumped else nan,
             )
             if pumped and (running.setting.has_cycle or self._sets_gas):
-                free = cliff.clear_of(state.cliff, bounds, running.setting)
+                free = cliff.clear_of(state.cliff, bounds, running)
                 causes = search.model.causes
                 state.best = {
                     cause: search.best(free, causes[cause], state.best.get(cause)) for cause in causes

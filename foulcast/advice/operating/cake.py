@@ -14,6 +14,8 @@ from foulcast.models.robles import Operation, Parameters, cycle_average, scaled
 
 # The belief's states that correct the model: the cake is the model's, times each setting to this power.
 ELASTICITIES = ("cake_by_gas", "cake_by_filtration", "cake_by_pause", "cake_by_flux")
+COMPRESSIBILITY = 0.5  # the residual cake's resistance goes with the total to this power
+_SCOURED_FILTERING = 0.1  # of the scouring in a pause, since suction holds the cake on
 _FITTING_ROUNDS, _FITTING_GAIN = 4, 0.7  # below 1, since a stiffer cake also compresses itself more
 _SHORTEST_PAUSE = 5.0  # s; keeps the logarithm of no pause finite
 _LEAST_GAS = 1e-5  # BRFV; likewise
@@ -24,11 +26,11 @@ def fitted(parameters: Parameters, observed: Observed, setting: Setting) -> Para
     """The parameters that give the cake's resistance as it was observed.
 
     What a pause leaves of the cake looks like R_I, so one setting tells the membrane filter little of the
-    scouring. Its multiplier is therefore drawn in, and the elasticities make up the rest.
+    scouring. Its multiplier is therefore drawn in, and the rest is learned from changes.
     """
     parameters = parameters._replace(
         scouring=parameters.scouring * math.exp(TUNING.trust_in_scouring * observed.scouring),
-        creep=parameters.creep * math.exp(observed.creep),
+        creep=parameters.creep * math.exp(observed.creep - observed.specific_resistance),
     )
     operation, fixed = observed.plan(setting).operation(), observed.resistance - observed.cake_resistance
     levels = np.array([fixed]), np.array([observed.irreversible_resistance])
@@ -86,3 +88,11 @@ def log_throughput(plan: Plan) -> float:
         plan.filtration / (plan.filtration + plan.relaxation + plan.backwash) if plan.filtration > 0 else 1.0
     )
     return math.log(plan.flux * share)
+
+
+def log_residual(plan: Plan) -> float:
+    """Of a cake that outlasts the pauses, but for a constant: what is brought, over what scours it off."""
+    pause = plan.relaxation + plan.backwash + _SHORTEST_PAUSE
+    share = pause / (pause + plan.filtration) if plan.filtration > 0 else 0.0
+    scouring = (plan.sparging + _LEAST_GAS) * (share + _SCOURED_FILTERING * (1 - share))
+    return log_throughput(plan) + math.log(max(plan.mlts, _LEAST_CAKE) / scouring)

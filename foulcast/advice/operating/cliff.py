@@ -7,8 +7,9 @@ watch needs none: it holds each hour against earlier ones of the last day that r
 import math
 from dataclasses import replace
 
+from foulcast.advice.operating.learning import PRIOR
 from foulcast.advice.operating.search import Bounds
-from foulcast.advice.operating.state import AdvisorState, Cliff, Observed, Setting
+from foulcast.advice.operating.state import AdvisorState, Cliff, Observed, Running, Setting
 from foulcast.advice.operating.tuning import TUNING
 
 _LIKE_FLUX = 0.93  # of this hour's; a step of the cycle raises the flux by less
@@ -55,17 +56,17 @@ def way_out(state: AdvisorState) -> Setting | None:
     return cliff.safe
 
 
-def clear_of(cliff: Cliff | None, bounds: Bounds, running: Setting) -> Bounds:
-    """The bounds, without what lies beyond the safe setting in the direction that failed."""
+def clear_of(cliff: Cliff | None, bounds: Bounds, running: Running) -> Bounds:
+    """The bounds, without what lies beyond the safe setting the way that failed. The plant's own stays in."""
     if cliff is None:
         return bounds
     narrowed = dict(bounds)
     for name, (low, high) in bounds.items():
-        failed, safe, now = (getattr(each, name) for each in (cliff.failed, cliff.safe, running))
-        if failed < safe:
-            narrowed[name] = (min(max(low, min(safe, now)), high), high)
-        elif failed > safe:
-            narrowed[name] = (low, max(min(high, max(safe, now)), low))
+        kept = [getattr(each, name) for each in (cliff.safe, running.setting, running.origin or cliff.safe)]
+        if getattr(cliff.failed, name) < kept[0]:
+            narrowed[name] = (min(max(low, min(kept)), high), high)
+        elif getattr(cliff.failed, name) > kept[0]:
+            narrowed[name] = (low, max(min(high, max(kept)), low))
     return narrowed
 
 
@@ -94,5 +95,6 @@ def _rise(state: AdvisorState, before: Observed, hour: Observed) -> float:
 
 def _threshold(state: AdvisorState, before: Observed) -> float:
     least, most = TUNING.cliff_rise
-    doubling = min(max(before.cake_resistance / before.resistance, least), most)
+    residual = state.learned.belief.with_states_of(PRIOR)["residual"]
+    doubling = min(max((before.cake_resistance + residual) / before.resistance, least), most)
     return math.hypot(doubling, TUNING.scatters * state.learned.noise)

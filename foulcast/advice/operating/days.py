@@ -80,7 +80,9 @@ def _observe(hour: Hour, running: Running, service: float) -> Observed:
         cake_resistance=min(hour.cake_resistance, hour.resistance) if hour.cake_resistance > 0 else 0.0,
         irreversible_resistance=max(hour.fixed_resistance - hour.membrane_resistance, 0.0),
         scouring=_finite(hour.scouring),
-        creep=_finite(hour.creep - hour.specific_resistance),
+        creep=_finite(hour.creep),
+        consolidation=_finite(hour.consolidation),
+        specific_resistance=_finite(hour.specific_resistance),
     )
 
 

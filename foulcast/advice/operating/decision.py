@@ -107,4 +107,4 @@ def _worth_of_knowing(
     at_goals = outcomes.gain[steps:]
     stakes = at_goals.max(axis=0).clip(min=0.0) @ chances - max((at_goals @ chances).max(), 0.0)
     apart = outcomes.longer[:steps] @ np.subtract(*causes.values())
-    return np.asarray(stakes * apart**2 / (apart**2 + TUNING.telling**2))
+    return np.asarray(TUNING.knowing * stakes * apart**2 / (apart**2 + TUNING.telling**2))

@@ -11,7 +11,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from foulcast.advice.operating.cake import ELASTICITIES, fitted, log_settings, log_throughput, model_cake
+from foulcast.advice.operating.cake import (
+    COMPRESSIBILITY,
+    ELASTICITIES,
+    fitted,
+    log_residual,
+    log_settings,
+    log_throughput,
+    model_cake,
+)
 from foulcast.advice.operating.mechanisms import WIDE
 from foulcast.advice.operating.state import Learned, Observed, Setting
 from foulcast.advice.operating.tuning import TUNING
@@ -23,18 +31,19 @@ PRIOR = Belief.of(
     {
         "resistance": (0.0, 0.0),  # total, 1/m
         "rate": (0.0, 0.0),  # of R_I in service, 1/m/s
+        "residual": (0.0, 0.0),  # of the cake that outlasts a pause, which the membrane filter takes for R_I
         **WIDE,
         "by_ageing": (0.0, TUNING.ageing),  # the rate also goes with the resistance to this power
         **dict.fromkeys(ELASTICITIES, (0.0, TUNING.elasticity)),
+        "cake_by_gas": (0.0, TUNING.gas_elasticity),
     }
 )
-_SCOURING = TUNING.scouring_elasticity * PRIOR.vector({"cake_by_gas": 1.0, "cake_by_pause": 1.0})
-PRIOR = replace(PRIOR, covariance=PRIOR.covariance + np.outer(_SCOURING, _SCOURING))
-_EXPONENTS = PRIOR.names[2:]
+_EXPONENTS = PRIOR.names[2:]  # and the residual cake: what only a change can show
 _GATE = Gate(full_weight=2.0, reject=5.0)
 _FIRST_RATE = 0.2 / DAY  # of the resistance: the standard deviation before any rate is measured
 _LASTING_NOISE = 0.7  # the error that stays, in a day, over that of one period
 _NOISE_PERIODS = 12  # over which the scatter is averaged
+_MOST_RESIDUAL = 0.7  # of R_M + R_I
 _MOST_CHANGE = 3.0  # of a logarithm, that the model is trusted with between two periods
 
 
@@ -50,6 +59,8 @@ def learn(learned: Learned, parameters: Parameters, period: Observed, setting: S
         belief = _predict(belief, learned, parameters, last, period, setting)
     elif not learned.measured:
         belief = belief.reset("rate", 0.0, _FIRST_RATE * period.resistance)
+    if not belief.sd("residual"):
+        belief = belief.reset("residual", 0.0, TUNING.residual_cake * period.resistance)
     if last and follows and setting.has_cycle == learned.last_setting.has_cycle:
         held = _EXPONENTS if learned.measured < DAY else ()
         miss = period.resistance - belief["resistance"]
@@ -63,6 +74,8 @@ def learn(learned: Learned, parameters: Parameters, period: Observed, setting: S
     if not follows:
         belief = belief.reset("resistance", period.resistance, 2.0 * noise)
         belief = belief.widened({"rate": (TUNING.rate_at_cleaning * belief["rate"]) ** 2})
+    most = belief.vector({"residual": _MOST_RESIDUAL * (period.resistance - period.cake_resistance)})
+    belief = belief.within(np.where(most > 0, 0.0, -np.inf), np.where(most > 0, most, np.inf))
     learned.belief, learned.last, learned.last_setting, learned.interrupted = belief, period, setting, False
 
 
@@ -90,9 +103,15 @@ def _predict(
     cake = last.cake_resistance * math.exp(cake_change)
     throughput = log_throughput(after) - log_throughput(before)
     by_levers = slopes * (np.array(belief.names) != "cake_by_flux")
+    residual, thickening = belief["residual"], _bounded(log_residual(after) - log_residual(before))
+    unseen, thicker_sludge = (
+        residual / (residual + last.cake_resistance + 1.0),
+        log_residual(drifted) - log_residual(before),
+    )
+    by_settings = (1 - unseen) * (mass[2, 1] - mass[1, 1]) + unseen * (thickening - thicker_sludge)
     causes = belief.vector(
         {
-            "by_cake": _bounded(mass[2, 1] - mass[1, 1] + by_levers @ belief.mean) - throughput,
+            "by_cake": _bounded(by_settings + by_levers @ belief.mean) - throughput,
             "by_drift": _bounded(mass[1, 1] - mass[0, 0]),
             "by_flux": math.log(after.flux / before.flux),
             "by_ageing": math.log(max(fixed[1], 1.0) / max(fixed[0], 1.0)),
@@ -103,11 +122,17 @@ def _predict(
     rate = belief["rate"] * factor
 
     moved, jacobian = belief.mean.copy(), np.eye(len(belief.names))
-    moved[:2] = (
-        belief["resistance"] + cake - last.cake_resistance + (belief["rate"] + rate) * elapsed / 2,
+    growth = math.exp(thickening) * (period.resistance / last.resistance) ** COMPRESSIBILITY
+    jump = cake - last.cake_resistance + residual * (growth - 1)
+    found = period.cake_resistance - cake  # the membrane filter has moved this much of it into its own cake
+    moved[:3] = (
+        belief["resistance"] + jump + (belief["rate"] + rate) * elapsed / 2,
         rate,
+        residual * growth - found,
     )
+    jacobian[0, 2], jacobian[2, 2] = growth - 1, growth
     jacobian[1] = factor * jacobian[1] + rate * (causes + belief["by_cake"] * by_levers)
+    jacobian[2] += cake * slopes
     jacobian[0] += cake * slopes + (belief.vector({"rate": 1.0}) + jacobian[1]) * elapsed / 2
 
     fading = min(elapsed / TUNING.memory, 1.0)
@@ -117,7 +142,8 @@ def _predict(
     noise[1, 1] = TUNING.rate_wander**2 * elapsed / DAY * (rate**2 + (scatter / DAY) ** 2)
     noise[1, 1] += (TUNING.cake_error * rate_change * rate) ** 2
     noise[0, 0] = (_LASTING_NOISE * scatter) ** 2 * elapsed / DAY + noise[1, 1] * elapsed**2 / 3
-    noise[0, 0] += (TUNING.cake_error * (cake - last.cake_resistance)) ** 2
+    noise[0, 0] += (TUNING.cake_error * jump) ** 2
+    noise[2, 2] = fading * (TUNING.residual_cake * period.resistance) ** 2
     noise[0, 1] = noise[1, 0] = noise[1, 1] * elapsed / 2
     return belief.predict(moved, jacobian, noise)
 

@@ -12,10 +12,12 @@ things drift too. They are taken as probably equal, so drift can make a mechanis
 
 import functools
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from foulcast.advice.operating.state import Observed
 from foulcast.advice.operating.tuning import TUNING
 from foulcast.core.belief import Belief
 from foulcast.core.readings import Floats
@@ -28,6 +30,8 @@ WIDE = {"by_cake": (0.5, 0.7), "by_drift": (0.5, 0.7), "by_flux": (0.5, 1.5)}
 _BY_CAKE = {-0.5: 0.02, 0.0: 0.3, 0.33: 0.08, 0.67: 0.1, 1.0: 0.45, 1.33: 0.05}
 _BY_FLUX = {0.0: 0.5, 0.5: 0.33, 1.5: 0.13, 4.0: 0.04}  # where none of the fouling goes with cake
 _ALIKE = 0.7  # the chance that drift acts through the cake as the settings do
+_USUAL_CONSOLIDATION, _USUAL_CREEP = 1.4, 0.8  # of the log multipliers, on a train that the model describes
+_ODDS_BY_FIT = (0.15, 1.5)  # the least and the most; two or three steps outweigh either
 _NEGLIGIBLE = 0.005  # chance; such a mechanism is not projected
 
 
@@ -68,12 +72,16 @@ class Mechanisms:
         return dict(sorted(causes.items(), key=lambda cause: -cause[1][0]))
 
 
-def believed(belief: Belief) -> Mechanisms:
+def believed(belief: Belief, day: Observed | None) -> Mechanisms:
+    """The further the membrane filter bends the constants of Robles et al., the less likely their cause."""
+    bent = math.hypot(day.consolidation / _USUAL_CONSOLIDATION, day.creep / _USUAL_CREEP) if day else 0.0
+    odds_on_cake = max(_ODDS_BY_FIT[1] * math.exp(-(bent**2) / 2), _ODDS_BY_FIT[0])
     states = [belief.names.index(name) for name in _NAMES]
     miss = _GRID - belief.mean[states]
     log_odds = (
         _LOG_PRIOR - (miss @ np.linalg.inv(belief.covariance[np.ix_(states, states)]) * miss).sum(axis=1) / 2
     )
+    log_odds += math.log(odds_on_cake) * (_GRID[:, 0] > 0.5)
     joint = np.exp(log_odds - log_odds.max()).reshape(-1, len(_BY_CAKE))
     kept = joint.sum(axis=1) > _NEGLIGIBLE * joint.sum()
     chances, drifts = joint[kept].sum(axis=1), np.array(list(_BY_CAKE))

@@ -7,7 +7,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from foulcast.advice.operating.cake import ELASTICITIES, fitted, log_settings, log_throughput, model_cake
+from foulcast.advice.operating.cake import (
+    COMPRESSIBILITY,
+    ELASTICITIES,
+    fitted,
+    log_residual,
+    log_settings,
+    log_throughput,
+    model_cake,
+)
 from foulcast.advice.operating.learning import PRIOR
 from foulcast.advice.operating.mechanisms import believed
 from foulcast.advice.operating.state import AdvisorState, Observed
@@ -30,6 +38,12 @@ def as_expected(values: Floats) -> Floats:
     return np.repeat(values.reshape(len(values), -1, len(_SIGNS)).mean(axis=2), len(_SIGNS), axis=1)
 
 
+def _either_way(change: Floats, moves: Floats, covariance: Floats) -> Floats:
+    """A change by plan and level, less and plus its standard deviation."""
+    variance = (moves @ covariance * moves).sum(axis=1)[:, None] + (TUNING.cake_error * change) ** 2
+    return np.asarray(change[:, None, None] + np.sqrt(variance)[:, None, None] * _SIGNS[:, None])
+
+
 class ResponseModel:
     """Each mechanism is two hypotheses: the cake answers a standard deviation less, or more."""
 
@@ -41,7 +55,7 @@ class ResponseModel:
         self.fouling, self._parameters = fouling, robles_parameters(train)
         if hours := [hour for hour in state.day if hour.time > since] or state.day[-1:]:
             self._parameters = fitted(self._parameters, Observed.mean_of(hours), state.running.setting)
-        self.mechanisms = mechanisms = believed(belief)
+        self.mechanisms = mechanisms = believed(belief, state.learned.last)
         self.chances = np.repeat(mechanisms.chances, 2) / 2
         self.causes = {cause: np.repeat(chances, 2) / 2 for cause, (_, chances) in mechanisms.causes.items()}
         states = [belief.names.index(name) for name in ELASTICITIES]
@@ -49,6 +63,12 @@ class ResponseModel:
         # In the model, fouling hinders the scouring. Where the train has not shown that, it stays as today.
         self._hindrance = min(max(float(mechanisms.by_drift @ mechanisms.chances), 0.0), 1.0)
         self._levels, self._fixed = self._find_levels()
+        last = state.learned.last
+        compressed = (self._levels / last.resistance) ** COMPRESSIBILITY if last else 0.0 * self._levels
+        self._residual, self._residual_sd = (
+            belief["residual"] * compressed,
+            belief.sd("residual") * compressed,
+        )
 
     def of(self, plans: Sequence[Plan], wanted: NDArray[np.bool_] | slice = slice(None)) -> Response:
         """Under the `wanted` hypotheses."""
@@ -61,20 +81,27 @@ class ResponseModel:
             if (plan.mlts, plan.temperature) != (today.mlts, today.temperature):
                 drifted = replace(today, mlts=plan.mlts, temperature=plan.temperature)
                 by_drift[row] = self._cake([drifted.operation()], self._fixed)[0][0] - mass[0]
-        settings = np.array([[*log_settings(plan), log_throughput(plan)] for plan in plans])
+        settings = np.array(
+            [[*log_settings(plan), log_throughput(plan), log_residual(plan)] for plan in plans]
+        )
         moves = np.nan_to_num(settings - settings[0])
-        moves, throughput = moves[:, :-1], moves[:, -1, None, None, None]
+        moves, throughput, thickening = (
+            moves[:, :-2],
+            moves[:, -2, None, None, None],
+            moves[:, -1, None, None, None],
+        )
         by_flux = moves[:, -1, None, None, None]
 
         # The axes are plan, mechanism, sign and level.
-        change = cake - cake[0] + (moves @ self._elasticities)[:, None]
-        variance = (moves @ self._covariance * moves).sum(axis=1)[:, None] + (TUNING.cake_error * change) ** 2
-        change = change[:, None, None] + np.sqrt(variance)[:, None, None] * _SIGNS[:, None]
+        change = _either_way(cake - cake[0] + (moves @ self._elasticities)[:, None], moves, self._covariance)
         added = np.exp(cake[0]) * np.expm1(np.minimum(change, _MOST_PACE))
+        residual = np.maximum(self._residual + self._residual_sd * _SIGNS[:, None] * np.sign(thickening), 0.0)
+        added += residual * np.expm1(thickening)
+        unseen = self._residual / (self._residual + np.exp(cake[0]))
         by_levers = moves[:, :-1]  # the flux's elasticity also holds errors of the sensors, so it is left out
-        spread = np.sqrt((by_levers @ self._covariance[:-1, :-1] * by_levers).sum(axis=1))
-        correction = (by_levers @ self._elasticities[:-1])[:, None] + spread[:, None] * _SIGNS
-        by_settings = (mass - mass[0] - by_drift)[:, None, None] + correction[:, None, :, None] - throughput
+        change = (1 - unseen) * (mass - mass[0]) + unseen * thickening[:, 0, 0] - by_drift
+        change += (by_levers @ self._elasticities[:-1])[:, None]
+        by_settings = _either_way(change, by_levers, self._covariance[:-1, :-1]) - throughput
         drift_exponent = mechanisms.by_drift[:, None] + mechanisms.by_drift_sd[:, None] * _SIGNS
         pace = (
             throughput

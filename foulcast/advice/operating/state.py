@@ -82,7 +82,9 @@ class Observed:
     cake_resistance: float
     irreversible_resistance: float
     scouring: float = 0.0  # the logarithm of the membrane filter's multiplier
-    creep: float = 0.0  # the same, over that of the specific resistance
+    creep: float = 0.0  # the same
+    consolidation: float = 0.0
+    specific_resistance: float = 0.0
 
     @classmethod
     def mean_of(cls, hours: Sequence["Observed"]) -> "Observed":
@@ -156,7 +158,7 @@ class AdvisorState:
         learned.last = learned.last and learned.last.rescaled(change)
         if learned.belief.names:
             learned.belief = learned.belief.converted(
-                dict.fromkeys(("resistance", "rate"), change.resistance)
+                dict.fromkeys(("resistance", "rate", "residual"), change.resistance)
             )
         learned.interrupted, self.basis = True, ""
         if self.cliff:

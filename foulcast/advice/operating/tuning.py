@@ -25,16 +25,15 @@ class Tuning:
     longest_ramp: float = 15.0  # a greater shortfall of production in a cycle is standby
 
     # Learning the response. Each is a standard deviation.
-    rate_wander: float = 0.04  # of the fouling rate in a day, by changes of the sludge that nothing measures
+    rate_wander: float = 0.035  # of the fouling rate in a day, by changes of the sludge that nothing measures
     rate_at_cleaning: float = 0.15  # a cleaned membrane is not quite the one it was
     first_noise: float = 0.004  # of a period's mean resistance, until its scatter has been seen
     least_noise: float = 0.0005
     cake_error: float = 0.2  # of any change that the model predicts in the cake
     elasticity: float = 0.25  # by how much d ln cake / d ln setting may differ from the model's
-    scouring_elasticity: float = 0.4  # the same, for what the gas and the pause have in common
-    trust_in_scouring: float = float(
-        __import__("os").environ.get("TS", 0.3)
-    )  # the share of the filter's log multiplier that is taken
+    gas_elasticity: float = 0.4  # the same, for the gas
+    residual_cake: float = 0.25  # of the resistance: cake that outlasts a pause, and so passes for R_I
+    trust_in_scouring: float = 0.3  # the share of the filter's log multiplier that is taken
     ageing: float = 0.3  # of d ln rate / d ln resistance, beside what the cake explains
     memory: float = 180 * DAY  # the sludge changes with the seasons, so evidence fades
 
@@ -51,10 +50,11 @@ class Tuning:
     reversal_doubt: float = 0.007  # added by each turn of a lever, so that advice settles near an optimum
     reversal_memory: float = 60 * DAY
     unlucky: float = 0.15  # the chance of an outcome worse than the one that is guarded against
-    most_unlucky_loss: float = 0.07
+    most_unlucky_loss: float = 0.09
     most_present_loss: float = 0.02  # of a run, by bringing the coming cleaning forward
     return_chance: float = 0.6  # of a gain, for going back; above a half, or advice would go to and fro
     telling: float = 0.15  # the log ratio of two causes' runs at which a trial half tells them apart
+    knowing: float = 3.0  # what a trial tells lasts for months, and what it gains or loses for days
     in_question: float = 0.1  # the least chance of a cause that is worth a trial
     steadiness: float = 0.5  # a step stands while it gains this share of what the best would
 

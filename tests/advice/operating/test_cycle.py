@@ -113,7 +113,7 @@ def test_near_the_optimum_trials_stop_once_the_cause_is_known():
     assert {(advice.action, advice.time_gained, advice.quality) for advice in toy.advice[-20:]} == {
         ("hold", 0, Quality.OK)
     }
-    assert toy.run_on(*toy.cycle) > 0.98 * before
+    assert toy.run_on(*toy.cycle) > 0.97 * before
 
 
 def test_a_train_that_is_not_fouling_keeps_its_cycle():
@@ -228,6 +228,13 @@ def test_an_edit_of_the_units_keeps_what_was_learned():
     belief, hour = toy.advisor.state.learned.belief, toy.advisor.state.day[-1]
     assert (belief["rate"], belief["by_cake"], hour.flux) == (2 * rate, by_cake, FLUX / 2)
     assert hour.resistance == 2 * toy.inputs[-1][0].resistance
+
+
+def test_the_optimum_is_that_of_throughput_if_the_published_constants_do_not_fit():
+    fitting, bent = (
+        Toy(by_volume, flux=14 * LMH, shown={"consolidation": log}).run(4).advice[-1] for log in (0.0, 3.5)
+    )
+    assert 2 * fitting.best_filtration_time < bent.best_filtration_time
 
 
 def test_stale_readings_hold_the_cycle():

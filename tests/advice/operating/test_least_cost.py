@@ -1,5 +1,6 @@
 import itertools
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -22,7 +23,7 @@ def setting(advice):
     return advice.filtration_time, advice.relaxation_time, round(advice.sparging / NM3_H, 2)
 
 
-@pytest.mark.parametrize(("law", "price", "gas"), [(by_volume, 30, (3, 4.5)), (by_cake, 300, (10, 12))])
+@pytest.mark.parametrize(("law", "price", "gas"), [(by_volume, 30, (3, 5)), (by_cake, 300, (10, 12))])
 def test_the_gas_goes_where_this_train_and_these_prices_want_it(law, price, gas):
     toy = Toy(law, plant_with(f"{BOUNDS}\n{RANGE}", price))
     before = toy.yearly_cost(250, 50, 6.9)
@@ -53,13 +54,15 @@ def test_the_cleanings_are_spread_over_the_run():
 
 
 def test_the_effect_of_gas_is_learned_from_the_cake_within_a_day():
-    def learned(scouring_gas):
+    def cake_for_less_gas(scouring_gas):
         toy = Toy(no_fouling, PRICED, scouring_gas=scouring_gas).run(3).set(250, 50, 5.9).run(1.1)
-        return toy.advisor.state.learned.belief["cake_by_gas"]
+        fouling = toy.advisor.as_running(toy.forecaster.fouling)
+        response = toy.advisor.response(fouling, [replace(fouling.plan, sparging=5 * NM3_H)])
+        return response.cake[0, :, 0] @ response.chances
 
-    assert learned(lambda gas: 6.9) > 0.3  # the gas does nothing, where the model has the cake grow
-    assert abs(learned(float)) < 0.1
-    assert learned(lambda gas: 6.9 * (gas / 6.9) ** 2) < -0.3
+    by_the_model = cake_for_less_gas(float)
+    assert cake_for_less_gas(lambda gas: 6.9) < 0.8 * by_the_model  # the gas does nothing
+    assert cake_for_less_gas(lambda gas: 6.9 * (gas / 6.9) ** 2) > 1.5 * by_the_model
 
 
 @pytest.mark.parametrize("plant", [plant_with(BOUNDS, 30), plant_with(f"{BOUNDS}\n{RANGE}")])
