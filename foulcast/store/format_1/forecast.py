@@ -23,10 +23,8 @@ def convert(parts: Mapping[str, Any]) -> dict[str, Any]:
     if forecast := outlook.get("forecast"):
         ranges = ("time_to_clean", "permeability_24h")
         outlook["forecast"] = forecast | {name: _range(forecast[name]) for name in ranges}
-    if hour := outlook.get("hour"):
-        outlook["hour"] = {"ledger": {"first_reading": hour["run_start"]}} | hour
         changed["outlook"] = outlook
-    if old and hour:
+    if old and (hour := outlook.get("hour")):
         changed["forecast"] = _state(old, hour)
     elif old:
         changed["forecast"] = {}
