@@ -11,7 +11,7 @@ from foulcast.advice.operating.days import A_DAY, flux_for, measure, ramp_loss
 from foulcast.advice.operating.decision import Decision, decide
 from foulcast.advice.operating.response import ResponseModel
 from foulcast.advice.operating.search import Bounds, Search, bounds_of, within
-from foulcast.advice.operating.state import AdvisorState
+from foulcast.advice.operating.state import AdvisorState, Setting
 from foulcast.advice.operating.tuning import TUNING
 from foulcast.advice.outputs import Advice
 from foulcast.config.plant import Plant
@@ -21,17 +21,6 @@ from foulcast.estimators.parameters import robles_parameters
 from foulcast.forecast.outputs import HORIZON, Forecast
 from foulcast.forecast.plan import Plan
 from foulcast.forecast.projection import Fouling, Response
-
-_TERMS = (
-    "costs",
-    "cycle",
-    "sparging_bounds",
-    "max_flux",
-    "tmp_limit",
-    "tmp_rise_limit",
-    "permeability_limit",
-    "max_interval",
-)
 
 
 class Advisor:
@@ -46,12 +35,14 @@ class Advisor:
             "settings" if self._sets_gas else "cycle", costs.currency if costs else None, train.metered_gas
         )
         self._note = reasons.NO_PRICE if costs and train.costs.recovery_clean is None else ""
-        self._terms = repr((costs, *(getattr(train, name) for name in _TERMS)))  # an edit brings new advice
+        limits = (train.tmp_limit, train.tmp_rise_limit, train.permeability_limit, train.max_interval)
+        bounds = (train.cycle, train.sparging_bounds, train.max_flux)
+        self._terms = repr((costs, train.costs, limits, bounds))  # an edit of these brings new advice
 
     def update(self, hour: Hour, forecast: Forecast, fouling: Fouling | None) -> Advice | None:
         """Take in every hour. Advises on the first of each six, on first seeing a cycle, and at a cliff."""
         state, had_cycle = self.state, self.state.running.setting.has_cycle
-        over_cliff = measure(state, hour, self._parameters) and cliff.watch(state)
+        over_cliff = measure(state, hour, self._parameters) and cliff.watch(state, self.train.gas_is_known)
         due = hour.time // TUNING.period != state.advised_at // TUNING.period
         if not (due or over_cliff or state.running.setting.has_cycle > had_cycle):
             return None
@@ -94,9 +85,8 @@ class Advisor:
         state, setting = self.state, self.state.running.setting
         nearest, hold = within(bounds, setting), Decision("hold", setting)
         if (safe := cliff.way_out(state)) and (safe := within(bounds, safe)) != nearest:
-            return Decision(
-                "back", safe
-            ), f"Step back at once to {self.reasons.setting(safe, setting)}: the cake ran away."
+            reason = f"Step back at once to {self.reasons.setting(safe, setting)}: the cake ran away."
+            return Decision("back", safe), reason
         shown = state.service >= TUNING.cycle_shows
         if not (setting.has_cycle or (self._sets_gas and shown and state.day)):
             return hold, reasons.NO_CYCLE if shown else reasons.NO_CYCLE_YET
@@ -143,14 +133,7 @@ class Advisor:
                 }
                 advice = self._with_best(advice)
                 if not forced:
-                    stands = last and last.action != "hold" and running.changed_at < last.time
-                    standing = running.advised if stands else None
-                    found = decide(
-                        search,
-                        free,
-                        state.best,
-                        standing if standing and within(free, standing) == standing else None,
-                    )
+                    found = decide(search, free, state.best, self._standing(free))
                     decision = found if found and found.action != "hold" else hold
                     reason = self.reasons.of(found, search)
         if decision.action != "hold":
@@ -172,6 +155,12 @@ class Advisor:
             saving_per_year=decision.saving,
             saving_per_year_sd=decision.saving_sd,
         )
+
+    def _standing(self, bounds: Bounds) -> Setting | None:
+        """The step that was advised last, if nothing has changed since."""
+        last, step = self.state.advice, self.state.running.advised
+        stands = last and last.action != "hold" and self.state.running.changed_at < last.time
+        return step if stands and step and within(bounds, step) == step else None
 
     def _with_best(self, advice: Advice) -> Advice:
         best = next(iter(self.state.best.values()))

@@ -16,7 +16,7 @@ _LIKE_FLUX = 0.93  # of this hour's; a step of the cycle raises the flux by less
 _COMPARED_HOURS = 3
 
 
-def watch(state: AdvisorState) -> bool:
+def watch(state: AdvisorState, sees_gas: bool) -> bool:
     """Take in the newest of the day's hours. True if it has gone over a cliff."""
     hour, running, cliff = state.day[-1], state.running, state.cliff
     if cliff and cliff.outcome == "open":
@@ -29,12 +29,9 @@ def watch(state: AdvisorState) -> bool:
         return False
     if cliff and hour.time - cliff.time > TUNING.cliff_memory:
         state.cliff = None
-    safe = _way_back(state)
-    alike = [
-        each
-        for each in state.day[:-1]
-        if each.flux >= _LIKE_FLUX * hour.flux and each.time > state.cleaned_at
-    ]
+    safe = _way_back(state, sees_gas)
+    earlier = (each for each in state.day[:-1] if each.time > state.cleaned_at)
+    alike = [each for each in earlier if each.flux >= _LIKE_FLUX * hour.flux]
     if safe is None or not alike:
         return False
     before = Observed.mean_of(alike[:_COMPARED_HOURS])
@@ -47,13 +44,9 @@ def watch(state: AdvisorState) -> bool:
 def way_out(state: AdvisorState) -> Setting | None:
     """The safe setting, while the train has not left the one that failed."""
     cliff = state.cliff
-    if (
-        cliff is None
-        or cliff.outcome == "recovered"
-        or 1 in cliff.failed.agreement(state.running.setting, cliff.safe)
-    ):
+    if cliff is None or cliff.outcome == "recovered":
         return None
-    return cliff.safe
+    return None if 1 in cliff.failed.agreement(state.running.setting, cliff.safe) else cliff.safe
 
 
 def clear_of(cliff: Cliff | None, bounds: Bounds, running: Running) -> Bounds:
@@ -70,21 +63,21 @@ def clear_of(cliff: Cliff | None, bounds: Bounds, running: Running) -> Bounds:
     return narrowed
 
 
-def _way_back(state: AdvisorState) -> Setting | None:
+def _way_back(state: AdvisorState, sees_gas: bool) -> Setting | None:
     """The setting before a recent change. Later, only gas that is below the plant's own is still suspect."""
     running, now = state.running, state.running.setting
-    previous, origin = running.previous, running.origin
-    if (
-        previous
-        and previous.has_cycle == now.has_cycle
-        and state.time - running.changed_at < TUNING.measuring
-    ):
-        less_gas = now.sparging < previous.sparging * (1 - TUNING.same_gas)
-        back = previous if less_gas else replace(previous, sparging=now.sparging)
-        return back if back != now else None
-    if origin and now.sparging < origin.sparging * (1 - TUNING.same_gas):
-        return replace(now, sparging=min(now.sparging * (1 + TUNING.step), origin.sparging))
-    return None
+    recent = state.time - running.changed_at < TUNING.measuring
+    earlier = running.previous if recent else running.origin
+    if earlier is None or earlier.has_cycle != now.has_cycle:
+        return None
+    less_gas = sees_gas and now.sparging < earlier.sparging * (1 - TUNING.same_gas)
+    gas = earlier.sparging if less_gas else now.sparging
+    back = (
+        replace(earlier, sparging=gas)
+        if recent
+        else replace(now, sparging=min(gas, now.sparging * (1 + TUNING.step)))
+    )
+    return back if back != now else None
 
 
 def _rise(state: AdvisorState, before: Observed, hour: Observed) -> float:

@@ -23,9 +23,14 @@ def measure(state: AdvisorState, hour: Hour, parameters: Parameters) -> bool:
     if (served := hour.time - state.time - hour.duration * (1 - hour.in_service)) > 0:
         state.service += served
     state.time, setting, cleanings = hour.time, state.running.setting, hour.ledger.cleanings
-    if cleanings and cleanings[-1].finished_at > state.cleaned_at:
-        state.cleaned_at, state.learned.interrupted = cleanings[-1].finished_at, True
-        state.learned_until = hour.time
+    if cleanings and (cleaning := cleanings[-1]).finished_at > state.cleaned_at and not _is_daily(hour):
+        if not state.day or state.day[-1].time <= cleaning.time:  # else it was seen late, and spoils the day
+            _end_day(state, hour, parameters, setting)
+        state.cleaned_at, state.learned_until, state.learned.interrupted = (
+            cleaning.finished_at,
+            hour.time,
+            True,
+        )
     if not _shows_filtration(hour):
         return False
     if follow(state.running, hour):  # it changed within this hour, which therefore belongs to neither day
@@ -35,6 +40,13 @@ def measure(state: AdvisorState, hour: Hour, parameters: Parameters) -> bool:
     if hour.time - state.learned_until >= A_DAY:
         _end_day(state, hour, parameters, state.running.setting)
     return True
+
+
+def _is_daily(hour: Hour) -> bool:
+    """Whether the last cleaning is one of so many that every day's mean holds the same saw-tooth."""
+    return (
+        not hour.ledger.cleanings[-1].starts_run and hour.ledger.maintenance_interval(hour.time) < DAY + HOUR
+    )
 
 
 def _end_day(state: AdvisorState, hour: Hour, parameters: Parameters, setting: Setting) -> None:
@@ -62,9 +74,8 @@ def _observe(hour: Hour, running: Running, service: float) -> Observed:
         period = setting.filtration + setting.relaxation + backwash
         net_flux = (hour.flux * setting.filtration - backwash_flux * backwash) / period
         # Readings that fall on the same spots of every cycle miss up to an interval of production themselves.
-        ramp_loss = (
-            net_flux - hour.net_flux / hour.in_service
-        ) * period / hour.flux - running.reading_interval
+        shortfall = (net_flux - hour.net_flux / hour.in_service) * period / hour.flux
+        ramp_loss = shortfall - running.reading_interval
     return Observed(
         time=hour.time,
         service=service,

@@ -38,6 +38,11 @@ def as_expected(values: Floats) -> Floats:
     return np.repeat(values.reshape(len(values), -1, len(_SIGNS)).mean(axis=2), len(_SIGNS), axis=1)
 
 
+def _changes(by_plan: list[float]) -> Floats:
+    """From the first plan's."""
+    return np.nan_to_num(np.array(by_plan) - by_plan[0])[:, None, None, None]
+
+
 def _either_way(change: Floats, moves: Floats, covariance: Floats) -> Floats:
     """A change by plan and level, less and plus its standard deviation."""
     variance = (moves @ covariance * moves).sum(axis=1)[:, None] + (TUNING.cake_error * change) ** 2
@@ -48,14 +53,12 @@ class ResponseModel:
     """Each mechanism is two hypotheses: the cake answers a standard deviation less, or more."""
 
     def __init__(self, train: Train, state: AdvisorState, fouling: Fouling) -> None:
-        belief, since = (
-            state.learned.belief.with_states_of(PRIOR),
-            max(state.cleaned_at, state.running.changed_at),
-        )
+        belief, last = state.learned.belief.with_states_of(PRIOR), state.learned.last
+        since = max(state.cleaned_at, state.running.changed_at)
         self.fouling, self._parameters = fouling, robles_parameters(train)
         if hours := [hour for hour in state.day if hour.time > since] or state.day[-1:]:
             self._parameters = fitted(self._parameters, Observed.mean_of(hours), state.running.setting)
-        self.mechanisms = mechanisms = believed(belief, state.learned.last)
+        self.mechanisms = mechanisms = believed(belief, last)
         self.chances = np.repeat(mechanisms.chances, 2) / 2
         self.causes = {cause: np.repeat(chances, 2) / 2 for cause, (_, chances) in mechanisms.causes.items()}
         states = [belief.names.index(name) for name in ELASTICITIES]
@@ -63,58 +66,51 @@ class ResponseModel:
         # In the model, fouling hinders the scouring. Where the train has not shown that, it stays as today.
         self._hindrance = min(max(float(mechanisms.by_drift @ mechanisms.chances), 0.0), 1.0)
         self._levels, self._fixed = self._find_levels()
-        last = state.learned.last
         compressed = (self._levels / last.resistance) ** COMPRESSIBILITY if last else 0.0 * self._levels
-        self._residual, self._residual_sd = (
-            belief["residual"] * compressed,
-            belief.sd("residual") * compressed,
-        )
+        self._residual = belief["residual"] * compressed
+        self._residual_sd = belief.sd("residual") * compressed
 
     def of(self, plans: Sequence[Plan], wanted: NDArray[np.bool_] | slice = slice(None)) -> Response:
-        """Under the `wanted` hypotheses."""
-        today, mechanisms = self.fouling.plan, self.mechanisms
-        plans = [today, *plans]
-        mass = self._cake([plan.operation() for plan in plans], self._fixed)[0]
-        cake = self._cake([plan.operation(plan.peak) for plan in plans], self._fixed)[1]
-        by_drift = np.zeros_like(mass)
-        for row, plan in enumerate(plans):
-            if (plan.mlts, plan.temperature) != (today.mlts, today.temperature):
-                drifted = replace(today, mlts=plan.mlts, temperature=plan.temperature)
-                by_drift[row] = self._cake([drifted.operation()], self._fixed)[0][0] - mass[0]
-        settings = np.array(
-            [[*log_settings(plan), log_throughput(plan), log_residual(plan)] for plan in plans]
-        )
+        """Under the `wanted` hypotheses. Within, an array's axes are plan, mechanism, sign and level."""
+        plans = [self.fouling.plan, *plans]
+        settings = np.array([log_settings(plan) for plan in plans])
         moves = np.nan_to_num(settings - settings[0])
-        moves, throughput, thickening = (
-            moves[:, :-2],
-            moves[:, -2, None, None, None],
-            moves[:, -1, None, None, None],
-        )
-        by_flux = moves[:, -1, None, None, None]
-
-        # The axes are plan, mechanism, sign and level.
+        thickening = _changes([log_residual(plan) for plan in plans])
+        cake = self._cake([plan.operation(plan.peak) for plan in plans], self._fixed)[1]
         change = _either_way(cake - cake[0] + (moves @ self._elasticities)[:, None], moves, self._covariance)
-        added = np.exp(cake[0]) * np.expm1(np.minimum(change, _MOST_PACE))
         residual = np.maximum(self._residual + self._residual_sd * _SIGNS[:, None] * np.sign(thickening), 0.0)
-        added += residual * np.expm1(thickening)
-        unseen = self._residual / (self._residual + np.exp(cake[0]))
-        by_levers = moves[:, :-1]  # the flux's elasticity also holds errors of the sensors, so it is left out
-        change = (1 - unseen) * (mass - mass[0]) + unseen * thickening[:, 0, 0] - by_drift
-        change += (by_levers @ self._elasticities[:-1])[:, None]
-        by_settings = _either_way(change, by_levers, self._covariance[:-1, :-1]) - throughput
-        drift_exponent = mechanisms.by_drift[:, None] + mechanisms.by_drift_sd[:, None] * _SIGNS
-        pace = (
-            throughput
-            + mechanisms.by_cake[:, None, None] * by_settings
-            + mechanisms.by_flux[:, None, None] * by_flux
-            + drift_exponent[:, :, None] * by_drift[:, None, None]
-        )
+        added = np.exp(cake[0]) * np.expm1(np.minimum(change, _MOST_PACE)) + residual * np.expm1(thickening)
+        pace = self._log_pace(plans, moves, thickening, self._residual / (self._residual + np.exp(cake[0])))
         shape = (len(plans), len(self.chances), len(self._levels))
         return Response(
             resistance=self._levels,
             pace=np.exp(pace.reshape(shape)[1:, wanted].clip(-_MOST_PACE, _MOST_PACE)),
             cake=np.broadcast_to(added, pace.shape).reshape(shape)[1:, wanted],
             chances=self.chances[wanted],
+        )
+
+    def _log_pace(
+        self, plans: list[Plan], moves: Floats, thickening: Floats, residual_share: Floats
+    ) -> Floats:
+        """The law in `mechanisms.py`, for each plan over the first."""
+        today, mechanisms = plans[0], self.mechanisms
+        mass = self._cake([plan.operation() for plan in plans], self._fixed)[0]
+        by_drift = np.zeros_like(mass)
+        for row, plan in enumerate(plans):
+            if (plan.mlts, plan.temperature) != (today.mlts, today.temperature):
+                drifted = replace(today, mlts=plan.mlts, temperature=plan.temperature)
+                by_drift[row] = self._cake([drifted.operation()], self._fixed)[0][0] - mass[0]
+        levers = moves[:, :-1]  # the flux's elasticity also holds errors of the sensors, so it is left out
+        change = (1 - residual_share) * (mass - mass[0]) + residual_share * thickening[:, 0, 0] - by_drift
+        change += (levers @ self._elasticities[:-1])[:, None]
+        by_settings = _either_way(change, levers, self._covariance[:-1, :-1])
+        throughput = _changes([log_throughput(plan) for plan in plans])
+        drift_exponent = mechanisms.by_drift[:, None] + mechanisms.by_drift_sd[:, None] * _SIGNS
+        return np.asarray(
+            throughput
+            + mechanisms.by_cake[:, None, None] * (by_settings - throughput)
+            + mechanisms.by_flux[:, None, None] * _changes(moves[:, -1].tolist())
+            + drift_exponent[:, :, None] * by_drift[:, None, None]
         )
 
     def _cake(self, operations: Sequence[Operation], fixed: Floats) -> tuple[Floats, Floats]:

@@ -237,6 +237,14 @@ def test_the_optimum_is_that_of_throughput_if_the_published_constants_do_not_fit
     assert 2 * fitting.best_filtration_time < bent.best_filtration_time
 
 
+@pytest.mark.parametrize("days", [1, 2])
+def test_frequent_maintenance_cleans_do_not_keep_it_learning(days):
+    toy = Toy()
+    for _ in range(8 // days):
+        toy.maintain().run(days)
+    assert (toy.advice[-1].quality, toy.advice[-1].filtration_time < 250) == (Quality.OK, True)
+
+
 def test_stale_readings_hold_the_cycle():
     toy = Toy().run(10)
     assert toy.advised != (250, 50)

@@ -13,6 +13,7 @@ from foulcast.advice.alerts.cliff import judge_cliff
 from foulcast.advice.alerts.episodes import Episodes, EpisodeState
 from foulcast.advice.operating import Advisor
 from foulcast.config.load import parse_plant
+from foulcast.core.readings import CleaningKind
 from foulcast.core.units import DAY, HOUR, LMH
 from foulcast.estimators.ledger import Cleaning, Ledger
 from foulcast.estimators.outputs import Hour
@@ -135,11 +136,16 @@ class Toy:
         price = self.plant.trains[0].costs.recovery_clean
         return 365.25 * (0.14 * 0.018 * 24 * gas + price / self.run_on(filtration, relaxation, gas))
 
-    def clean(self):
+    def maintain(self, share=0.5):
+        """Remove a share of the fouling since the last cleaning."""
+        base = self.ledger.cleanings[-1].resistance_after if self.ledger.cleanings else CLEAN
+        return self.clean(self.fixed - share * (self.fixed - base), CleaningKind.MAINTENANCE)
+
+    def clean(self, to=CLEAN, kind=CleaningKind.RECOVERY):
         cleaning = Cleaning(
-            self.time + 1, self.time + 2, resistance_before=self.fixed, resistance_after=CLEAN
+            self.time + 1, self.time + 2, resistance_before=self.fixed, resistance_after=to, kind=kind
         )
-        self.fixed, self.ledger = CLEAN, replace(self.ledger, cleanings=(*self.ledger.cleanings, cleaning))
+        self.fixed, self.ledger = to, replace(self.ledger, cleanings=(*self.ledger.cleanings, cleaning))
         return self
 
     def run(self, days, follow=False):
