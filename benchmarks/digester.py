@@ -90,6 +90,11 @@ class Trial:
         return float(np.mean((np.abs(self.vfa - truth) < 2 * self.sd)[np.isfinite(truth)]))
 
     @property
+    def highest(self) -> float:
+        """The largest ratio of the estimate to the truth."""
+        return float(np.nanmax(self.vfa / self.case.true_vfa))
+
+    @property
     def nis(self) -> float:
         return float(np.nanmean([state.nis for state in self.states]))
 
@@ -231,7 +236,7 @@ def _overloads(seeds: range) -> Iterator[Figure]:
     for name, trials in (("Slow overload", without), ("Slow overload with feed COD", given)):
         yield _against_held(name, trials)
         yield _coverage(name, trials)
-        highest = max(float(np.nanmax(trial.vfa / trial.case.true_vfa)) for trial in trials)
+        highest = max(trial.highest for trial in trials)
         yield Figure(f"{name}: highest estimate over the truth", f"{highest:.1f}", "2.5", met=highest < 2.5)
         times = [trial.vfa_at_lasting_alert for trial in trials]
         measured = f"{np.median(times):.1f} (worst {max(times):.1f})"

@@ -16,7 +16,6 @@ from foulcast.simulator import Overload, Poisoning
 
 SWITCHED_OFF: dict[str, dict[str, float]] = {
     "Sparse readings leave the kinetics alone": {"shows_kinetics": inf},
-    "The methanogens are kept from washout": {"least_activity": 1e-3},
     "The feed returns to its usual strength": {"feed_memory": inf},
     "A jump in the gas is a change of feed": {"jump_time": inf},
     "Outliers and upsets": {"upset_sd": 100.0},
@@ -33,7 +32,7 @@ SWITCHED_OFF: dict[str, dict[str, float]] = {
     "The daily response is a sign": {"response_drop": inf},
     "A sign's own scatter counts": {"drop_sd": 0.0, "response_drop_sd": 0.0},
 }
-_NOTICED = 0.03  # share by which a figure must change to be listed
+_NOTICED = 0.05  # share by which a figure must change to be listed
 
 
 def _cases(seeds: range) -> dict[str, list[Case]]:
@@ -44,6 +43,8 @@ def _cases(seeds: range) -> dict[str, list[Case]]:
         "other model": [other_case(seed, days, True, step=3600) for seed in seeds],
         "no labs": [other_case(seed, days, False, step=3600) for seed in seeds],
         "poisoned": [am2b_case(seed, poisoned, False, Poisoning(POISONED_ON), HOUR) for seed in seeds],
+        "poisoned with labs": [am2b_case(seed, days, True, Poisoning(POISONED_ON), HOUR) for seed in seeds],
+        "raw sewage": [seen(other.simulate(seed, other.raw_sewage(seed), 120)) for seed in range(6)],
         "overload": [seen(each, "vfa") for each in overloads],
     }
     return cases | ({"Muscatine": [digester.muscatine_case()]} if digester.MUSCATINE.is_dir() else {})
@@ -53,8 +54,9 @@ def _figures(cases: dict[str, list[Case]], settings: Settings) -> dict[str, floa
     figures = {}
     for name, group in cases.items():
         trials = [Trial(case, settings) for case in group]
-        figures[f"{name}, error %"] = 100 * np.mean([trial.error for trial in trials])
+        figures[f"{name}, error %"] = 100 * np.median([trial.error for trial in trials])
         figures[f"{name}, within 2 sd %"] = 100 * np.mean([trial.coverage for trial in trials])
+        figures[f"{name}, highest over the truth"] = max(trial.highest for trial in trials)
         if name == "poisoned":
             figures["poisonings reported"] = sum(each.reported_after <= REPORTED_WITHIN for each in trials)
         elif name == "overload":

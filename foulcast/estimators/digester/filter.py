@@ -63,8 +63,6 @@ _UPSETS = {
 class Filter:
     def __init__(self, volume: float, settings: Settings) -> None:
         self._volume, self._settings = volume, settings
-        least = math.log(settings.least_activity)
-        self._lowest = np.array([least if name == "methanogen_activity" else -LOG_RANGE for name in NAMES])
 
     def is_warm(self, state: FilterMemory, quarter: Quarter) -> bool:
         return quarter.time - quarter.elapsed - state.started_at >= self._settings.warm_up
@@ -141,7 +139,7 @@ class Filter:
         gate = Gate(full_weight=self._settings.upset_sd)
         held = _KINETICS if elapsed > self._settings.shows_kinetics else ()
         belief, innovation = state.belief.update(value, gradient, noise, gate, held)
-        state.belief = belief.within(self._lowest, LOG_RANGE)
+        state.belief = belief.within(-LOG_RANGE, LOG_RANGE)
         state.gas_methane = max(expected * (1 + state.gas.recent_innovation) * self._volume - dissolved, 0.0)
         return innovation.nis
 

@@ -13,7 +13,6 @@ class Settings:
     adaptation: float = 120 * DAY  # over which the organisms adapt to another SRT or temperature
     growth_per_kelvin: float = 1.06  # growth doubles in 12 K
     feed_memory: float = 20 * DAY  # over which the feed's strength returns to the usual one
-    least_activity: float = 1.5  # of the methanogens; nearer to washout, the gas no longer shows the VFA
     shows_kinetics: float = 3 * HOUR  # gas readings further apart do not
     upset_sd: float = 3.0  # a reading further off shows something that the model does not know
     long_pause: float = 4 * DAY  # of the feed, in which AM2b's organisms starve faster than real ones
@@ -49,5 +48,5 @@ class Settings:
     response_drop: float = 0.4  # a change of load or temperature moves it by less
     drop_sd: float = 2.5  # a sign that always varies widely must drop by this many of its own sd
     steady_response: float = 0.15  # the sd above which the daily response says nothing
-    response_drop_sd: float = 3.5
+    response_drop_sd: float = 4.5
     relearn_after: float = 14 * DAY  # of low methane with normal VFA, which is then a weaker feed

@@ -24,6 +24,7 @@ _SWING_KNOWN_AFTER = 3 * DAY
 _SWING_SPACING = 3 * HOUR  # readings further apart do not show it
 _LEAST_SWING = 0.015  # share of the feed flow
 _RESPONSE_DAYS, _SPREAD_DAYS = 21, 120
+_FEED_CUT = 0.9
 _BACK = 0.3  # the shortfall under which methane is no longer low
 _RECOVERED = 0.4  # the same, against what was usual before
 
@@ -98,11 +99,12 @@ def judge_signs(
         name: max(share, 0.0) for name in drops if math.isfinite(share := drops[name] / allowed[name])
     }
     state.shortfall = math.hypot(*shortfalls.values()) if "yield" in shortfalls else nan
+    just_cut = state.feed.value < _FEED_CUT * state.lagged_feed.value  # the gas has yet to follow
     if state.shortfall > 1 and math.isnan(state.low_since):
         state.low_since = time
         for name, sign in state.signs.items():
             sign.before_drop = sign.usual.median if name in shortfalls else nan
-    elif state.shortfall < _BACK and not sour:
+    elif state.shortfall < _BACK and not (sour or just_cut):
         state.low_since = nan
     low = not math.isnan(state.low_since)
 

@@ -47,7 +47,7 @@ def test_slow_overloads_are_followed_and_reported_for_good():
     assert trials[0].error <= Trial(seen(histories[0], "vfa")).error
     for trial in trials:
         assert trial.coverage > 0.85
-        assert np.nanmax(trial.vfa / trial.case.true_vfa) < 2.5
+        assert trial.highest < 2.5
         assert trial.vfa_at_lasting_alert < 10
         still_open = {each.kind for each in trial.alerts if each.closed == np.inf}
         assert still_open == {"vfa_high", "methane_low", "ph_low"}

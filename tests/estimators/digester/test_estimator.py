@@ -369,6 +369,13 @@ def test_low_methane_becomes_usual_only_if_samples_show_no_harm(vfa, back_on, en
     assert [ending in row.message for row in closed] == ([True] if ending else [])
 
 
+def test_cutting_the_feed_does_not_clear_low_methane():
+    day, columns = steady(24, "gas", "feed", step=6 * HOUR)
+    columns["feed"] *= np.where(day < 18, 0.2, 0.1)
+    columns["gas"] *= np.where(day < 12, 1.0, 0.7) * (0.5 + 0.5 * np.exp(-np.maximum(day - 18, 0) / 3))
+    assert [row.state for row in alerts(run(day, columns)[1])] == ["raised"]
+
+
 def test_gas_that_stops_in_a_sour_digester_is_a_failure_and_no_sensor_fault():
     day, columns = steady(14, "gas", "feed", step=2 * HOUR)
     columns["gas"][day > 11] = 0.0
