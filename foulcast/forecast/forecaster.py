@@ -221,7 +221,7 @@ class Forecaster:
         if change := habits.change_between(last.fouling.plan, run.plan) if last else 0.0:
             rows["plan_change"][-1] = run.hours["plan_change"][-1] = change
             state.track_record.withdraw()
-        state.track_record.score(rows)
+        state.track_record.score(rows, run.plan.constant_tmp)
         fouling, fitted = believe(
             run, limits, hour.ledger.last_recovery is not None, state.track_record.width
         )

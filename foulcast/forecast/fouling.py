@@ -7,7 +7,7 @@ from math import nan
 import numpy as np
 
 from foulcast.core.readings import Floats
-from foulcast.core.units import DAY, HOUR
+from foulcast.core.units import DAY
 from foulcast.forecast import draws
 from foulcast.forecast.fit import Fit, fit
 from foulcast.forecast.hours import median, since
@@ -50,7 +50,7 @@ def believe(run: Run, limits: Limits, whole: bool, width: float) -> tuple[Foulin
         elasticity=run.elasticity,
         tmp_factor=median(day["tmp"] / darcy_tmp(day["flux_20"], day["resistance"]), 1.0),
         permeability_factor=median(darcy_tmp(day["permeability"], day["resistance"]), 1.0),
-        scatter=run.scatter if day["elapsed"][-1] < 2 * HOUR else 0.0,  # a lone reading's is not the hour's
+        scatter=0.0 if run.sparse else run.scatter,  # a lone reading's is not the hour's
         passed=run.passed,
         width=width,
         maintenance_share=run.maintenance_share,

@@ -60,6 +60,7 @@ def todays_plan(rows: Hours, ledger: Ledger, crossflow: float) -> Plan:
 def change_between(before: Plan, after: Plan) -> float:
     """How much the settings differ, as the share by which the fouling rate may follow; zero for drift."""
     changes = (
+        2 * HABITS.least_change * (before.constant_tmp != after.constant_tmp),
         0.0 if after.constant_tmp else math.log(after.flux / before.flux),
         HABITS.by_filtration_time * math.log(after.filtration / before.filtration),
         HABITS.by_sparging * math.log(after.sparging / before.sparging)

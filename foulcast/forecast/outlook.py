@@ -9,7 +9,7 @@ from foulcast.core.units import DAY
 from foulcast.forecast import draws, lines
 from foulcast.forecast.fit import Detail, Fit
 from foulcast.forecast.outputs import Cake, Range
-from foulcast.forecast.projection import Fouling, Paths, allowed_resistance, project, time_range
+from foulcast.forecast.projection import Fouling, Paths, allowed_resistance, project
 from foulcast.forecast.run import Run
 from foulcast.forecast.settings import FORECAST
 from foulcast.forecast.state import Outlook
@@ -27,7 +27,8 @@ def look_ahead(run: Run, fouling: Fouling, fitted: Fit, record: TrackRecord, las
     line = np.maximum(level + max(slope, 0.0) * fouling.exposure, median.min() / 2)
     by_line = np.where(fouling.exposure < 0, 1.0, line / median)
     at_leads = np.interp(leads - 0.5, run.calendar_days, by_line[-len(run.calendar_days) :])
-    record.claim(fouling.time, peak_tmp, peak_tmp[1, leads - 1] * at_leads)
+    peaks = draws.quantiles(1 / paths.lowest_permeability) if run.plan.constant_tmp else peak_tmp
+    record.claim(fouling.time, peaks, peaks[1, leads - 1] * at_leads)
     now, tomorrow = np.interp([0.0, DAY * run.plan.in_service], fouling.exposure, median).tolist()
     leading_model = max(fitted.weights, key=fitted.weights.__getitem__)
     if record.line_leads and level > 0 and math.log(tomorrow / now) < FORECAST.jump_rise:
@@ -43,7 +44,7 @@ def look_ahead(run: Run, fouling: Fouling, fitted: Fit, record: TrackRecord, las
     return Outlook(
         fouling,
         to_limit=to_limit,
-        to_tmp=to_limit if paths.first_limit != "permeability" else time_range(paths.to_tmp),
+        to_tmp=to_limit if paths.first_limit != "permeability" else paths.range_of(paths.to_tmp),
         first_limit=paths.first_limit,
         highest_tmp=float(peak_tmp[2, :2].max()),
         leading_model=leading_model,
@@ -55,7 +56,7 @@ def look_ahead(run: Run, fouling: Fouling, fitted: Fit, record: TrackRecord, las
 
 def _steadied(paths: Paths, last: Outlook | None) -> Range:
     """The middle moves on slowly from the last one, but stays among the central paths."""
-    new = time_range(paths.to_limit)
+    new = paths.range_of(paths.to_limit)
     if last is None:
         return new
     band, old = FORECAST.steadying_band, last.to_limit.p50

@@ -102,7 +102,9 @@ class Paths:
     to_tmp: Floats
     to_permeability: Floats
     peak_tmp: Floats  # the highest hourly TMP of each of the next days, if no recovery clean is made
+    lowest_permeability: Floats  # the same; NaN with no limit on it
     limits: Limits
+    maintained: bool
 
     @property
     def to_limit(self) -> Floats:
@@ -115,7 +117,16 @@ class Paths:
 
     @property
     def time_to_clean(self) -> Range:
-        return Range(*(min(time, self.limits.interval_left, HORIZON) for time in time_range(self.to_limit)))
+        return Range(
+            *(min(time, self.limits.interval_left, HORIZON) for time in self.range_of(self.to_limit))
+        )
+
+    def range_of(self, times: Floats) -> Range:
+        """The median would hop from tooth to tooth, so with maintenance it is the central half's mean."""
+        low, middle, high = draws.quantiles(times).tolist()
+        if self.maintained and middle < BEYOND:
+            middle = math.exp(np.log(np.sort(times)[draws.PATHS // 4 : -draws.PATHS // 4]).mean())
+        return Range(low, min(max(middle, low), high), high)
 
 
 @dataclass(frozen=True)
@@ -125,15 +136,6 @@ class RunLengths:
     whole: Floats  # s, of a run from a cleaned membrane
     left: Floats  # s, of the present run
     mean_tmp: Floats  # Pa, in filtration over a whole run
-
-
-def time_range(times: Floats) -> Range:
-    """The middle is the mean of the central paths. A plain median would hop from tooth to tooth."""
-    ordered, tenth = np.sort(times), draws.PATHS // 10
-    low, high = (float(ordered[at - 1] + ordered[at]) / 2 for at in (tenth, -tenth))
-    central = ordered[draws.PATHS // 4 : -draws.PATHS // 4]
-    middle = math.exp(np.log(central).mean()) if central[len(central) // 2] < BEYOND else BEYOND
-    return Range(low, min(max(middle, low), high), high)
 
 
 def project(fouling: Fouling, plan: Plan, response: Response = _NO_CHANGE, peak_days: int = 0) -> Paths:
@@ -169,11 +171,12 @@ def project(fouling: Fouling, plan: Plan, response: Response = _NO_CHANGE, peak_
     else:
         to_tmp, shares = follow(darcy / limits.tmp, 1 + fouling.elasticity, fouling.tmp_sd)
         peak_tmp = limits.tmp * shares
-    to_permeability = never
+    to_permeability, shares = never, np.full(peak_tmp.shape, nan)
     if limits.permeability:
         power = 0.0 if plan.constant_tmp else max(fouling.elasticity, 0.0)
-        to_permeability = follow(1 / _permeability_bound(fouling), power, fouling.tmp_sd)[0]
-    return Paths(to_tmp, to_permeability, peak_tmp, limits)
+        to_permeability, shares = follow(1 / _permeability_bound(fouling), power, fouling.tmp_sd)
+    maintained = math.isfinite(plan.maintenance_interval)
+    return Paths(to_tmp, to_permeability, peak_tmp, limits.permeability / shares, limits, maintained)
 
 
 def run_lengths(fouling: Fouling, plans: Sequence[Plan], response: Response) -> RunLengths:

@@ -21,6 +21,7 @@ from foulcast.models.robles import Parameters
 AHEAD = np.concatenate([[0.0], np.geomspace(5 * HOUR, 400 * DAY, 39)])  # s in service, 22 % apart
 _SD_PER_MEDIAN_ERROR = 1.48  # of a normal distribution
 _SCATTER_HOURS = 72
+_SPARSE = 2 * HOUR
 _AGES = (np.geomspace(1, 1 + RUN.point_span * KEPT / HOUR, 64) - 1) * HOUR / RUN.point_span + HOUR / 2
 
 
@@ -84,6 +85,11 @@ class Run:
         )  # at today's peak flux
         recent = since(hours, time[-1] - DAY)
         self.throughput = plan.flux * median(recent["throughput"] / recent["flux"], 1.0)
+
+    @functools.cached_property
+    def sparse(self) -> bool:
+        """The readings are hours apart, as in a log that is kept by hand."""
+        return median(self.hours["elapsed"][-9:]) > _SPARSE
 
     @functools.cached_property
     def passing(self) -> Floats:

@@ -1,5 +1,7 @@
 """Scores past forecasts of the day's peak TMP against what followed.
 
+At constant TMP, it is the peak of one over the permeability.
+
 The record keeps the 80 % range honest, and says whether the laws have beaten a plain line on this train.
 """
 
@@ -24,7 +26,7 @@ _MARGIN, _LEAST_GAIN = 1.1, 0.003  # times its error, and in log TMP; a smaller 
 
 @dataclass(frozen=True)
 class Claim:
-    """What the day up to `time` will peak at, in log TMP: the laws' range, and the line's value."""
+    """What the day up to `time` will peak at, as a logarithm: the laws' range, and the line's value."""
 
     time: float
     low: float
@@ -46,19 +48,23 @@ class TrackRecord:
     def line_leads(self) -> bool:
         return self.scored >= _FEWEST and self.law_error > _MARGIN * self.line_error + _LEAST_GAIN
 
-    def claim(self, time: float, peak_tmp: Floats, line: Floats) -> None:
-        """`peak_tmp` has the coming days' three quantiles, and `line` a value for each of `LEAD_DAYS`."""
-        if time - self.claimed_at >= _EVERY:
+    def claim(self, time: float, peaks: Floats, line: Floats) -> None:
+        """`peaks` has the coming days' three quantiles, and `line` a value for each of `LEAD_DAYS`."""
+        if time - self.claimed_at >= _EVERY and peaks[1, 0] > 0:
             self.claimed_at = time
             for days, by_line in zip(LEAD_DAYS, np.log(np.maximum(line, 1.0)).tolist(), strict=True):
-                low, median, high = np.log(peak_tmp[:, days - 1]).tolist()
+                low, median, high = np.log(peaks[:, days - 1]).tolist()
                 self.claims.append(Claim(time + days * DAY, low, median, high, by_line))
 
-    def score(self, rows: Hours) -> None:
+    def score(self, rows: Hours, constant_tmp: bool = False) -> None:
         now = rows["time"][-1]
         for claim in [claim for claim in self.claims if claim.time <= now]:
             day = since(rows[: rows["time"].searchsorted(claim.time, side="right")], claim.time - DAY)
-            if (peak := float(np.fmax.reduce(day["tmp"], initial=0.0))) > 0:
+            if (
+                peak := float(
+                    np.fmax.reduce(1 / day["permeability"] if constant_tmp else day["tmp"], initial=0.0)
+                )
+            ) > 0:
                 self._count(claim, math.log(peak))
         self.claims = [claim for claim in self.claims if claim.time > now]
 

@@ -22,7 +22,7 @@ from foulcast.forecast import Forecaster
 from foulcast.forecast.hours import Hours, grouped_means
 from foulcast.forecast.outputs import HORIZON, Forecast, Range
 from foulcast.forecast.plan import Plan
-from foulcast.forecast.projection import Fouling, project, run_lengths, time_range
+from foulcast.forecast.projection import Fouling, project, run_lengths
 
 _FAR = 1.25  # times the highest value seen, or the lowest over it: beyond, an answer is an extrapolation
 _RESOLVING_INTERVAL = 30.0  # s between readings; with more, pauses may go unseen
@@ -219,7 +219,8 @@ class _Question:
         return notes
 
     def _project(self, fouling: Fouling, plan: Plan) -> Range:
-        return time_range(project(fouling, plan, self._advisor.response(fouling, [plan])).to_limit)
+        paths = project(fouling, plan, self._advisor.response(fouling, [plan]))
+        return paths.range_of(paths.to_limit)
 
 
 def _changed(train: Train, today: Plan, hour: Hour, changes: Changes) -> Plan:

@@ -7,7 +7,6 @@ from foulcast.forecast.run import Run
 
 _FADING = 0.5  # the weight of a run, over that of the next
 _PART_RUN = 0.5  # and of a run whose start was not seen
-_SPARSE = 2 * 3600.0  # s between hours; pauses could hide between such readings
 
 
 def student(distance: Floats) -> Floats:
@@ -19,7 +18,7 @@ def by_pauses(run: Run, with_pauses: float, without: float) -> float:
     """A prior that depends on whether the train relaxes. It is halfway where the readings cannot tell."""
     if run.plan.filtration > 0:
         return with_pauses
-    return (with_pauses + without) / 2 if run.hours["elapsed"][-1] > _SPARSE else without
+    return (with_pauses + without) / 2 if run.sparse else without
 
 
 def run_weights(run: Run) -> list[float]:

@@ -21,6 +21,7 @@ _PRIOR_WITH_PAUSES, _PRIOR_WITHOUT = 0.45, 0.13
 _SPEEDS = np.geomspace(1 / 5, 5, 11)[:, None]
 _SPEED_PRIOR = student(np.log(_SPEEDS[:, 0]) / 0.5)
 _SIZE_SD = 0.15
+_FILTER_ERROR = 0.02  # of R_M + R_I at a point
 _CAKE_TIME = 2 * DAY  # over which the filter's cake resistance is compared with the model's
 _MOST_CAKE_SCALE = 5.0  # either way
 _SHORTEST_STEP = 1.5 * DAY  # R_I changes slowly, and the times between are interpolated
@@ -29,6 +30,8 @@ _HIGHEST = 30.0  # times today's R_M + R_I; the model is not followed further
 
 def curves(run: Run) -> Curves | None:
     plan, model, hours = run.plan, run.model, run.hours
+    if run.sparse:  # its cycle and its solids would be guesses
+        return None
     log_flux = np.log(hours["flux_20"].astype(float))
     mean = run.means(log_flux)
     spread = np.sqrt(np.maximum(run.means(log_flux**2) - mean**2, 0.0))
@@ -36,6 +39,7 @@ def curves(run: Run) -> Curves | None:
     mlts, sparging, *cycle, fixed = (run.means(hours[name]) for name in names)
     if not np.isfinite(model.membrane_resistance + plan.mlts + plan.sparging + mlts + sparging + fixed).all():
         return None
+    fixed = _smooth(run.volume[: run.now], fixed, run.error)
     peak = np.exp(mean) if plan.constant_tmp else np.full(run.now, plan.flux_20 * plan.peak)
     past = np.column_stack([np.exp(mean), mlts, sparging, *cycle, np.ones(run.now)])
     rate, cake, own_cake = _past(model.parameters, model.membrane_resistance, past, spread, peak, fixed)
@@ -62,6 +66,14 @@ def curves(run: Run) -> Curves | None:
     ahead = np.interp(_SPEEDS * AHEAD, AHEAD, future)
     prior = by_pauses(run, _PRIOR_WITH_PAUSES, _PRIOR_WITHOUT) * _SPEED_PRIOR / _SPEED_PRIOR.sum()
     return Curves(np.hstack([behind, ahead]), prior, _SIZE_SD, explains_all=True)
+
+
+def _smooth(volume: Floats, fixed: Floats, error: Floats) -> Floats:
+    """A parabola. The filter's R_I follows the readings, and a curve that did would seem to predict them."""
+    powers = np.vander((volume - volume.mean()) / (np.ptp(volume) + 1e-9), 3)
+    weighted = powers.T / (error**2 + _FILTER_ERROR**2)
+    smooth = powers @ np.linalg.solve(weighted @ powers + 1e-3 * np.eye(3), weighted @ fixed)
+    return np.asarray(np.maximum(smooth, fixed.min() / 2))
 
 
 @kernel
