@@ -40,7 +40,7 @@ def as_expected(values: Floats) -> Floats:
 
 def _changes(by_plan: list[float]) -> Floats:
     """From the first plan's."""
-    return np.nan_to_num(np.array(by_plan) - by_plan[0])[:, None, None, None]
+    return np.asarray(np.nan_to_num(np.array(by_plan) - by_plan[0])).reshape(-1, 1, 1, 1)
 
 
 def _either_way(change: Floats, moves: Floats, covariance: Floats) -> Floats:

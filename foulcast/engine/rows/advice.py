@@ -5,6 +5,7 @@ from math import nan
 from foulcast.advice.costs import Prices
 from foulcast.advice.outputs import Advice
 from foulcast.config.train import Train
+from foulcast.core.units import HOUR
 from foulcast.engine.rows import QUALITIES, Row
 from foulcast.estimators.outputs import Hour
 
@@ -24,14 +25,19 @@ def cost_columns(prices: Prices, hour: Hour, advice: Advice | None) -> Row:
     }
 
 
+def _metered(train: Train, sparging: float) -> float:
+    """Without the rounding errors of converting it, which could put a flow just outside its range."""
+    return float(f"{sparging * train.metered_gas * HOUR:.6g}") * (1 / HOUR)
+
+
 def advice_row(train: Train, advice: Advice) -> Row:
     return {
         "time": advice.time,
         "train": train.name,
         "status": QUALITIES[advice.quality],
         "action": advice.action,
-        "sparging_nm3_h": advice.sparging * train.metered_gas,
-        "best_sparging_nm3_h": advice.best_sparging * train.metered_gas,
+        "sparging_nm3_h": _metered(train, advice.sparging),
+        "best_sparging_nm3_h": _metered(train, advice.best_sparging),
         "saving_per_year": advice.saving_per_year,
         "saving_per_year_sd": advice.saving_per_year_sd,
         "filtration_s": advice.filtration_time,
