@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from foulcast.core.units import DAY
+from foulcast.core.units import DAY, WEEK
 from foulcast.forecast import draws, lines
 from foulcast.forecast.fit import Detail, Fit
 from foulcast.forecast.outputs import Cake, Range
@@ -35,6 +35,14 @@ def look_ahead(run: Run, fouling: Fouling, fitted: Fit, record: TrackRecord, las
         fouling, leading_model = replace(fouling, resistance=fouling.resistance * by_line), "trend"
         paths = project(fouling, run.plan)
     to_limit = _steadied(paths, last)
+    if not paths.maintained and len(run.maintenance) and fouling.time - run.maintenance[-1] < 1.5 * WEEK:
+        # One maintenance clean shows no habit yet, but most plants that make one make it weekly.
+        weekly = replace(
+            run.plan, maintenance_interval=WEEK, next_maintenance=(run.maintenance[-1] - fouling.time) % WEEK
+        )
+        to_limit = replace(
+            to_limit, p90=max(to_limit.p90, float(draws.quantiles(project(fouling, weekly).to_limit)[2]))
+        )
     collapsed = run.earlier and run.earlier[-1].collapse_load > 0
     say = fitted.weights.get("charfi", 0.0) + (fitted.weights.get("earlier_runs", 0.0) if collapsed else 0.0)
     porosity, trapped = (

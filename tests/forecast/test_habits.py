@@ -11,7 +11,7 @@ from foulcast.estimators.ledger import Cleaning, Ledger
 from foulcast.estimators.outputs import Hour, Quality
 from foulcast.forecast import Forecaster
 from foulcast.forecast.projection import Response, run_lengths
-from tests.forecast.conftest import CYCLE, DAY, FLUX, START, days, follow
+from tests.forecast.conftest import CYCLE, DAY, START, days, follow
 
 
 def crossing(kpa, limit=35.0):
@@ -25,9 +25,7 @@ def saw_tooth(day):
 
 def maintained(hours):
     def clean(week):
-        before, after = (saw_tooth(7 * week + shift) / FLUX * 1e6 for shift in (0, 1e-3))
-        time = START + 7 * week * DAY
-        return Cleaning(time, kind=CleaningKind.MAINTENANCE, resistance_before=before, resistance_after=after)
+        return Cleaning(START + 7 * week * DAY, kind=CleaningKind.MAINTENANCE, removed_share=0.5)
 
     ledgers = [Ledger(tuple(map(clean, range(1, weeks + 1))), START) for weeks in range(9)]
     return [
@@ -44,6 +42,14 @@ def test_the_saw_tooth_is_projected_to_the_tooth_that_meets_the_limit(make_train
     fan = forecaster.fan()
     before, after = np.interp(START + np.array([34.5, 36.5]) * DAY, fan.time, fan.p50)
     assert after < before
+
+
+def test_after_one_maintenance_clean_the_range_allows_for_more(make_train, make_hours):
+    low, middle, high = days(
+        follow(Forecaster(make_train()), maintained(make_hours(saw_tooth, 12, **CYCLE)))[-1]
+    )
+    assert middle == pytest.approx((35 - saw_tooth(12)) / 1.3, abs=1.5)
+    assert low < crossing(saw_tooth) - 12 < high
 
 
 def test_the_maximum_interval_counts_from_the_recovery_clean(make_train, make_hours):

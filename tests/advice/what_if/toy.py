@@ -124,11 +124,11 @@ class Toy:
     def _maintain(self):
         last = self.ledger.cleanings[-1] if self.ledger.cleanings else Cleaning(START, resistance_after=CLEAN)
         if self.time - last.time >= self.maintenance_days * DAY:
-            before, self.fixed = self.fixed, (self.fixed + last.resistance_after) / 2
+            self.fixed = (self.fixed + last.resistance_after) / 2
             clean = Cleaning(
                 self.time,
                 kind=CleaningKind.MAINTENANCE,
-                resistance_before=before,
+                removed_share=0.5,
                 resistance_after=self.fixed,
             )
             self.ledger = Ledger((*self.ledger.cleanings, clean), START)
