@@ -8,7 +8,7 @@ from typing import Any
 from foulcast.core.readings import CleaningKind
 from foulcast.core.units import DAY, HOUR, MINUTE, WEEK
 from foulcast.estimators import falls
-from foulcast.estimators.falls import LONGEST_MAINTENANCE, Look
+from foulcast.estimators.falls import LONGEST_MAINTENANCE, Look, Stop
 from foulcast.estimators.ledger import DETECTED, FLAGGED, LOGGED, Cleaning, Ledger
 from foulcast.estimators.outputs import Event
 from foulcast.signals.cycles import STOP
@@ -17,8 +17,9 @@ RECOVERY, MAINTENANCE, REPLACEMENT = CleaningKind.RECOVERY, CleaningKind.MAINTEN
 _KEPT = 40  # cleanings
 _SAME_CLEANING = DAY  # a log entry, a flag and a fall this close are one cleaning
 _NEXT_STAGE = 6 * HOUR  # a flag this soon after another is the next soak of the same cleaning
-_SETTLING = 10 * MINUTE  # of filtration after a stop, before the resistance is known
+_SETTLING = 40 * MINUTE  # of filtration after a stop, before the resistance is known
 _GIVE_UP = 2 * WEEK  # with no filtration after a cleaning
+_ON_TIMER = 10 * MINUTE  # by which a timer's stops may differ in their time of day
 _LONGEST_INTERVAL = 5 * WEEK  # between maintenance cleans
 _TITLES = {RECOVERY: "Recovery clean", MAINTENANCE: "Maintenance clean", REPLACEMENT: "Membrane replacement"}
 _HOW = {FLAGGED: "flagged by the PLC", LOGGED: "logged by hand", DETECTED: "inferred from the readings"}
@@ -31,7 +32,8 @@ class CleaningsState:
     was_due: bool = False  # before the newest cleaning
     before_sd: float = nan
     looks: list[Look] = field(default_factory=list)  # since then
-    unsettled: Look | None = None  # taken too soon after its stop
+    stop: Stop = field(default_factory=Stop)  # the longest since the last look
+    short_stops: list[Stop] = field(default_factory=list)  # the last few
     scatter: float = 0.03  # of the resistance, as a share
     rejected_at: list[float] = field(default_factory=list)
 
@@ -42,19 +44,15 @@ class CleaningsState:
         names = ("resistance_before", "resistance_after", "permanent_resistance")
         cleanings = tuple(replace(each, **scaled(each, resistance, *names)) for each in self.ledger.cleanings)
         self.ledger, self.before_sd = replace(self.ledger, cleanings=cleanings), self.before_sd * resistance
-        names = ("fixed_resistance", "fixed_resistance_sd", "level", "resistance")
-        self.looks, self.unsettled = (
-            [
-                replace(
-                    look,
-                    **scaled(look, resistance, *names),
-                    tmp=look.tmp * resistance * flux,
-                    flux_20=look.flux_20 * flux,
-                )
-                for look in self.looks
-            ],
-            None,
-        )
+        self.looks = [
+            replace(
+                look,
+                **scaled(look, resistance, "level", "level_sd", "resistance"),
+                **scaled(look, resistance * flux, "tmp"),
+                **scaled(look, flux, "flux_20"),
+            )
+            for look in self.looks
+        ]
 
 
 class LedgerKeeper:
@@ -105,24 +103,39 @@ class LedgerKeeper:
         kept = tuple(each for each in state.ledger.cleanings if not self._is_rejected(each))
         state.ledger = replace(state.ledger, cleanings=kept)
 
-    def end_hour(self, time: float, look: Look | None, lowest: float) -> None:
+    def end_hour(self, time: float, stop: Stop, look: Look | None, lowest: float) -> None:
         """`look` is None for an hour with no filtration. `lowest` is the lowest R_M + R_I that has lasted."""
         state, last = self._state, self._newest()
-        if look and state.unsettled and state.unsettled.stop_length > look.stop_length:
-            stop = state.unsettled
-            look = replace(
-                look, stop_length=stop.stop_length, stop_ended=stop.stop_ended, stop_seen=stop.stop_seen
-            )
-        if look and look.dense and look.time - look.stop_ended < _SETTLING and look.stop_length >= STOP:
-            state.unsettled, look = look, None
-        elif look:
-            state.unsettled = None
+        if stop.length > state.stop.length:
+            state.stop = replace(stop, on_timer=self._is_on_timer(stop))
+            state.short_stops = [*state.short_stops[-_KEPT:], *[stop] * stop.short]
+        if look and look.dense and look.time - state.stop.ended < _SETTLING and state.stop.length >= STOP:
+            look = None
+        elif look and state.stop.length:
+            look, state.stop = replace(look, stop=state.stop), Stop()
         if last and math.isnan(last.known_at):
             self._follow_up(last, time, look, lowest)
         elif look:
             state.looks = [*state.looks[1 - falls.LOOKS_KEPT :], look]
-            if first := falls.find_fall(state.looks):
+            flagged = any(each.evidence == FLAGGED for each in state.ledger.maintenance[-3:])
+            if first := falls.find_fall(state.looks, small_ones=not flagged):
                 self._infer(first, lowest)
+
+    def _is_on_timer(self, stop: Stop) -> bool:
+        """Whether a maintenance clean was expected in it, or it repeats a short stop of whole days before."""
+        ledger, began = self._state.ledger, stop.ended - stop.length
+        if stop.seen and stop.length >= STOP and (interval := ledger.maintenance_interval(began)) > 0:
+            timed = [each.time for each in ledger.maintenance if each.end - each.time <= LONGEST_MAINTENANCE]
+            if timed and (timed[-1] - began + HOUR) % interval < stop.length + HOUR:
+                return True
+        days = {
+            round(ago / DAY)
+            for earlier in self._state.short_stops
+            if ((ago := stop.ended - earlier.ended) + _ON_TIMER) % DAY < 2 * _ON_TIMER
+            and abs(earlier.length - stop.length) < _ON_TIMER
+        }
+        repeats = 7 in days or any(2 * each in days for each in days)
+        return stop.short and repeats and 1 not in days  # a train may stop every day for other reasons
 
     def _newest(self) -> Cleaning | None:
         return self._state.ledger.cleanings[-1] if self._state.ledger.cleanings else None
@@ -145,9 +158,9 @@ class LedgerKeeper:
             self._announce(self._revise(known_at=cleaning.time))
         before = state.looks[-1] if state.looks else None
         if before:
-            cleaning = replace(cleaning, resistance_before=before.fixed_resistance)
+            cleaning = replace(cleaning, resistance_before=before.level)
             state.before_sd, state.scatter = (
-                before.fixed_resistance_sd,
+                before.level_sd,
                 falls.scatter([each.level for each in state.looks]),
             )
         state.kind_stated, state.was_due, state.looks = kind_stated, bool(before and before.due), []
@@ -158,8 +171,12 @@ class LedgerKeeper:
     def _infer(self, first: int, lowest: float) -> None:
         state, last = self._state, self._newest()
         looks, before, after = state.looks, state.looks[first - 1], state.looks[first]
-        end = after.stop_ended if after.dense and after.stop_length >= STOP else after.time
-        time = end - after.stop_length if after.dense and after.stop_seen else (before.time + end) / 2
+        end = after.stop.ended if after.dense and after.stop.length >= STOP else after.time
+        time = (
+            end - after.stop.length
+            if after.dense and after.stop.seen and end < after.time
+            else (before.time + end) / 2
+        )
         cleaning = Cleaning(time, end, evidence=DETECTED, kind=MAINTENANCE)
         if self._is_rejected(cleaning) or (
             last and last.starts_run and end - last.finished_at < _SAME_CLEANING
@@ -183,7 +200,7 @@ class LedgerKeeper:
             return
         # A logged time may be hours early, so a cleaning that seems to have done nothing is given a day
         least = falls.CLEAR_FALL / (2 if cleaning.starts_run else 20)
-        unchanged = look.fixed_resistance > cleaning.resistance_before * math.exp(-least)
+        unchanged = look.level > cleaning.resistance_before * math.exp(-least)
         if not (cleaning.evidence == LOGGED and unchanged and time - cleaning.time < _SAME_CLEANING):
             self._conclude(look, lowest, time)
             self._state.looks = [look]
@@ -201,7 +218,7 @@ class LedgerKeeper:
         last_left = earlier[-1].resistance_after if earlier else fresh
         since = cleaning.time - (earlier[-1].time if earlier else state.ledger.first_reading)
         removed, fouling = cleaning.resistance_before - after, cleaning.resistance_before - fresh
-        if not removed > 0.5 * falls.CLEAR_FALL * cleaning.resistance_before:
+        if not removed > (1 - math.exp(-falls.CLEAR_FALL)) * cleaning.resistance_before:
             return MAINTENANCE
         signs = (
             long + state.was_due + (after < 0.9 * last_left) + (removed > 0.75 * fouling) + (since > 3 * WEEK)
@@ -211,18 +228,16 @@ class LedgerKeeper:
     def _conclude(self, look: Look, lowest: float, now: float) -> None:
         state = self._state
         *earlier, cleaning = state.ledger.cleanings
-        kind = (
-            cleaning.kind if state.kind_stated else self._kind(cleaning, now, look.fixed_resistance, lowest)
-        )
+        kind = cleaning.kind if state.kind_stated else self._kind(cleaning, now, look.level, lowest)
         before, after = (
             cleaning.resistance_before,
-            look.fixed_resistance if kind == MAINTENANCE else look.level,
+            look.level,
         )
         membrane = self._stated_membrane or (after if kind == REPLACEMENT else min(lowest, after))
         spread, recovery, recovery_sd = state.scatter * math.hypot(before, after), nan, nan
         if before - membrane > 2 * spread:
             recovery = min(max((before - after) / (before - membrane), 0.0), 1.0)
-            unsure = math.hypot(spread, (1 - recovery) * state.before_sd, look.fixed_resistance_sd)
+            unsure = math.hypot(spread, (1 - recovery) * state.before_sd, look.level_sd)
             recovery_sd = min(unsure / (before - membrane), 1.0)
         runs = [each for each in earlier if each.starts_run]
         result = {"resistance_after": after, "recovery": recovery, "recovery_sd": recovery_sd}

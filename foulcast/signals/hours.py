@@ -95,6 +95,14 @@ def add_instant(sums: HourSums, now: Instant, stopped_for: float) -> None:
 
 
 @kernel_part
+def add_stop(sums: HourSums, now: Instant, stopped: float) -> None:
+    """The train filters again after it has `stopped` for so long, or after a gap."""
+    if max(stopped, now.elapsed * now.gap) > sums.stop_length:
+        sums.stop_length, sums.stop_ended = max(stopped, now.elapsed), now.time
+        sums.stop_seen = stopped > 2.0 * now.elapsed
+
+
+@kernel_part
 def add_filtration(sums: HourSums, now: Instant, permeability: float) -> None:
     if now.tmp_new:  # a carried TMP may belong to the phase before
         sums.all_pressure += max(now.pressure, 0.0)

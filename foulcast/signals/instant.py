@@ -25,7 +25,8 @@ _LEAST_GAP = 150.0  # s
 _GAP_INTERVALS = 5.0
 _HAND_READ_INTERVAL = 10 * MINUTE  # a slower log may be kept by hand, with nights and weekends off
 _HAND_READ_GAP = 5 * DAY  # longer than Easter
-_SMOOTHING = 2 * MINUTE  # of temperature and gas, which may be pulsed
+_SMOOTHING = 2 * MINUTE  # of temperature and gas
+_PULSES = 15.0  # readings over which gas is smoothed at least, as it may be pulsed
 _MLTS_SMOOTHING = 15 * MINUTE
 
 
@@ -116,4 +117,5 @@ def note_conditions(now: Instant, row: Row) -> None:
     """Each keeps its last good value while it has no other, except that a failed MLTS probe gives none."""
     now.temperature = _smoothed(now.temperature, row.temperature, now.elapsed, _SMOOTHING)
     now.mlts = nan if row.mlts_failed else _smoothed(now.mlts, row.mlts, now.elapsed, _MLTS_SMOOTHING)
-    now.scouring_flow = _smoothed(now.scouring_flow, row.scouring_flow, now.elapsed, 0.5 * _SMOOTHING)
+    memory = max(_SMOOTHING, _PULSES * now.elapsed)
+    now.scouring_flow = _smoothed(now.scouring_flow, row.scouring_flow, now.elapsed, memory)

@@ -13,7 +13,7 @@ from foulcast.core.readings import CleaningKind
 from foulcast.core.records import from_record
 from foulcast.core.units import DAY
 from foulcast.estimators.cleanings import LedgerKeeper
-from foulcast.estimators.falls import Look
+from foulcast.estimators.falls import Look, Stop
 from foulcast.estimators.membrane.filter import DENSE, MOST_CAKE_SHARE, Adaptation, Filter
 from foulcast.estimators.membrane.loop import Loop
 from foulcast.estimators.membrane.publishing import LEARNING_TIME, RESOLVING_INTERVAL, Published
@@ -29,6 +29,7 @@ from foulcast.signals.instant import Instant
 
 ASSUMED_CYCLE = Cycle(assumptions.FILTRATION_TIME, assumptions.RELAXATION_TIME, 0.0, 0.0, 0.0)
 _LEAST_ERRORS = 10  # behind a misfit
+_MISSABLE = 0.98  # a pause shorter than this many steps can fall between two readings
 _NEAR = 0.75  # share of the way to a limit, from which a cleaning is no surprise
 
 
@@ -61,9 +62,12 @@ class HourEnder:
         )
         if sums.withheld > sums.filtering_readings < _LEAST_ERRORS and now.interval <= DENSE:
             sums.filtering_readings = 0  # these few may be the first of a fault
+        pause = cycle.relaxation_time + cycle.backwash_time * (cycle.backwashes_per_cycle == 1)
+        loop.timer.usual_filtration = cycle.filtration_time
+        loop.timer.usual_pause = pause if pause < _MISSABLE * now.interval else nan
         means = _means(sums, now, cycle)
         solids = self._step_solids(it, now.time, sums, means)
-        self._keep_ledger(loop, it, self._look(now, sums, learned, published, belief, means), now.time)
+        self._keep_ledger(loop, it, sums, self._look(now, sums, learned, published, belief, means), now.time)
         flow, cleanings = mean(sums.scouring_flow, sums.scouring_readings), self._state.cleanings
         if (
             self._train.signals.crossflow
@@ -139,15 +143,13 @@ class HourEnder:
             or _NEAR * robles.darcy_flux(1.0, total) < (train.permeability_limit or 0.0)
             or now.time - run.run_start > _NEAR * (train.max_interval or math.inf)
         )
-        return Look(
-            *(now.time, published.fixed_resistance, published.fixed_resistance_sd, level, total),
-            *(tmp, belief["tmp_offset"], means["flux_20"], not learned.averaged, dense, due),
-            *(sums.stop_length, sums.stop_ended, sums.stop_seen),
-        )
+        measured = (level, published.fixed_resistance_sd, total, tmp, belief["tmp_offset"], means["flux_20"])
+        return Look(now.time, *measured, not learned.averaged, dense, due)
 
-    def _keep_ledger(self, loop: Loop, it: Filter, look: Look | None, time: float) -> None:
+    def _keep_ledger(self, loop: Loop, it: Filter, sums: HourSums, look: Look | None, time: float) -> None:
         results, known = self._keeper.results, len(self._keeper.results)
-        self._keeper.end_hour(time, look, it.learned.membrane_resistance)
+        stop = Stop(sums.stop_length, sums.stop_ended, sums.stop_seen)
+        self._keeper.end_hour(time, stop, look, it.learned.membrane_resistance)
         for cleaning in results[known:]:
             if cleaning.starts_run:
                 loop.published.run_floor = math.inf

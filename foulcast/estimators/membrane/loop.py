@@ -120,28 +120,26 @@ def _driving_flux(now: Instant, phase: int) -> float:
 
 @kernel_part
 def _predict(loop: Loop, it: Filter, phase: int, flux_before: float) -> None:
-    now, sums, flux = loop.now, loop.sums, _driving_flux(loop.now, phase)
-    seen = (
-        loop.timer.cycles >= cycles.LEAST_CYCLES and now.interval <= RESOLVING_INTERVAL and it.learned.started
-    )
-    if seen == it.learned.averaged:
+    """Move the filter on to this reading."""
+    now, learned, flux = loop.now, it.learned, _driving_flux(loop.now, phase)
+    seen = loop.timer.cycles >= cycles.LEAST_CYCLES and now.interval <= RESOLVING_INTERVAL and learned.started
+    if seen == learned.averaged:
         kalman.set_mode(it, not seen)
-    if it.learned.averaged or (abs(flux - flux_before) <= 0.2 * abs(flux) and not now.gap):
-        kalman.predict(it, now, 0.5 * (flux_before + flux), now.elapsed)
-    elif not now.gap:  # the pump switched at an unknown moment, or early in the step if it was already due to
-        before = 0.25 if phase == now.phase else 0.5
-        kalman.predict(it, now, flux_before, before * now.elapsed)
-        kalman.predict(it, now, flux, (1.0 - before) * now.elapsed)
     stopped = loop.timer.stopped_for + now.elapsed if phase == FILTRATION != now.phase else 0.0
-    if (
-        ((now.gap or stopped >= STOP) and now.interval <= DENSE)
-        or now.phase == CLEANING != phase
-        or it.learned.disturbed
-    ):
+    if learned.averaged:
+        kalman.predict(it, now, flux, now.elapsed)
+    elif not now.gap:
+        before, pause = cycles.split_step(loop.timer, now, phase, flux_before, flux, it.cake.pressed_for)
+        if before:
+            kalman.predict(it, now, flux_before, before)
+        if pause:
+            kalman.predict(it, now, 0.0, pause)
+        kalman.predict(it, now, flux, now.elapsed - before - pause)
+    interrupted = (now.gap or stopped >= STOP) and now.interval <= DENSE
+    if interrupted or now.phase == CLEANING != phase or learned.disturbed:
         kalman.resume(it)
-    if phase == FILTRATION and max(stopped, now.elapsed * now.gap) > sums.stop_length:
-        sums.stop_length, sums.stop_ended = max(stopped, now.elapsed), now.time
-        sums.stop_seen = loop.timer.stopped_for > 0.5 * stopped > 0.0
+    if phase == FILTRATION:
+        hours.add_stop(loop.sums, now, stopped)
 
 
 @kernel_part

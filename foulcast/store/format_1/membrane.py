@@ -128,7 +128,7 @@ def _cleanings(old: Mapping[str, Any], first_reading: float, cake_share: float) 
     for time, tmp, flux_20, fixed, fixed_sd, _, resolved, offset, dense in old["looks"]:
         total = tmp / (_VISCOSITY * flux_20)
         looks.append(
-            {"time": time, "fixed_resistance": fixed, "fixed_resistance_sd": fixed_sd, "resistance": total}
+            {"time": time, "level_sd": fixed_sd, "resistance": total}
             | {"level": fixed if resolved else total / (1 + cake_share), "tmp": tmp, "tmp_offset": offset}
             | {"flux_20": flux_20, "resolved": resolved, "dense": dense, "due": False}
         )
