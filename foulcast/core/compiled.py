@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import logging
 import os
 import re
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -18,6 +20,31 @@ _IMPORT = re.compile(
     r"^from foulcast\.((?!config|core\.(?:results|readings|wording|state|errors))[\w.]+) import (\([^)]*|.*)",
     re.M,
 )
+
+
+class _FirstStart(event.Listener):
+    """Says once why a start is slow. Loading from the cache is no compilation."""
+
+    said = False
+
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__
+        if not self.said and module.startswith("foulcast."):
+            self.said = True
+            later = (
+                "Later starts are quick"
+                if _cache_root()
+                else "No cache folder can be written, so every start does"
+            )
+            logging.getLogger(__name__).warning(
+                "Compiling the models, which takes up to a minute. %s.", later
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        """Nothing more is said."""
+
+
+event.register("numba:compile", _FirstStart())
 
 
 def kernel(function: _Function) -> _Function:

@@ -107,7 +107,8 @@ def _fell_in_a_log(before: Sequence[Look], after: Sequence[Look]) -> bool:
     old_flux, new_flux = median(fluxes[-3:]), median(look.flux_20 for look in after)
     faster, gain = math.log(new_flux / old_flux), 0.0
     if faster < -1.5 * scatter(fluxes):  # TMP may fall with the square of the flux, as the cake loosens
-        gain = faster * (2.0 - 0.4 * last.due - 0.2 * (after[0].time - last.time > _HOLIDAY))
+        unseen = after[0].time - last.time > _HOLIDAY  # left alone, a train at its limit would have got worse
+        gain = faster * (2.0 if not last.due else 0.8 if unseen else 1.6)
     elif faster > 0 and min(earlier) > (-0.2 if last.due else 0.0):
         # A flux that only comes back to its usual value has sagged for another reason
         gain = max(math.log(new_flux / max(old_flux, sorted(fluxes)[3 * len(fluxes) // 4])), 0.0)

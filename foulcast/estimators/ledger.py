@@ -9,14 +9,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from math import nan
-from statistics import fmean, median, variance
+from statistics import linear_regression, median, stdev
 
 from foulcast.core.readings import CleaningKind
 
 FLAGGED, LOGGED, DETECTED = "flagged", "logged", "detected"  # the evidence: the PLC, a person, the readings
 _RECENT = 6  # maintenance cleans that show the present habit
 _ON_TIME = 0.15  # share of the interval by which a clean may be off its timer
-_FADED = 0.75  # of the share that the earlier maintenance cleans removed
+_LEAST_SHARES = 5  # that show a trend
+_FADED = 0.8  # of the share that the first of them removed
 _LAPSED = 3.0  # intervals without a maintenance clean, after which the habit has ended
 
 
@@ -82,6 +83,7 @@ class Ledger:
     @cached_property
     def _interval(self) -> float:
         pairs = [pair for pair in pairwise(self.cleanings) if not (pair[0].starts_run or pair[1].starts_run)]
+        pairs = pairs or list(pairwise(self.maintenance))  # a timer mostly runs on through a recovery clean
         intervals = sorted(later.time - earlier.time for earlier, later in pairs[-_RECENT:])
         if not intervals:
             return nan
@@ -100,10 +102,15 @@ class Ledger:
 
     @cached_property
     def maintenance_is_fading(self) -> bool | None:
-        """Whether the last three removed clearly less than the earliest in the ledger. None before six."""
-        shares = self.maintenance_shares()
-        early, late = shares[: min(len(shares) - 3, _RECENT)], shares[-3:]
-        if len(shares) < 6:
+        """Whether what they remove has clearly fallen, in this run if it has had enough. None if unknown."""
+        shares = [each.removed_share for each in self.maintenance if each.time > self.run_start]
+        shares = [share for share in shares if share >= 0]
+        if len(shares) < _LEAST_SHARES:
+            shares = list(self.maintenance_shares())
+        if len(shares) < _LEAST_SHARES:
             return None
-        chance = math.sqrt(variance(early) / len(early) + variance(late) / len(late))
-        return fmean(late) < min(_FADED * fmean(early), fmean(early) - 2 * chance)
+        numbers = range(len(shares))
+        slope, first = linear_regression(numbers, shares)
+        misses = [share - first - slope * number for number, share in enumerate(shares)]
+        chance = stdev(misses) / stdev(numbers) / math.sqrt(len(shares) - 2)
+        return slope < -2.5 * chance and first + slope * numbers[-1] < _FADED * first

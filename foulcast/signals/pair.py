@@ -52,8 +52,9 @@ def check_pair(pair: Pair, now: Instant, row: Row, offset: float, stopped_for: f
     if math.isnan(pressure + row.flux):
         return
     flowless = row.stated_phase == FILTRATION and abs(row.flux) < 0.1 * pair.last_flux and pressure > least
+    flowing = row.flux > 0.1 * pair.last_flux
     pair.flowless_for = min(
-        max(pair.flowless_for + (waited if flowless else -waited * now.steady), 0.0), SPARSE
+        max(pair.flowless_for + waited * (int(flowless) - int(flowing)), 0.0), 2.0 * _FAULT_AFTER
     )
     if pair.flowless_for > _FAULT_AFTER or pair.flowless_for == 0.0:
         pair.flux_fault = NO_FLOW if pair.flowless_for else NONE

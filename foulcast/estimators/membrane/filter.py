@@ -46,6 +46,7 @@ _REST_NOISE = (5.0, 5e3)  # Pa
 _MOST_WANDER = 2.0  # share per square root of a day: enough to follow a TMP jump
 _FIRST_WANDER = 0.05
 _FLUX_DEPENDENCE = 0.5  # sd of d ln R / d ln J, where cake and offset are not known apart
+_FINE_INTERVAL = 15.0  # s between readings
 _START = 15.0  # s into a filtration, in which pump and cake are still settling
 
 
@@ -164,6 +165,12 @@ def _update(work: Workspace, innovation: float, noise: float) -> Innovation:
 
 
 @kernel_part
+def coarseness(interval: float) -> float:
+    """Slower readings place the pump's switches less well, which bends the shape of a cycle."""
+    return interval / _FINE_INTERVAL if interval > _FINE_INTERVAL else 1.0
+
+
+@kernel_part
 def _sensor_noise(learned: Adaptation, resistance: float, flux_20: float) -> float:
     at_rest = 0.5 * learned.rest_noise if learned.offset_known else _REST_NOISE[0]
     return (learned.noise_share * resistance) ** 2 + darcy_resistance(at_rest, flux_20) ** 2
@@ -202,9 +209,8 @@ def update_in_filtration(it: Filter, now: Instant, expected: float) -> tuple[boo
     innovation = measured - expected
     if measured > _LARGE_STEP * expected and now.interval <= DENSE:  # however unsure the filter is
         innovation = inf
-    model_error = (
-        tuning.cake_error + tuning.start_error / (1.0 + (it.cake.pressed_for / _START) ** 2)
-    ) * cake
+    model_error = tuning.cake_error * math.sqrt(coarseness(now.interval)) * cake
+    model_error += tuning.start_error / (1.0 + (it.cake.pressed_for / _START) ** 2) * cake
     outcome = _update(work, innovation, _sensor_noise(learned, expected, now.flux_20) + model_error**2)
     nis = (measured - expected) ** 2 / (outcome.variance - model_error**2)
     learned.noise_readings += 1

@@ -14,7 +14,7 @@ from foulcast.core.records import from_record
 from foulcast.core.units import DAY
 from foulcast.estimators.cleanings import LedgerKeeper
 from foulcast.estimators.falls import Look, Stop
-from foulcast.estimators.membrane.filter import DENSE, MOST_CAKE_SHARE, Adaptation, Filter
+from foulcast.estimators.membrane.filter import DENSE, MOST_CAKE_SHARE, Adaptation, Filter, coarseness
 from foulcast.estimators.membrane.loop import Loop
 from foulcast.estimators.membrane.publishing import LEARNING_TIME, RESOLVING_INTERVAL, Published
 from foulcast.estimators.membrane.state import TrainState
@@ -106,7 +106,7 @@ class HourEnder:
             if hour.averaged:
                 _model_the_cake(loop, it, hour, belief, now.interval)
             else:
-                _note_model_error(loop, hour, hour.time - learned.backwash_at < DAY)
+                _note_model_error(loop, hour, now.interval, hour.time - learned.backwash_at < DAY)
         return hour
 
     def _step_solids(self, it: Filter, time: float, sums: HourSums, means: dict[str, Any]) -> Solids:
@@ -179,15 +179,14 @@ def _means(sums: HourSums, now: Instant, cycle: Cycle) -> dict[str, Any]:
     }
 
 
-def _note_model_error(loop: Loop, hour: Hour, backwashed: bool) -> None:
+def _note_model_error(loop: Loop, hour: Hour, interval: float, backwashed: bool) -> None:
     """Cake that outlasts a pause looks like R_I, unless a backwash shows the two apart."""
     error = _WITH_BACKWASH if backwashed else _WITHOUT
     hidden = min(error.thin_cake * hour.cake_resistance, error.most_hidden * hour.fixed_resistance)
+    hidden += error.thick_cake * coarseness(interval) ** 1.5 * hour.cake_resistance
     misfit = hour.misfit * hour.resistance if hour.misfit > 0 else 0.0
-    loop.published.model_sd = math.hypot(
-        hidden + error.thick_cake * hour.cake_resistance, misfit, error.least * hour.fixed_resistance
-    )
-    loop.published.cake_sd = error.thin_cake
+    loop.published.model_sd = math.hypot(hidden, misfit, error.least * hour.fixed_resistance)
+    loop.published.cake_sd = min(error.thin_cake * coarseness(interval), 1.0)
 
 
 def _model_the_cake(loop: Loop, it: Filter, hour: Hour, belief: Belief, interval: float) -> None:

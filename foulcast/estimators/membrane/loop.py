@@ -182,6 +182,8 @@ def _update(loop: Loop, it: Filter, row: Row, expected: float) -> bool:
     now, timer, sums, published = loop.now, loop.timer, loop.sums, loop.published
     if now.tmp_new or math.isnan(now.tmp) or not now.flux_known:
         published.accepted = now.tmp_new
+    if loop.pair.unrelieved:  # no step is real while TMP does not fall in the pauses
+        it.outliers.since = now.time
     error, nis = 0.0, nan
     if now.tmp_new and now.steady:
         published.accepted, nis = kalman.update_in_filtration(it, now, expected)

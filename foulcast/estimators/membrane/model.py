@@ -47,7 +47,7 @@ class Tuning(NamedTuple):
     memory: float = 60 * DAY  # in which a multiplier forgets what it has learned
     offset_wander: float = 50.0  # Pa per square root of a day
     least_wander: float = 0.003  # share of R_M + R_I per square root of a day
-    cake_error: float = 0.5  # share of the cake's resistance, counted as noise on each reading
+    cake_error: float = 0.55  # share of the cake's resistance, counted as noise on each reading
     start_error: float = 3.0  # the same, added at the very start of a filtration
     tolerated_error: float = 0.015  # share of TMP over a cycle, before R_M + R_I is let wander faster
 

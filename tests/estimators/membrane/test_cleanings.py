@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
-from foulcast.core.readings import cleaning_channel
+from foulcast.core.readings import NOT_CLEANED, CleaningKind, cleaning_channel
+from foulcast.core.units import DAY
 
 LOG = cleaning_channel("T1")
+MAINTENANCE, RECOVERY = CleaningKind.MAINTENANCE, CleaningKind.RECOVERY
 
 
 def cleaned(bench, phase, left=1.5e12, **shape):
@@ -114,3 +116,59 @@ def test_a_slip_of_the_pen_is_no_cleaning(bench, factor):
     result = train.run(columns, rounds)
     assert result.events == []
     assert result.fixed == pytest.approx(2e12, rel=0.15)
+
+
+def maintained(bench, phase, days=45, soft=lambda week: 0.5):
+    """It gains 3e10 a day. Every fourth day a 45-minute clean removes a share, and day 34 has a recovery clean."""
+    train = bench(hours=24 * days, step=50)
+    train.fixed = 1e12 + 3e10 * train.hours / 24
+    for day in (*range(4, 34, 4), *range(36, days, 4)):
+        train.phase[train.during(24 * day + 3, 24 * day + 3.75)] = phase
+        train.fixed[train.during(24 * day + 3.5)] -= soft(day // 4) * 3e10 * (4 if day != 36 else 2)
+    train.phase[train.during(24 * 34, 24 * 34 + 5)] = min(phase, 4)
+    train.fixed[train.during(24 * 34 + 1)] -= np.interp(24 * 34 + 1.1, train.hours, train.fixed) - 1.05e12
+    return train
+
+
+@pytest.mark.parametrize("phase", [0, 4, 9])
+def test_maintenance_is_told_from_recovery_whether_flagged_apart_alike_or_not_at_all(bench, phase):
+    train = maintained(bench, phase)
+    if phase == 9:
+        train.signals["phase"] = train.signals["phase"].replace(" }", ", maintenance = 9 }")
+    result = train.run()
+    assert [each.kind for each in result.cleanings] == [MAINTENANCE] * 8 + [RECOVERY] + [MAINTENANCE] * 3
+    hour = result.hours[-1]
+    assert result.hour_of(hour.ledger.run_start) == pytest.approx(24 * 34 + 5, abs=0.1)
+    assert hour.ledger.maintenance_interval(hour.time) == pytest.approx(4 * DAY, rel=0.01)
+    assert hour.ledger.maintenance_share() == pytest.approx(0.5, abs=0.05)
+    assert hour.ledger.maintenance_is_fading is False
+    assert np.isnan(hour.ledger.maintenance_interval(hour.time + 20 * DAY))
+
+
+def test_maintenance_cleans_that_lose_their_effect_are_seen_to(bench):
+    ledger = maintained(bench, 4, days=33, soft=lambda number: 0.7 * 0.85**number).run().hours[-1].ledger
+    assert ledger.maintenance_is_fading
+
+
+@pytest.mark.parametrize("kind", list(CleaningKind))
+def test_a_logged_kind_stands_whatever_the_readings_suggest(bench, kind):
+    train = cleaned(bench, 0)
+    train.settings = ""
+    columns = with_log(train, 31)
+    result = train.run(columns | {LOG: columns[LOG] * kind})
+    assert [(each.kind, each.evidence) for each in result.cleanings] == [(kind, "logged")]
+
+
+def test_a_replaced_membrane_has_its_own_resistance(bench):
+    train = cleaned(bench, 0, left=4e12)
+    train.settings = ""
+    columns = with_log(train, 31)
+    hour = train.run(columns | {LOG: columns[LOG] * CleaningKind.REPLACEMENT}).hours[-1]
+    assert hour.membrane_resistance == pytest.approx(4e12, rel=0.02)
+
+
+@pytest.mark.parametrize("rejected_at", [30, 45])
+def test_an_inferred_cleaning_can_be_rejected_before_or_after_it_is_found(bench, rejected_at):
+    train = cleaned(bench, 0)
+    columns = with_log(train, rejected_at)
+    assert train.run(columns | {LOG: columns[LOG] * NOT_CLEANED}).hours[-1].ledger.cleanings == ()

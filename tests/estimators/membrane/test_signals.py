@@ -132,3 +132,57 @@ def test_a_tmp_that_drops_to_a_noisy_zero_is_a_fault_and_no_cleaning(bench, offs
     assert result.kinds == ["sensor_fault", "sensor_fault"]
     assert [round(result.hour_of(fault.time)) for fault in result.faults] == [6, 11]
     assert np.nanmin(result.fixed[train.during(5)]) > 1.4e12
+
+
+@pytest.mark.parametrize("start", [6.0, 6.6, 6.97])
+@pytest.mark.parametrize(
+    ("signal", "value", "noise"),
+    [
+        ("tmp", 95.0, 0.0),
+        ("tmp", 95.0, 0.1),
+        ("tmp", 17.0, 0.0),
+        ("tmp", 0.0, 0.0),
+        ("flux", 4.0, 0.0),
+        ("flux", 90.0, 0.0),
+        ("flux", 0.0, 0.02),
+        ("temperature", 79.0, 0.0),
+    ],
+)
+def test_no_minute_of_a_fault_counts_towards_an_hours_means(bench, signal, value, noise, start):
+    train = bench(hours=12, step=20)
+    columns, failed = train.columns(), train.during(start, 9.5)
+    columns[signal][failed] = value + noise * np.random.default_rng(3).standard_normal(failed.sum())
+    result = train.run(columns)
+    assert [(fault.signal, bool(fault.cause)) for fault in result.faults] == [(signal, True), (signal, False)]
+    assert result.hour_of(result.faults[1].time) > 9.5
+    hours = [hour for hour in result.hours[4:] if hour.filtering_readings]
+    assert [hour.tmp for hour in hours] == pytest.approx([10.25e3] * len(hours), rel=0.03)
+    assert [hour.resistance for hour in hours] == pytest.approx([2.05e12] * len(hours), rel=0.03)
+    assert [hour.fixed_resistance for hour in result.hours[4:]] == pytest.approx([2e12] * 8, rel=0.03)
+    assert result.cleanings == []
+
+
+def test_pulsed_gas_is_no_fault_and_counts_at_its_mean(bench):
+    train = bench()
+    columns = train.columns()
+    columns["sparging"] *= 2.0 * (train.seconds % 21.7 < 10.85)
+    result = train.run(columns)
+    assert result.faults == []
+    assert result.hours[-1].sparging == pytest.approx(7 / 3600 / 0.6, rel=0.03)
+
+
+def test_cross_flow_scours_in_place_of_gas(bench):
+    train = bench()
+    train.signals |= {"sparging": None, "crossflow": '{ tag = "sparging", unit = "m/s" }'}
+    columns = train.columns()
+    columns["sparging"] *= np.where(train.during(5), 1, 2) / 7
+    early, *_, late = train.run(columns).hours[3:]
+    assert (early.crossflow, late.crossflow) == pytest.approx((2, 1), rel=0.01)
+    assert late.sparging == pytest.approx(early.sparging / 2, rel=0.01)
+    assert late.quality == Quality.OK
+
+
+def test_an_hour_says_how_much_of_it_was_in_service(bench):
+    train = bench()
+    train.phase[train.during(5.5, 7)] = 0
+    assert [hour.in_service for hour in train.run().hours[5:]] == pytest.approx([1, 0.5, 0], abs=0.02)

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.membrane import prediction_error
+from benchmarks import _robles_plant
+from benchmarks.membrane import prediction_error, score
 from foulcast.config.load import load_plant, parse_plant
 from foulcast.connectors.files import History
 from foulcast.core import state
@@ -215,3 +216,41 @@ def test_no_input_makes_a_state_negative_or_the_covariance_indefinite(bench, spe
         covariance = estimator.state.belief.covariance
         spread = np.sqrt(covariance.diagonal()) + 1e-150
         assert np.linalg.eigvalsh(covariance / spread / spread[:, None]).min() > -1e-9
+
+
+def test_plants_from_the_second_simulator_are_estimated_closely_by_a_filter_in_tune():
+    scores = [score(*_robles_plant.simulate(seed, days=4)) for seed in range(5)]
+    assert np.median([each["cake"] for each in scores]) < 0.2
+    assert np.median([each["error"] for each in scores]) < 0.01
+    assert np.mean([each["covered"] for each in scores]) > 0.9
+    assert np.median([each["nis"] for each in scores]) == pytest.approx(1, abs=0.15)
+
+
+def test_the_nis_shows_readings_that_the_filter_did_not_expect(bench):
+    train = bench()
+    columns = train.columns()
+    columns["tmp"] += 0.4 * train.during(6.9) * np.random.default_rng(4).standard_normal(len(train.time))
+    *_, usual, surprised = train.run(columns).hours
+    assert usual.nis == pytest.approx(1, abs=0.2)
+    assert surprised.nis > 1.4
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        "specific_resistance = 3.5e13, scouring = 3, creep = 9e10",
+        "half_saturation = 0.01, inhibition = 1e-3",
+    ],
+)
+def test_the_estimates_go_on_without_a_jump_when_the_parameters_change(parameters):
+    simulation = Simulation(draw_train("same", 40, specific_resistance=3.5e13), step=15, outages_per_day=0)
+    text, early, late = simulation.plant_file(), simulation.advance(3 * DAY), simulation.advance(DAY / 2)
+    before = TrainEstimator(plant := parse_plant(text), plant.trains[0])
+    before.process(early.to_readings())
+    edited = parse_plant(text.replace("[train.signals]", f"parameters = {{ {parameters} }}\n[train.signals]"))
+    after = TrainEstimator(edited, edited.trains[0], state.load(TrainState, state.dump(before.state)))
+    went_on, changed = before.process(late.to_readings()), after.process(late.to_readings())
+    assert changed.events == []
+    for name, tolerance in (("fixed_resistance", 0.015), ("cake_resistance", 0.1), ("cake_mass", 0.1)):
+        expected = [getattr(hour, name) for hour in went_on.hours]
+        assert [getattr(hour, name) for hour in changed.hours] == pytest.approx(expected, rel=tolerance)
