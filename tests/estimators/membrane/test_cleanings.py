@@ -119,7 +119,7 @@ def test_a_slip_of_the_pen_is_no_cleaning(bench, factor):
 
 
 def maintained(bench, phase, days=45, soft=lambda week: 0.5):
-    """It gains 3e10 a day. Every fourth day a 45-minute clean removes a share, and day 34 has a recovery clean."""
+    """It gains 3e10 a day. Every fourth day a short clean removes a share; day 34 has a recovery clean."""
     train = bench(hours=24 * days, step=50)
     train.fixed = 1e12 + 3e10 * train.hours / 24
     for day in (*range(4, 34, 4), *range(36, days, 4)):

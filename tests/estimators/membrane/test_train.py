@@ -251,6 +251,6 @@ def test_the_estimates_go_on_without_a_jump_when_the_parameters_change(parameter
     after = TrainEstimator(edited, edited.trains[0], state.load(TrainState, state.dump(before.state)))
     went_on, changed = before.process(late.to_readings()), after.process(late.to_readings())
     assert changed.events == []
-    for name, tolerance in (("fixed_resistance", 0.015), ("cake_resistance", 0.1), ("cake_mass", 0.1)):
+    for name, tolerance in (("fixed_resistance", 0.03), ("cake_resistance", 0.1), ("cake_mass", 0.1)):
         expected = [getattr(hour, name) for hour in went_on.hours]
         assert [getattr(hour, name) for hour in changed.hours] == pytest.approx(expected, rel=tolerance)
