@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from functools import partial
 from math import inf, nan
 
+import numpy as np
+
 from foulcast.advice.alerts import signals, silence
 from foulcast.advice.alerts.digester import DigesterAlertState, judge_digester
 from foulcast.advice.alerts.episodes import Episodes, EpisodeState
 from foulcast.config.digester import LAB_SIGNALS, Digester
 from foulcast.config.plant import Plant
-from foulcast.config.signals import Tagged
 from foulcast.core import state as codec
 from foulcast.core.readings import Floats, Readings, lab_channel
 from foulcast.core.results import DIGESTER, DIGESTER_STATUS, Status
@@ -30,6 +31,7 @@ class RunnerMemory:
     open_until: float = inf  # the end of the interval whose row is still to come
     latest: DigesterState | None = None
     earlier_smp: float = nan  # of the row before `latest`
+    last_gas: float = nan
     rhythm: silence.Rhythm = field(default_factory=silence.Rhythm)
     alerts: EpisodeState = field(default_factory=EpisodeState)
     judged: DigesterAlertState = field(default_factory=DigesterAlertState)
@@ -63,9 +65,8 @@ class DigesterRunner:
         collector: rows.Collector,
     ) -> Steps:
         """Filter its readings of a batch, and give the SMP as it became known."""
-        memory, biogas = self._memory, self._digester.signals.biogas_flow
-        arrivals = own.select([biogas.channel]).time if isinstance(biogas, Tagged) else own.time
-        silence.judge_part(self.alerts, memory.rhythm, arrivals, self._plant.stale_after, source)
+        memory = self._memory
+        silence.judge_part(self.alerts, memory.rhythm, self._arrivals(own), self._plant.stale_after, source)
         earlier_smp, earlier = memory.earlier_smp, [memory.latest] if memory.latest else []
         states = self._estimate(own, permeate, collector) if len(own) else []
         known = earlier + self.flush(until, collector, states)
@@ -104,6 +105,14 @@ class DigesterRunner:
 
     def parts(self) -> dict[str, bytes]:
         return {"memory": codec.dump(self._memory), "filter": self._estimator.saved or b""}
+
+    def _arrivals(self, own: Readings) -> Floats:
+        """When the gas was read. Logged on change, it is silent at zero, so then any reading counts."""
+        gas = np.append(self._memory.last_gas, self._digester.signals.biogas_flow.read(own))
+        read = np.isfinite(gas)
+        standing = gas[np.maximum.accumulate(np.arange(len(gas)) * read)]
+        self._memory.last_gas = float(standing[-1])
+        return np.compress((read | (standing <= 0))[1:], own.time)
 
     def _estimate(self, own: Readings, permeate: Floats, collector: rows.Collector) -> list[DigesterState]:
         memory, start = self._memory, float(own.time[0])

@@ -69,7 +69,7 @@ class DigesterEstimator:
         analyses = Analyses(state.samples, self._quarters.constants, settings)
         running = note_operation(state.operation, digester, settings, quarter)
         self._restart_if_lost(state, quarter, running, output)
-        methane, weight = gas.pooled_flow(state.rest, settings, quarter, running.gas_methane)
+        methane, weight = gas.pooled_flow(state.rest, settings, quarter, running)
         stopped = gas.has_stopped(state.rest, settings)
         sampled = "vfa" in analyses.new_in(quarter)
         nis = self._run_filter(state, analyses, quarter, running, methane, weight)
@@ -85,13 +85,14 @@ class DigesterEstimator:
         feed_cod = analyses.level("feed_cod", time - _ANALYSIS_HOLDS)
         if state.signs.by_feed != (running.feed >= 0):  # what was usual before has another unit
             state.signs = SignsMemory(by_feed=running.feed >= 0)
-        signs.measure_signs(state.signs, settings, time, running, methane, feed_cod, digester.volume)
+        signs.measure_signs(state.signs, settings, quarter, running, methane, feed_cod, digester.volume)
         judged = signs.judge_signs(state.signs, settings, time, sour, state.healthy_vfa_at)
         if sampled:
             limits.learn_usual_vfa(state, time, vfa_sample, limit)
             state.signs.sampled_shortfall = judged.shortfall
 
-        suspect_meter = stopped and ("biogas_flow" in state.faults or not (sour or running.starved))
+        explained = sour or running.starved or state.rest.fed_for <= settings.least_stop
+        suspect_meter = stopped and ("biogas_flow" in state.faults or not explained)
         _report(state, quarter, ({"biogas_flow": _NO_GAS} if suspect_meter else {}) | quarter.faults, output)
         flow = running.gas_methane if running.starved or (stopped and sour) else state.filter.gas_methane
         shares = publish.cod_shares(state, analyses, quarter.weight, running, flow, found)

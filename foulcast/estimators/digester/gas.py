@@ -4,6 +4,7 @@ import math
 from math import nan
 
 from foulcast.core.units import DAY
+from foulcast.estimators.digester.operation import Running
 from foulcast.estimators.digester.quarters import Quarter
 from foulcast.estimators.digester.settings import Settings
 from foulcast.estimators.digester.state import GasMemory, RestMemory
@@ -25,13 +26,14 @@ def has_stopped(rest: RestMemory, settings: Settings) -> bool:
 
 
 def pooled_flow(
-    rest: RestMemory, settings: Settings, quarter: Quarter, methane: float
+    rest: RestMemory, settings: Settings, quarter: Quarter, running: Running
 ) -> tuple[float, float]:
     """The mean methane flow, and the time that it speaks for. NaN in a rest, which may be a failed meter.
 
     When the gas returns, a rest counts in the mean, unless it was a stop or lasted a day. Gas that rests
     often comes in bursts that no model follows, and is smoothed over them.
     """
+    methane = running.gas_methane
     if math.isnan(methane):
         return nan, quarter.weight
     since, rest.read_at = quarter.time - rest.read_at, quarter.time
@@ -40,13 +42,15 @@ def pooled_flow(
     if methane < settings.resting_gas * rest.level.value:
         rest.methane += volume
         rest.resting_for += weight
+        rest.fed_for += weight if rest.fed_for or running.feed != 0 else 0.0
         rest.resting_readings += 1
         return nan, weight
     if rest.resting_for < DAY and not has_stopped(rest, settings):
         volume, weight, rested = volume + rest.methane, weight + rest.resting_for, rest.resting_for
     habit = rest.resting_for if rest.resting_for < _LONGEST_HABIT else 0.0
     rest.longest = max(rest.longest * (1 - weight / _HABIT_MEMORY), habit)
-    rest.methane, rest.resting_for, rest.resting_readings, rest.flowed_at = 0.0, 0.0, 0, quarter.time
+    rest.methane = rest.resting_for = rest.fed_for = 0.0
+    rest.resting_readings, rest.flowed_at = 0, quarter.time
     rest.level.add(volume / weight, weight, _LEVEL_MEMORY)
     daily_rest = DAY * rest.share.add(rested / weight, weight, _LEVEL_MEMORY)
     return rest.flow.add(volume / weight, weight, 2 * min(daily_rest, rest.longest)), weight

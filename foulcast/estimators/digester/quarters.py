@@ -121,7 +121,7 @@ class Quarters:
         """At each reading: the value to use, its weight in the quarter's mean, and the open fault."""
         values = np.full(len(time) - 1, nan) if values is None else values
         if key not in self._tags:
-            return values, np.isfinite(values) * 1.0, np.zeros(len(values), np.int8)
+            return values, np.isfinite(values) * 1.0, np.zeros(len(values), np.intp)
         if self._tags[key].lab:
             return _new_samples(memory, self._rules[key], time, values)
         earlier = memory.checks.value
@@ -170,7 +170,7 @@ def _new_samples(
 ) -> tuple[Floats, Floats, Codes]:
     """A lab tag repeats its value until the next result, and shows zero while it has none."""
     last = memory.checks
-    weights, faults = np.zeros(len(values)), np.full(len(values), last.verdict, np.int8)
+    weights, faults = np.zeros(len(values)), np.full(len(values), last.verdict, np.intp)
     rows = np.flatnonzero(np.isfinite(values))
     if not rows.size:
         return values, weights, faults

@@ -66,12 +66,10 @@ def _predictors(samples: Samples, settings: Settings, time: float, model: float)
     swing, rise = samples.swing - samples.sampled_swing, math.log1p(samples.rise * weeks)
     predicted = {"smoothed": samples.smoothed + swing, "rising": samples.last + rise + swing}
     if not math.isnan(model):
-        last = samples.last + swing
         # Less gas is less VFA to the model, but not in a digester that is souring.
-        predicted["model"] = within_reach(
-            max(model, last) if samples.rise > settings.souring_rise else model, last, settings.model_reach
-        )
-    return predicted
+        souring = samples.rise > settings.souring_rise
+        predicted["model"] = max(model, samples.last + swing) if souring else model
+    return {name: within_reach(each, samples.last, settings.model_reach) for name, each in predicted.items()}
 
 
 def within_reach(value: float, known: float, reach: float) -> float:

@@ -37,12 +37,12 @@ class Settings:
     score_power: float = 6.0  # a predictor's weight is that error to minus this power
     rise_share: float = 0.6  # of the last sample's rise that is expected again in a week
     souring_rise: float = 0.15  # a week, above which the model may not take an estimate under the last sample
-    model_reach: float = math.log(2.0)  # how far the model may take an estimate from the last sample,
+    model_reach: float = math.log(2.2)  # how far a predictor may take an estimate from the last sample,
     unsampled_reach: float = math.log(3.0)  # or VFA from the typical value, without any
     shortfall_sd: float = 1.2  # of VFA, for each unit of shortfall that has come since the last sample
 
     # What is usual, and the signs of inhibited methanogens. Each drop is the least that counts.
-    usual_days: int = 42
+    usual_days: int = 60
     yield_drop: float = -math.log(1 - 0.21)  # a feed whose strength wanders by a tenth seldom explains more
     fraction_drop: float = 0.08  # from 65 % of methane to 60 %
     response_drop: float = 0.4  # a change of load or temperature moves it by less

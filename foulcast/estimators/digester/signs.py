@@ -12,11 +12,10 @@ from math import nan
 from foulcast.core.units import DAY, HOUR
 from foulcast.estimators.digester.operation import Running
 from foulcast.estimators.digester.outputs import MethaneSigns
-from foulcast.estimators.digester.quarters import QUARTER
+from foulcast.estimators.digester.quarters import QUARTER, Quarter
 from foulcast.estimators.digester.settings import Settings
 from foulcast.estimators.digester.state import Sign, SignsMemory, Swing
 
-_LAG, _LAG_READINGS = 0.5 * DAY, 1.5  # so that one daily reading makes no sign
 _FEED_LAG, _LONGEST_FEED_LAG = 0.15, 4 * DAY  # share of the HRT by which the gas may lag a rise in feed
 _LONGEST_RECOVERY = 14 * DAY  # after a pause of the feed, the gas is given as long again to return
 _SWING_LAG, _RESPONSE_LAG = 0.8 * DAY, 0.7 * DAY
@@ -32,26 +31,27 @@ _RECOVERED = 0.4  # the same, against what was usual before
 def measure_signs(
     state: SignsMemory,
     settings: Settings,
-    time: float,
+    quarter: Quarter,
     running: Running,
     methane: float,
     feed_cod: float,
     volume: float,
 ) -> None:
     """`methane` is NaN while the gas is unknown or has stopped, and `feed_cod` without a recent analysis."""
-    if math.isnan(methane):
-        if not time - state.time < DAY:
-            for sign in state.signs.values():
-                sign.value = nan
-        return
-    weight = min(max(time - state.time, QUARTER), DAY) if state.time < time else QUARTER
-    feed, lag = running.feed if state.by_feed else 1.0, max(_LAG, _LAG_READINGS * weight)
-    recent_methane, recent_feed = state.methane.add(methane, weight, lag), state.feed.add(feed, weight, lag)
+    time, feed = quarter.time, running.feed if state.by_feed else 1.0
+    recent_feed = state.feed.add(feed, quarter.weight, _lag(quarter.weight))
     # Gas follows feed with an unknown lag, so feed counts at once when it falls, and late when it rises.
     feed_lag = min(_FEED_LAG * volume / recent_feed, _LONGEST_FEED_LAG) if recent_feed else _LONGEST_FEED_LAG
-    fed = min(recent_feed, state.lagged_feed.add(recent_feed, weight, feed_lag))
-    waiting = state.recovering_for + (weight if running.starved else -weight)
-    state.time, state.recovering_for = time, min(max(waiting, 0.0), _LONGEST_RECOVERY)
+    fed = min(recent_feed, state.lagged_feed.add(recent_feed, quarter.weight, feed_lag))
+    waiting = state.recovering_for + (quarter.weight if running.starved else -quarter.weight)
+    state.recovering_for = min(max(waiting, 0.0), _LONGEST_RECOVERY)
+    blind = not time - state.time <= DAY
+    if math.isnan(methane):
+        for sign in state.signs.values() if blind else ():
+            sign.value = nan
+        return
+    weight, state.time = quarter.weight if blind else max(time - state.time, QUARTER), time
+    recent_methane = state.methane.add(methane, weight, _lag(weight))
 
     values = dict.fromkeys(("yield", "fraction", "response"), nan)
     if fed > 0 and recent_methane > 0 and not state.recovering_for:
@@ -59,9 +59,14 @@ def measure_signs(
         strength = feed_cod / state.usual_feed_cod.median  # a weaker feed explains less methane
         values["yield"] = math.log(recent_methane / fed / (strength if strength < 1 else 1.0))
         values["response"] = _response(state, time, weight, methane / recent_methane, feed / recent_feed)
-    values["fraction"] = math.log(state.fraction.add(running.methane_fraction, weight, lag))
+    values["fraction"] = math.log(state.fraction.add(running.methane_fraction, weight, _lag(weight)))
     for name, value in values.items():
         state.signs.setdefault(name, Sign()).value = value
+
+
+def _lag(weight: float) -> float:
+    """Half a day, and long enough that one daily reading makes no sign."""
+    return max(0.5 * DAY, 1.5 * weight)
 
 
 def _response(state: SignsMemory, time: float, weight: float, methane: float, feed: float) -> float:

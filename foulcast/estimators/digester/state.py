@@ -66,6 +66,7 @@ class RestMemory:
     read_at: float = nan
     flowed_at: float = nan
     resting_for: float = 0.0
+    fed_for: float = 0.0  # since the first feed in this rest
     resting_readings: int = 0
     methane: float = 0.0  # Nm3 in this rest
     longest: float = 0.0  # of the rests lately

@@ -101,3 +101,14 @@ def test_a_souring_digester_is_critical_in_time_and_never_cleared_whatever_is_kn
         assert digester["methane_nm3_d"].to_numpy() == pytest.approx(methane, rel=0.05)
         errors.append(np.nanmean(np.abs(digester["vfa_g_l"].to_numpy() / truth - 1)))
     assert errors[1] <= errors[0] < np.nanmean(np.abs(samples.forward_fill().to_numpy() / truth - 1))
+
+
+@pytest.mark.parametrize(("silent_at", "kinds"), [(0.0, set()), (90.0, {"data_lost"})])
+def test_gas_that_is_logged_on_change_may_be_silent_only_at_zero(tmp_path, silent_at, kinds):
+    minute = np.arange(0, 900, 5)
+    gas = np.select([minute < 600, minute == 600], [100 + np.sin(minute), silent_at], nan)
+    times = np.datetime64("2025-03-03T00:00:00.000") + minute.astype("timedelta64[m]")
+    tables = foulcast.Monitor(CASE / "plant.toml").feed(
+        {"time": times, "Gas": gas, "Feed": 10 + np.cos(minute)}
+    )
+    assert set(tables["alerts"]["kind"] if "alerts" in tables else ()) - {"sensor_fault"} == kinds

@@ -398,6 +398,16 @@ def test_the_gas_of_a_digester_that_is_fed_once_a_day_may_rest(tags):
     assert np.mean([each.methane_flow for each in output.states[-96:]]) * DAY == pytest.approx(91, rel=0.15)
 
 
+def test_feeding_on_working_days_only_raises_nothing_and_leaves_vfa_near_its_samples():
+    day, columns = steady(17, "gas", "feed", step=1800.0)
+    unfed_for = np.round(24 * np.where(day % 7 < 5, day % 1, day % 7 - 4), 1)
+    columns["gas"] *= 6 * np.exp(-unfed_for / 4)
+    columns["feed"] *= np.where(unfed_for < 0.5, 48.0, 0.0)
+    output = run(day, columns | {"vfa": weekly(day - 0.5, 0.5)})[1]
+    assert not output.faults + alerts(output)
+    assert all(0.2 < each.vfa.mean < 1.25 for each in output.states[150:])
+
+
 def test_dissolved_methane_follows_henrys_law_and_the_cod_balance_closes():
     day, columns = steady(10, "gas", "feed", "share", "warmth", "strength", step=6 * HOUR)
     sewage = {"gas": 16 / 140, "feed": 8.0, "warmth": 25 / 33, "strength": 0.6 / 16}
