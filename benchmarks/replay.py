@@ -68,20 +68,22 @@ def replay_cost(days: float) -> tuple[int, Cost]:
 
 def run(quick: bool) -> Iterator[Figure]:
     replay_cost(10)  # fills the compiler's cache, as any earlier use would have
+    _, day = replay_cost(1)
+    yield Figure("A warm replay of one day", f"{day.cpu_seconds:.1f} s of CPU")
     rows, year = replay_cost(365)
     bare = bare_step_seconds() * rows
     yield Figure(
         "Replay of a train-year at 10 s, over filterpy's bare loop",
-        f"{year.seconds / bare:.2f} ({year.seconds:.0f} s; {year.cpu_seconds:.0f} s of CPU)",
-        "at most 0.5",
-        f"{bare:.0f} s for {rows:,} readings",
-        year.seconds <= bare / 2,
+        f"{year.cpu_seconds / bare:.2f} ({year.cpu_seconds:.1f} s of CPU; {year.seconds:.1f} s by the clock)",
+        "at most 0.1",
+        f"{bare:.0f} s of CPU for {rows:,} readings",
+        year.cpu_seconds <= bare / 10,
     )
     yield Figure("Its peak memory", f"{year.megabytes:.0f} MB", "under 1 GB", met=year.megabytes < 1000)
     if quick:
         return
     _, decade = replay_cost(3650)
-    slower, larger = decade.seconds / year.seconds, decade.megabytes / year.megabytes
+    slower, larger = decade.cpu_seconds / year.cpu_seconds, decade.megabytes / year.megabytes
     yield Figure("Time at ten times the data", f"{slower:.1f} times", "at most 10", met=slower <= 10)
     yield Figure(
         "Memory at ten times the data", f"{larger:.2f} times", f"flat (under {FLAT})", met=larger < FLAT

@@ -106,10 +106,10 @@ class LedgerKeeper:
     def end_hour(self, time: float, stop: Stop, look: Look | None, lowest: float) -> None:
         """`look` is None for an hour with no filtration. `lowest` is the lowest R_M + R_I that has lasted."""
         state, last = self._state, self._newest()
-        if stop.length > state.stop.length:
+        if stop.length >= STOP and stop.length > state.stop.length:
             state.stop = replace(stop, on_timer=self._is_on_timer(stop))
             state.short_stops = [*state.short_stops[-_KEPT:], *[stop] * stop.short]
-        if look and look.dense and look.time - state.stop.ended < _SETTLING and state.stop.length >= STOP:
+        if look and look.dense and look.time - state.stop.ended < _SETTLING:
             look = None
         elif look and state.stop.length:
             look, state.stop = replace(look, stop=state.stop), Stop()

@@ -219,7 +219,7 @@ def test_no_input_makes_a_state_negative_or_the_covariance_indefinite(bench, spe
 
 
 def test_plants_from_the_second_simulator_are_estimated_closely_by_a_filter_in_tune():
-    scores = [score(*_robles_plant.simulate(seed, days=4)) for seed in range(5)]
+    scores = [score(*_robles_plant.simulate(seed, days=10)) for seed in range(5)]
     assert np.median([each["cake"] for each in scores]) < 0.2
     assert np.median([each["error"] for each in scores]) < 0.01
     assert np.mean([each["covered"] for each in scores]) > 0.9
