@@ -19,7 +19,7 @@ _State = TypeVar("_State")
 
 
 def dump(state: object) -> bytes:
-    """Fields may hold numbers, text, enums, None, arrays, and containers and dataclasses of these."""
+    """Fields may hold numbers, text, enums, None, arrays, and sequences, dicts and dataclasses of these."""
     return json.dumps(state, default=_encode, separators=(",", ":"), check_circular=False).encode()
 
 
@@ -77,13 +77,10 @@ def _decode(kind: Any, value: Any) -> Any:
         return _decode_dataclass(kind, value)
     if isinstance(kind, type) and issubclass(kind, enum.Enum):
         return kind(value)
-    if isinstance(kind, type) and issubclass(kind, tuple):  # a NamedTuple
-        return kind(*value)
-    if origin is list:
-        return [_decode(arguments[0], item) for item in value]
-    if origin is tuple:
-        kinds = [arguments[0]] * len(value) if arguments[-1] is Ellipsis else arguments
-        return tuple(_decode(each, item) for each, item in zip(kinds, value, strict=True))
+    if origin is list or (origin is tuple and arguments[-1] is Ellipsis):
+        return origin(_decode(arguments[0], item) for item in value)
+    if origin is tuple or (isinstance(kind, type) and issubclass(kind, tuple)):
+        raise TypeError(f"state is stored by name, so it cannot hold a {kind}. Use a dataclass")
     if origin is dict:
         return {_decode(arguments[0], key): _decode(arguments[1], item) for key, item in value.items()}
     return value

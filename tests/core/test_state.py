@@ -2,6 +2,7 @@ from dataclasses import dataclass, field
 from math import inf, isnan, nan
 
 import numpy as np
+import pytest
 
 from foulcast.core import state
 from foulcast.estimators.outputs import Quality
@@ -12,7 +13,7 @@ from foulcast.forecast.outputs import Forecast, Range
 class Old:
     records: np.ndarray = field(default_factory=lambda: np.zeros(1, [("cake", "f8"), ("gone", "i4")]))
     forecast: Forecast | None = None
-    marks: dict[str, tuple[bool, float]] = field(default_factory=dict)
+    marks: dict[str, tuple[float, ...]] = field(default_factory=dict)
     dropped: int = 0
 
 
@@ -25,7 +26,7 @@ class New:
 
 def test_state_comes_back_exactly():
     before = Old(
-        forecast=Forecast(0.1 + 0.2, Quality.DEGRADED, Range(1 / 3, inf, nan)), marks={"a": (True, -inf)}
+        forecast=Forecast(0.1 + 0.2, Quality.DEGRADED, Range(1 / 3, inf, nan)), marks={"a": (1.0, -inf)}
     )
     before.records["cake"] = 5e-324
     after = state.load(Old, state.dump(before))
@@ -43,3 +44,13 @@ def test_older_state_opens_with_defaults_for_what_it_lacks():
     new = state.load(New, state.dump(old))
     assert new.records.tolist() == [(7.0, 0.02)]
     assert new.added == 2.5
+
+
+@dataclass
+class ByPosition:
+    mark: tuple[bool, float] = (True, 0.0)
+
+
+def test_values_that_are_known_only_by_position_are_refused():
+    with pytest.raises(TypeError, match="stored by name"):
+        state.load(ByPosition, state.dump(ByPosition()))

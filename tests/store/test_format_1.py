@@ -25,7 +25,8 @@ WENT_ON = json.loads((FOLDER / "went_on.json").read_text())
 STOPPED = datetime.fromisoformat(WENT_ON["at_stop"]["updated"]).timestamp()
 # Relative. The filters and the forecast have changed since, so the results are not the same to the digit.
 TRAIN_TOLERANCES = {"mean_tmp_kpa": 0.02, "mlts_g_l": 0.05, "running_filtration_s": 0.05}
-RESISTANCE_TOLERANCE = 0.05  # of R_M + R_I
+# Of R_M + R_I. T2's is taken anew after its cleaning, by a filter that parts cake from R_I differently.
+RESISTANCE_TOLERANCES = {"T1": 0.05, "T2": 0.08}
 DAYS_TOLERANCE = 0.25  # of T1's median; T2 was just cleaned, and its median must lie in the old 80 % range
 DIGESTER_TOLERANCES = {"vfa_g_l": 0.1, "cod_g_l": 0.1, "methanogens_g_l": 0.2, "methane_nm3_d": 0.03}
 
@@ -59,7 +60,7 @@ def assert_as_before(status, expected):
         assert [now[each] for each in ("status", "forecast_status", "advice_status")] == ["ok"] * 3
         for column, tolerance in TRAIN_TOLERANCES.items():
             assert now[column] == pytest.approx(then[column], rel=tolerance), (name, column)
-        assert resistance(now) == pytest.approx(resistance(then), rel=RESISTANCE_TOLERANCE)
+        assert resistance(now) == pytest.approx(resistance(then), rel=RESISTANCE_TOLERANCES[name])
         assert then["days_to_clean_p10"] <= now["days_to_clean_p50"] <= then["days_to_clean_p90"]
         assert now["filtration_s"] < now["running_filtration_s"]  # the advice is still to relax sooner
     days = [each["trains"]["T1"]["days_to_clean_p50"] for each in (status, expected)]
