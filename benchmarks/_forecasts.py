@@ -126,8 +126,8 @@ def largest_swing(records: list[Record]) -> float:
     swings = []
     for record in records:
         later = np.minimum(record.time.searchsorted(record.time + DAY), len(record.time) - 1)
-        ratio = np.log((record.days[:, 1] + 1) / (record.left + 1))
-        same_run = (record.run == record.run[later]) & (record.left[later] > 3)
+        ratio = np.log((record.days[:, 1] + 1) / (record.left.clip(0, HORIZON / DAY) + 1))
+        same_run = (record.run == record.run[later]) & (record.left[later] > 3) & np.isfinite(record.left)
         swings.append(np.abs(ratio[later] - ratio)[same_run])
     return float(np.exp(np.nanquantile(np.concatenate(swings), 0.99)))
 

@@ -109,7 +109,7 @@ class TrainRunner:
         self._output: TrainOutput | None = None
         self._events: list[Event] = []
         if hour := self.hour:
-            self._forecaster.call(lambda forecaster: forecaster.resume(hour), hour.time, self._events)
+            self._forecaster.call(lambda forecaster: forecaster.make_first(hour), hour.time, self._events)
         self._outlook_status = self._describe_outlook()
 
     @property

@@ -45,7 +45,8 @@ class Fit:
 
 def fit(run: Run, limit: float, width: float) -> Fit:
     """`limit` is about the resistance at which a cleaning is due. `width` multiplies every sd."""
-    laws = {name: curves for name, law in all_laws().items() if (curves := law.curves(run)) is not None}
+    offered = ((name, law.curves(run)) for name, law in all_laws().items())
+    laws = {name: curves for name, curves in offered if curves and np.isfinite(curves.resistance).all()}
     now, unit = run.now, float(run.resistance[-1])
     values = np.concatenate([curves.resistance for curves in laws.values()]) / unit
     values -= values[:, now, None]
@@ -56,7 +57,7 @@ def fit(run: Run, limit: float, width: float) -> Fit:
 
     noise = Noise(run)
     factors = np.asarray(np.linalg.cholesky(noise.of_points()), dtype=float)
-    columns = np.column_stack([(run.resistance - run.passing) / unit - 1, volume[:now], values[:, :now].T])
+    columns = np.column_stack([(run.resistance - run.upset_part) / unit - 1, volume[:now], values[:, :now].T])
     white = _whitened(factors, columns)
     worth = FIT.point_worth * np.exp((run.time - run.time[-1]) / FIT.memory)
     posterior = _Posterior(white, worth, size_sd, rate_prior)

@@ -14,7 +14,7 @@ from foulcast.estimators.parameters import robles_parameters
 from foulcast.forecast import habits, timed_flux
 from foulcast.forecast.fan import draw_fan
 from foulcast.forecast.fouling import believe, remember
-from foulcast.forecast.hours import Hours, HourTable, since
+from foulcast.forecast.hours import Hours, HourTable, median, since
 from foulcast.forecast.moves import Moves
 from foulcast.forecast.outlook import look_ahead, running_away
 from foulcast.forecast.outputs import HORIZON, Cake, Fan, Forecast, Range
@@ -29,6 +29,8 @@ _KEPT_RUNS = 3  # a membrane ages, and its sludge changes
 _LEARNED = ("scouring", "consolidation", "specific_resistance", "creep")
 _IDLE = 0.5  # of an hour with no usable filtration: with less of it in service, it was in standby
 _USUAL_GAIN = 0.2  # an hour, of its usual number of readings
+_READING_STANDS_FOR = DAY / 3  # at most, in a log that is kept by hand
+_SOFT_START = 1.15  # times the first day's flux; above it, that day's TMP is scaled to the flux
 _SETTLED = 3 * DAY  # a maximum interval this near comes before anything that is still being learned
 
 
@@ -48,21 +50,23 @@ class Forecaster:
         """Take the next hour. `smp` is in kg/m3, or NaN."""
         state = self.state
         last = float(state.hours["time"][-1]) if len(state.hours) else nan
-        whole = self._is_whole(hour) and not hour.time <= last
+        comparable = self._is_comparable(hour) and not hour.time <= last
         if isfinite(hour.ledger.run_start) and hour.ledger.run_start != state.run_start:
             self._begin_run(hour)
         filtering = all(0 < each < inf for each in (hour.resistance, hour.tmp, hour.flux, hour.flux_20))
-        filtering = whole and filtering and hour.filtering_readings >= FORECAST.sliver * hour.readings
+        filtering = comparable and filtering and hour.filtering_readings >= FORECAST.sliver * hour.readings
         elapsed = min(hour.time - last, FORECAST.longest_gap) if hour.time > last else 0.0
         if filtering:
             self._add(hour, elapsed, smp)
             self._look_ahead(hour, elapsed)
-        elif whole and hour.in_service < _IDLE:  # else its readings were bad, and it ran on as through a gap
+        elif (
+            comparable and hour.in_service < _IDLE
+        ):  # else its readings were bad, and it ran on as through a gap
             self._table.add(hour.time, elapsed=elapsed, in_service=0.0, weight=0.0, throughput=0.0)
         state.hours = self._table.rows
         return self._publish(hour, self._reached(hour, elapsed) if filtering else None, filtering)
 
-    def resume(self, hour: Hour) -> None:
+    def make_first(self, hour: Hour) -> None:
         """Make the first forecast from the hours up to this one, if there is none and they are enough."""
         state = self.state
         if state.outlook is None and state.experience >= FORECAST.learning:
@@ -87,10 +91,12 @@ class Forecaster:
         to_tmp = Range(0.0, 0.0, 0.0) if state.reached == limits.tmp_name else outlook.to_tmp
         return draw_fan(outlook.fouling, float(state.hours["time"][-1]), outlook.age, to_tmp)
 
-    def _is_whole(self, hour: Hour) -> bool:
+    def _is_comparable(self, hour: Hour) -> bool:
         """Whether the hour's means can be compared with others: no cleaning or gap has cut it short."""
         state, usual, cleanings = self.state, self.state.usual_readings, hour.ledger.cleanings
         state.usual_readings *= (max(hour.readings, 1) / usual) ** _USUAL_GAIN
+        if hour.duration == 0:  # one lone reading is a fragment; with the next, the log has turned sparse
+            state.usual_readings = min(state.usual_readings, 1 / FORECAST.fragment)
         cleaned = bool(cleanings) and cleanings[-1].finished_at > hour.time - hour.duration
         return max(hour.readings, 1) >= FORECAST.fragment * usual and not cleaned
 
@@ -108,10 +114,11 @@ class Forecaster:
             run = self._run(state.hours[: filtered[-1] + 1], before, hour)
             if ended := remember(run, last.time, before.last_recovery is not None, self._limits(hour.time)):
                 state.earlier_runs = [*state.earlier_runs, ended][-_KEPT_RUNS:]
-        state.run_start, state.start_tmp, state.start_tmp_time = start, nan, 0.0
+        state.run_start, state.start_tmp_time, state.start_scale = start, 0.0, 1.0
+        state.start_tmp = state.start_flux = nan
         for row in since(state.hours, start):
             if row["weight"] > 0:
-                self._follow_start(float(row["tmp"]), float(row["elapsed"]))
+                self._follow_start(float(row["tmp"]), float(row["flux"]), float(row["elapsed"]))
         state.outlook, state.reached, state.jump, state.moves = None, None, False, Moves()
         state.track_record.withdraw()
         state.tomorrow.cleaned(start)
@@ -150,7 +157,7 @@ class Forecaster:
             cake_resistance=hour.cake_resistance,
         )
         state.experience += elapsed
-        self._follow_start(hour.tmp, elapsed)
+        self._follow_start(hour.tmp, hour.flux, elapsed)
         gain = elapsed / min(state.experience + DAY / 2, FORECAST.parameter_memory)
         for name in _LEARNED:
             newest = getattr(self._parameters, name) * math.exp(getattr(hour, name))
@@ -158,17 +165,22 @@ class Forecaster:
                 usual = state.learned.get(name, newest)
                 state.learned[name] = usual * (newest / usual) ** min(gain, 1.0)
 
-    def _follow_start(self, tmp: float, elapsed: float) -> None:
-        state = self.state
+    def _follow_start(self, tmp: float, flux: float, elapsed: float) -> None:
+        """Keep the means of the run's first day, and note whether the flux has been raised since."""
+        state, time = self.state, min(max(elapsed, HOUR), _READING_STANDS_FOR)
         if state.start_tmp_time < DAY:
-            time = min(max(elapsed, HOUR), DAY / 3)
             state.start_tmp_time += time
-            usual = state.start_tmp if isfinite(state.start_tmp) else tmp
-            state.start_tmp = usual + (tmp - usual) * time / state.start_tmp_time
+            gain = time / state.start_tmp_time
+            state.start_tmp = tmp + (1 - gain) * (state.start_tmp - tmp) if gain < 1 else tmp
+            state.start_flux = flux + (1 - gain) * (state.start_flux - flux) if gain < 1 else flux
+        elif self._train.tmp_rise_limit:
+            day = since(self._table.rows, float(self._table.rows["time"][-1]) - DAY)
+            raised = max(median(day["flux"]), flux / _SOFT_START) / state.start_flux
+            state.start_scale = raised if raised > _SOFT_START else 1.0
 
     def _limits(self, time: float) -> Limits:
         train, state = self._train, self.state
-        risen = state.start_tmp + train.tmp_rise_limit if train.tmp_rise_limit else inf
+        risen = state.start_tmp * state.start_scale + train.tmp_rise_limit if train.tmp_rise_limit else inf
         interval = train.max_interval or inf
         return Limits(
             *((risen, "tmp_rise") if risen < train.tmp_limit else (train.tmp_limit, "tmp")),
@@ -190,7 +202,7 @@ class Forecaster:
         """Count the days down, and fit the laws again when it is time."""
         state, outlook = self.state, self.state.outlook
         if outlook is None:
-            self.resume(hour)
+            self.make_first(hour)
             return
         outlook.age += elapsed
         outlook.to_limit, outlook.to_tmp = _later(outlook.to_limit, elapsed), _later(outlook.to_tmp, elapsed)
@@ -237,11 +249,12 @@ class Forecaster:
         """The limit that this hour is at. The cleaning stays due through a night of lower flux."""
         state, limits, fouling = self.state, self._limits(hour.time), self.fouling
         reached, plan = None, fouling.plan if fouling else Plan(hour.flux)
-        if hour.tmp >= limits.tmp and not plan.constant_tmp:
+        if hour.tmp >= limits.tmp:
             reached = limits.tmp_name
         elif hour.permeability * (plan.flux / hour.flux if plan.timed_flux else 1.0) <= limits.permeability:
             reached = "permeability"
-        state.short_of_it_for = 0.0 if reached else state.short_of_it_for + elapsed
+        seen = hour.duration or min(elapsed, _READING_STANDS_FOR)  # a gap is no evidence
+        state.short_of_it_for = 0.0 if reached else state.short_of_it_for + seen
         if reached or state.short_of_it_for > FORECAST.due_for:
             state.reached = reached
         return reached
@@ -254,7 +267,8 @@ class Forecaster:
         if state.reached:
             times, first = Range(0.0, 0.0, 0.0), state.reached
         elif outlook and not lacks_limit:
-            times, first = outlook.to_limit, outlook.first_limit
+            unseen = max(hour.time - float(state.hours["time"][-1]), 0.0)  # in service, with bad readings
+            times, first = _later(outlook.to_limit, unseen), outlook.first_limit
         elif to_interval <= _SETTLED:
             times = Range(inf, inf, inf)
         if to_interval < times.p50:
@@ -273,6 +287,7 @@ class Forecaster:
             trend_time_to_clean=outlook.trend_time if outlook else nan,
             limit_reached=reached or ("interval" if to_interval == 0 else None),
             tmp_limit=limits.tmp,
+            flux=outlook.fouling.plan.flux if outlook else nan,
             jump=state.jump,
             moved_by=state.moves.news(hour.time),
             lacks_limit=lacks_limit,

@@ -90,7 +90,7 @@ def remember(run: Run, end: float, whole: bool, limits: Limits) -> EarlierRun | 
 def _lasting(run: Run) -> tuple[Floats, Floats]:
     """The run's resistance against its volume: smooth, rising, and without the fouling that passed."""
     order = np.argsort(run.volume[: run.now], kind="stable")
-    levels = np.log(run.resistance - run.passing)[order]
+    levels = np.log(run.resistance - run.upset_part)[order]
     rising = (np.maximum.accumulate(levels) + np.minimum.accumulate(levels[::-1])[::-1]) / 2
     volume = _KNOTS * run.volume[order[-1]]
     first, last = run.volume[order[[0, -1]]]

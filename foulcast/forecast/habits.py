@@ -81,7 +81,11 @@ def _hourly_flux(rows: Hours, daily_temperature: Floats) -> Floats:
 
 
 def _flux_pattern(hourly: Floats, falling: bool) -> tuple[float, Floats, float, float]:
-    """The log of the mean flux, the next week's pattern about it, and the two spreads of a `Plan`."""
+    """The log of the mean flux, the next week's pattern about it, and the two spreads of a `Plan`.
+
+    The daily pattern comes off first, then the weekly one. What is left is each day's level. Only the
+    days since the flux was last set count. A `falling` flux has today's level alone.
+    """
     days = hourly.reshape(_DAYS, 24)
     daily = np.zeros(24)
     for _ in range(2):  # a day with hours missing has a level only once the pattern is known
@@ -140,9 +144,15 @@ def _is_constant_tmp(tmp: Floats, flux: Floats) -> bool:
     seen = np.flatnonzero(flux == flux)
     lag = max(len(seen) // 6, 1)
     falls, rises = flux[seen[:-lag]] - flux[seen[lag:]], tmp[seen[lag:]] - tmp[seen[:-lag]]
-    fall = median(falls, 0.0)
+    fall, week = median(falls, 0.0), seen[-7:]
+    if len(week) > 3 and _change(tmp[week]) > max(-_change(flux[week]), HABITS.least_change):
+        return False  # it may have been so, but now TMP rises
     steady = abs(median(rises, 0.0)) < HABITS.constant_tmp_share * fall
     return steady and fall > HABITS.least_daily_fall * lag and bool(np.mean(falls > 0) >= 2 / 3)
+
+
+def _change(daily: Floats) -> float:
+    return float(daily[-2:].mean() - daily[:2].mean())
 
 
 def _in_service(rows: Hours) -> tuple[float, float]:

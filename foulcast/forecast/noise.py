@@ -25,7 +25,7 @@ class Noise:
     """The covariance at each of the noise levels, since it is not known which this train has."""
 
     def __init__(self, run: Run) -> None:
-        now, passing = run.now, run.passing / run.resistance[-1]
+        now, passing = run.now, run.upset_part / run.resistance[-1]
         level = run.resistance / run.resistance[-1] - passing
         time = np.concatenate([run.time - run.hours["time"][-1], run.calendar_days * DAY])
         exposure = run.volume / run.throughput

@@ -47,6 +47,7 @@ class Forecast:
     trend_time_to_clean: float = nan
     limit_reached: str | None = None  # the limit that this very hour is at or past
     tmp_limit: float = nan  # the lower of the two that a train may have
+    flux: float = nan  # the mean of the plan that was projected
     jump: bool = False  # fouling is running away
     moved_by: str | None = None  # a sentence
     lacks_limit: bool = False  # the train runs at constant TMP, and has no limit that it could reach

@@ -92,7 +92,7 @@ class Run:
         return median(self.hours["elapsed"][-9:]) > _SPARSE
 
     @functools.cached_property
-    def passing(self) -> Floats:
+    def upset_part(self) -> Floats:
         """What of each point's resistance came and went by itself within days, beside the run's trend."""
         volume, level = self.volume[: self.now], self.resistance
         slope = max(median((level[1:] - level[0]) / np.maximum(volume[1:] - volume[0], 1e-9), 0.0), 0.0)
@@ -113,7 +113,7 @@ class Run:
     def passed(self) -> Floats:
         """The same for each day of the last months, earlier runs included."""
         days = np.arange(self.time[0], self.time[-1], DAY)
-        own = np.interp(days, self.time, self.passing)
+        own = np.interp(days, self.time, self.upset_part)
         return np.concatenate([*(each.passed for each in self.earlier), own])[-round(KEPT / DAY) :]
 
     @functools.cached_property

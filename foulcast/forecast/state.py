@@ -38,6 +38,8 @@ class ForecastState:
     earlier_runs: list[EarlierRun] = field(default_factory=list)
     run_start: float = nan
     start_tmp: float = nan  # the mean of the run's first day of filtration
+    start_flux: float = nan
+    start_scale: float = 1.0  # on that TMP, after a start at a low flux
     start_tmp_time: float = 0.0  # s of that day so far
     experience: float = 0.0  # s of operation, in all runs
     usual_readings: float = 1.0  # of an hour
@@ -58,12 +60,14 @@ class ForecastState:
                 run,
                 volume=run.volume * change.flux,
                 resistance=run.resistance * change.resistance,
+                passed=run.passed * change.resistance,
                 throughput=run.throughput * change.flux,
                 collapse_load=run.collapse_load * change.flux,
             )
             for run in self.earlier_runs
         ]
         self.start_tmp *= change.tmp
+        self.start_flux *= change.flux
         self.tomorrow.rescale(float(np.log(change.resistance)))
         self.track_record.withdraw()
         self.outlook, self.reached, self.moves = None, None, Moves()  # the next hour fits anew

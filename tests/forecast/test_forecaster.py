@@ -376,6 +376,6 @@ def test_after_an_edit_of_the_area_the_forecast_is_there_at_once_and_the_same(ma
     follow(forecaster, hours)
     forecaster.state.rescale(Rescaling(flux=1 / 1.1, area=1.1))
     edited = Forecaster(make_train(), forecaster.state)
-    edited.resume(hours[-1])
+    edited.make_first(hours[-1])
     assert edited.fouling.plan.flux == pytest.approx(hours[-1].flux / 1.1)
     assert edited.time_left(hours[-1].time)[0].p50 / DAY == pytest.approx(28, abs=2)

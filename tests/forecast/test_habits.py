@@ -145,3 +145,39 @@ def test_a_run_longer_than_the_table_of_hours_keeps_its_whole_length(make_train,
     fouling = forecaster.fouling
     same = Response(np.ones(1), np.ones((1, 1, 1)), np.zeros((1, 1, 1)), np.ones(1))
     assert run_lengths(fouling, [fouling.plan], same).whole[0, 0] / DAY == pytest.approx(270, rel=0.05)
+
+
+def test_a_train_that_was_trimmed_to_one_tmp_and_is_left_alone_is_watched_again(make_train, make_hours):
+    def kpa(day):
+        return 20 * (1 + day / 30)
+
+    hours = make_hours(kpa, np.arange(0.25, 46, 0.25), flux=lambda day: 25 / kpa(min(day, 30)), lone=True)
+    forecasts = follow(
+        Forecaster(make_train('max_interval = "170 d"')),
+        hours + make_hours(lambda day: 36, [46.0], lone=True),
+    )
+    assert days(forecasts[40 * 4])[1] == pytest.approx(54 - 40.25, abs=3)
+    assert forecasts[-1].limit_reached == "tmp"
+
+
+def test_a_soft_start_does_not_lower_the_rise_limit(make_train, make_hours):
+    hours = make_hours(lambda day: 20 + 0.2 * day, 5, flux=lambda day: 0.5 if day < 1.02 else 1.0, **CYCLE)
+    forecasts = follow(Forecaster(make_train('tmp_rise_limit = "8 kPa"')), hours)
+    assert not any(forecast.limit_reached for forecast in forecasts)
+    assert forecasts[-1].tmp_limit == pytest.approx(28e3, rel=0.02)
+
+
+def test_the_days_count_down_while_the_tmp_sensor_is_dead(make_train, make_hours):
+    hours = make_hours(lambda day: 5 + day, 20, **CYCLE)
+    dead = [Hour(hour.time, 3600, readings=240, rejected=240, ledger=hour.ledger) for hour in hours[360:]]
+    assert days(follow(Forecaster(make_train()), hours[:360] + dead)[-1])[1] == pytest.approx(10, abs=1)
+
+
+def test_an_outage_is_no_evidence_that_a_limit_has_passed(make_train, make_hours):
+    hours = make_hours(lambda day: 36 if day < 2 else 30, [1 + 1 / 24, 1 + 2 / 24, 5, 5 + 1 / 24], **CYCLE)
+    assert not days(follow(Forecaster(make_train()), hours)[-1]).any()
+
+
+def test_the_second_reading_of_a_log_that_has_turned_sparse_is_held_against_the_limit(make_train, make_hours):
+    hours = make_hours(lambda day: 30, 1, **CYCLE) + make_hours(lambda day: 36, [2.0, 3.0], lone=True)
+    assert follow(Forecaster(make_train()), hours)[-1].limit_reached == "tmp"

@@ -7,7 +7,7 @@ from foulcast.advice.alerts.episodes import CRITICAL, WARNING, Episodes
 from foulcast.config.train import Train
 from foulcast.core import wording
 from foulcast.core.readings import CleaningKind
-from foulcast.core.units import DAY, LMH
+from foulcast.core.units import DAY, HOUR, LMH
 from foulcast.estimators.ledger import DETECTED, Cleaning
 from foulcast.estimators.outputs import Hour
 from foulcast.forecast.outputs import HORIZON, Forecast
@@ -18,6 +18,8 @@ CLEARING_MARGIN = 1.5  # times `cleaning_lead`; a forecast that hovers at the le
 SETTLING_TIME = 2 * DAY  # longer than a day, as limits are touched only at the daily peak
 POOR_RECOVERY = 0.5  # share of the fouling removed; a working cleaning removes most of it
 POOR_RECOVERY_SHOWN_FOR = 7 * DAY  # time enough to repeat the cleaning
+PARKED_AFTER = 2 * HOUR  # since a cleaning, with no filtration
+LOWERED = 0.93  # of the flux
 MISMATCH_RAISE = 0.15  # share of TMP; about three times the misfit on a noisy real plant
 MISMATCH_CLEAR = 0.10
 
@@ -27,6 +29,7 @@ class Judged:
     """What the open alerts were last held against."""
 
     run_start: float = nan
+    flux: float = nan  # the last before `cleaning_due` was raised
     settings: dict[str, str] = field(default_factory=dict)
 
 
@@ -47,15 +50,21 @@ def judge_hour(
 ) -> None:
     """Only an hour of filtration is evidence that a cause has gone."""
     measured = hour.tmp > 0 and not isnan(forecast.time_to_clean.p50)
+    cleaning = hour.ledger.last_recovery
+    cleaning = cleaning if cleaning and cleaning.time > judged.run_start else None
     if measured:
-        cleaning = hour.ledger.last_recovery
-        if cleaning and cleaning.time > judged.run_start:
+        if cleaning:
             _after_cleaning(alerts, lead, cleaning, forecast)
         elif edits := [name for name, was in judged.settings.items() if settings.get(name, was) != was]:
             _after_edit(alerts, lead, edits, forecast)
         else:
-            _clear_what_has_passed(alerts, lead, forecast)
+            _clear_what_has_passed(alerts, lead, forecast, judged.flux)
         judged.run_start, judged.settings = hour.ledger.run_start, settings
+        if not (alerts.severity("cleaning_due") and judged.flux > 0):
+            judged.flux = forecast.flux
+    elif cleaning and hour.time - cleaning.end > PARKED_AFTER and not hour.tmp > 0:
+        for kind in ("cleaning_due", "limit_reached", "tmp_jump"):
+            alerts.end(kind, hour.time, f"{alerts.label} has been cleaned, but has not filtered since.")
     if measured or not alerts.severity("cleaning_due"):
         _cleaning_due(alerts, lead, forecast)
     _limit_reached(alerts, hour, forecast)
@@ -135,19 +144,22 @@ def _after_edit(alerts: Episodes, lead: float, edits: list[str], forecast: Forec
             alerts.end(kind, forecast.time, text)
 
 
-def _clear_what_has_passed(alerts: Episodes, lead: float, forecast: Forecast) -> None:
+def _clear_what_has_passed(alerts: Episodes, lead: float, forecast: Forecast, earlier_flux: float) -> None:
+    """While the recovery clean is still to be made, or only a lower flux has put it off, nothing is clear."""
     time, (soonest, left, _) = forecast.time, forecast.time_to_clean
+    lowered = forecast.flux < LOWERED * earlier_flux
     far = left > CLEARING_MARGIN * max(lead, CRITICAL_LEAD) and soonest > CRITICAL_LEAD
     if alerts.lasted("far", far, time, SETTLING_TIME) and alerts.severity("cleaning_due"):
-        alerts.clear("cleaning_due", time, f"The cleaning is further off. {_outlook(alerts, forecast)}")
-    within = forecast.limit_reached is None
-    if alerts.lasted("within_limits", within, time, SETTLING_TIME) and left > 0:
-        text = f"{alerts.label} has been within its limits for two days."
-        # After a maintenance clean or a cut in flux, the recovery clean is still to be made.
-        (alerts.end if alerts.severity("cleaning_due") else alerts.clear)("limit_reached", time, text)
+        cause = (
+            f", as the flux is down from {earlier_flux / LMH:.1f} to {forecast.flux / LMH:.1f} LMH" * lowered
+        )
+        text = f"The cleaning is further off{cause}. {_outlook(alerts, forecast)}"
+        (alerts.end if lowered else alerts.clear)("cleaning_due", time, text)
+    close = alerts.end if lowered or alerts.severity("cleaning_due") else alerts.clear
+    if alerts.lasted("within_limits", forecast.limit_reached is None, time, SETTLING_TIME) and left > 0:
+        close("limit_reached", time, f"{alerts.label} has been within its limits for two days.")
     if alerts.lasted("no_jump", not forecast.jump, time, SETTLING_TIME):
-        text = f"Fouling of {alerts.label} is no longer speeding up."
-        (alerts.end if alerts.severity("cleaning_due") else alerts.clear)("tmp_jump", time, text)
+        close("tmp_jump", time, f"Fouling of {alerts.label} is no longer speeding up.")
 
 
 def _cleaning_due(alerts: Episodes, lead: float, forecast: Forecast) -> None:

@@ -187,3 +187,15 @@ def test_a_poor_cleaning_that_is_not_repeated_ends_with_no_all_clear(alerts):
     rules.judge_cleaning(alerts, Cleaning(START, known_at=START, recovery=0.2, recovery_sd=0.05))
     judge(alerts, range(8 * 24))
     assert ALL_CLEAR not in closings(alerts)["cleaning_ineffective"]
+
+
+def test_a_cleaning_that_a_lower_flux_puts_off_is_no_all_clear(alerts):
+    judge(alerts, range(60), [2.0] * 2 + [40.0] * 58, flux=[4e-6] * 2 + [2e-6] * 58)
+    text = closings(alerts)["cleaning_due"]
+    assert "the flux is down from 14.4 to 7.2 LMH" in text
+    assert ALL_CLEAR not in text
+
+
+def test_a_train_that_is_parked_after_its_cleaning_is_not_told_to_clean_now(due):
+    judge(due, range(8, 12), nan, cleaning=Cleaning(START + 3600, end=START + 7 * 3600), tmp=nan)
+    assert [ALL_CLEAR in text for text in closings(due).values()] == [False] * 3
