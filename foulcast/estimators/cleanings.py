@@ -69,7 +69,7 @@ class LedgerKeeper:
         last = self._newest()
         window = _NEXT_STAGE if last and last.evidence == FLAGGED else _SAME_CLEANING
         if last and math.isnan(last.known_at) and time - last.finished_at < window:
-            self._revise(end=nan, evidence=FLAGGED, kind=min(last.kind, kind or last.kind))
+            self._revise(end=nan, evidence=FLAGGED, kind=last.kind if last.starts_run else kind or last.kind)
         elif last and last.starts_run and time - last.finished_at < _NEXT_STAGE:
             self._revise(end=nan)
         else:
@@ -84,10 +84,9 @@ class LedgerKeeper:
         state, last = self._state, self._newest()
         same = last and (last.kind == kind or (last.starts_run and kind != MAINTENANCE))
         window = _SAME_CLEANING if same and kind != MAINTENANCE else 0.5 * _NEXT_STAGE
-        if not last or time - last.finished_at > window or (state.kind_stated and not same):
-            recent = [
-                look for look in state.looks if time - look.time < 0.5 * _SAME_CLEANING
-            ]  # it may be late
+        if not last or time - last.end > window or (state.kind_stated and not same):
+            # The entry may be hours late, so the resistance before is the highest of those hours
+            recent = [look for look in state.looks if time - look.time < 0.5 * _SAME_CLEANING]
             state.looks += [max(recent, key=lambda look: look.level)] if recent else []
             self._enter(Cleaning(time, time, kind=kind, evidence=LOGGED), kind_stated=True)
             return
@@ -237,7 +236,8 @@ class LedgerKeeper:
         spread, recovery, recovery_sd = state.scatter * math.hypot(before, after), nan, nan
         if before - membrane > 2 * spread:
             recovery = min(max((before - after) / (before - membrane), 0.0), 1.0)
-            unsure = math.hypot(spread, (1 - recovery) * state.before_sd, look.level_sd)
+            # Cake that passes for R_I does so before and after alike, and mostly cancels
+            unsure = math.hypot(spread, recovery * (1 - recovery) * state.before_sd, recovery * look.level_sd)
             recovery_sd = min(unsure / (before - membrane), 1.0)
         runs = [each for each in earlier if each.starts_run]
         result = {"resistance_after": after, "recovery": recovery, "recovery_sd": recovery_sd}

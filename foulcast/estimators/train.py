@@ -66,7 +66,8 @@ class TrainEstimator:
         """Take the next readings, all later than any before."""
         state, signals = self.state, self._train.signals
         rows, checked = self._reader.read(readings)
-        events, cleanings = self._keeper.events, self._keeper.results = [], []
+        self._keeper.events, self._keeper.results = [], []
+        events, cleanings = self._keeper.events, self._keeper.results
         if len(rows) and not (state.belief.is_sound() and math.isfinite(state.learned.noise_share)):
             self._restart(float(rows["time"][0]), events)
         work = to_record(Workspace(state.belief.mean, state.belief.covariance))

@@ -22,6 +22,7 @@ _PHASES = {  # of several flags that are set, the last counts
     "cleaning": CLEANING,
     "maintenance": _MAINTENANCE,
 }
+_MOMENT = 0.2  # share of the interval between readings
 _TMP_RANGE = 4.0  # times the limit, for pressurised membranes; suction cannot pass one atmosphere
 _MOST_FLUX = 500 * LMH
 _MOST_SPARGING = 10 / HOUR  # Nm3/s per m2
@@ -85,6 +86,7 @@ class TrainReader:
             np.fmin(tmp.interval, flux.interval),
             np.fmin(tmp.good_at, flux.good_at),
         )
+        _pair_up(rows, tmp, flux)
         self._fill_conditions(rows, checked)
         return self._with_waste(rows, readings), {name: checked[name] for name in tags}
 
@@ -137,3 +139,17 @@ class TrainReader:
         merged = np.zeros(len(readings), rows.dtype)
         merged[own], merged["time"], merged["waste_flow"] = rows, readings.time, waste
         return merged
+
+
+def _pair_up(rows: Table, tmp: Checked, flux: Checked) -> None:
+    """Where TMP and flux show the phase, and are stamped a moment apart, the first waits for the second."""
+    if np.array_equal(tmp.good, flux.good):
+        return
+    alike = np.abs(tmp.interval - flux.interval) < _MOMENT * tmp.interval
+    alike &= rows["stated_phase"] == UNKNOWN
+    apart = (tmp.good != flux.good) & ~(rows["tmp_read"] & flux.good) & ~np.isnan(tmp.value + flux.value)
+    tmp_age, flux_age = ((rows["time"] - each.good_at) / tmp.interval for each in (tmp, flux))
+    rows["sampled"] &= ~(alike & apart & (np.abs(np.fmax(tmp_age, flux_age) - 1) < _MOMENT))
+    joined = alike & flux.good & (tmp_age > 0) & (tmp_age < _MOMENT)
+    rows["tmp_new"] |= joined
+    rows["tmp_read"] |= joined

@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 
 from foulcast.config.train import Train
 from foulcast.core.readings import Floats
+from foulcast.core.units import DAY
 from foulcast.estimators.calibration import holdout
 from foulcast.estimators.calibration.cycles import Stretch
 from foulcast.estimators.calibration.growth import fit_growth, unbroken
@@ -19,16 +20,15 @@ from foulcast.estimators.parameters import robles_parameters
 from foulcast.models.robles import Parameters
 
 CANDIDATES = (*PRIOR_SD, "consolidation")
-_DAY = 86400.0
 _LEAST_WINDOWS = 14  # two days, less the filter's start
 _HELD_OUT = 0.3  # share of the windows
-_LEAST_GROWTH_TIME = 4 * _DAY  # of fitted running; daily swings of flux and temperature must average out
-_HORIZON = 3 * _DAY  # about the notice that a cleaning needs
+_LEAST_GROWTH_TIME = 4 * DAY  # of fitted running; daily swings of flux and temperature must average out
+_HORIZON = 3 * DAY  # about the notice that a cleaning needs
 _COVERAGE = float(stdtrit(BLOCKS - 1, 0.975))  # sd to each side of a 95 % interval
 _MOST_SD = 0.35  # of a logarithm; a wider interval is no news to the filter, which learns that much itself
 _LEAST_LEARNED = 0.6  # posterior over prior sd; with more, the interval is mostly the prior's
 _MOST_MISFIT = 0.3  # share of the cake's swing
-_LEAST_GROWTH = 0.001 / _DAY  # share of R_M + R_I; a viscosity slightly off gives as much
+_LEAST_GROWTH = 0.001 / DAY  # share of R_M + R_I; a viscosity slightly off gives as much
 _LEAST_GAIN = 0.002  # share of the error within cycles, most of which is the sensor's noise
 _LEAST_AHEAD_GAIN = 0.1  # share of the error ahead
 _PLANTS_OWN = ("scouring", "specific_resistance")  # these differ at every plant; the rest must show it

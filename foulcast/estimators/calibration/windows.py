@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from foulcast.estimators.calibration.outcome import Reason
 from foulcast.estimators.outputs import Hour, Phase, TrainOutput
-from foulcast.models.robles import VISCOSITY, VISCOSITY_SLOPE
+from foulcast.models.robles import REFERENCE_TEMPERATURE, VISCOSITY_SLOPE, darcy_tmp
 
 Rows = NDArray[Any]
 
@@ -156,9 +156,9 @@ def _with_conditions(samples: Rows, hours: list[Hour]) -> Rows:
     rows["fixed"], rows["membrane"] = hourly("fixed_resistance"), hourly("membrane_resistance")
     rows["pressure"] = samples["tmp"] - np.nan_to_num(hourly("tmp_offset"))
     direction = 1.0 * (samples["phase"] == Phase.FILTRATION) - (samples["phase"] == Phase.BACKWASH)
-    warmth = np.exp(-VISCOSITY_SLOPE * (hourly("temperature") - 20.0))
+    warmth = np.exp(-VISCOSITY_SLOPE * (hourly("temperature") - REFERENCE_TEMPERATURE))
     rows["flux_20"] = direction * np.abs(samples["flux"]) * warmth
-    rows["conductance"] = VISCOSITY * rows["flux_20"]
+    rows["conductance"] = darcy_tmp(rows["flux_20"], np.ones(len(rows)))
     return rows
 
 

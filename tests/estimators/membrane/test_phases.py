@@ -121,3 +121,13 @@ def test_signals_may_arrive_at_different_instants(bench, lag):
     assert result.hours[-1].tmp == pytest.approx(10.25e3, rel=0.01)
     assert np.isfinite(result.samples.tmp_predicted[result.at(1) :]).all()
     assert result.events == []
+
+
+@pytest.mark.parametrize("lag", [-2.0, 0.001, 2.0])
+def test_tmp_and_flux_that_are_stamped_a_moment_apart_are_taken_together(bench, lag):
+    train = bench(step=47)
+    train.signals["phase"] = None
+    series = {name: (train.time + lag * (name == "tmp"), column) for name, column in train.columns().items()}
+    apart, together = train.estimator().process(Readings.from_series(series)).hours[-1], train.run().hours[-1]
+    for name in ("fixed_resistance", "resistance", "filtration_time", "backwashes_per_cycle", "readings"):
+        assert getattr(apart, name) == pytest.approx(getattr(together, name), rel=0.015), name
