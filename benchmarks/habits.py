@@ -66,7 +66,7 @@ def scores(name: str, records: list[Record], targets: dict[int, float] | None = 
 
 
 def run(quick: bool) -> Iterator[Figure]:
-    seeds = range(FIRST_SEED, FIRST_SEED + (1 if quick else 4))
+    seeds = range(FIRST_SEED, FIRST_SEED + (1 if quick else 3))
     for name, settings in MAINTAINED.items():
         yield from scores(name, trains(seeds, **settings), MAINTAINED_TARGETS)
     pooled = []

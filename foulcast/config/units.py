@@ -178,6 +178,8 @@ def split_quantity(text: object, dimension: Dimension) -> tuple[float, str]:
     if re.match(r"[,']\d|\d{3}\b", match[2]):
         raise ValueError(f'"{text}" could be read two ways. Use a decimal point, and no thousands separator')
     if not (unit := match[2] or dimension.implied):
+        if isinstance(text, str):  # typed, so offer every usual unit: the first may be a thousand times off
+            raise ValueError(f"{text} has no unit. Add one, such as {' or '.join(dimension.examples)}")
         raise ValueError(f"{text} has no unit. Write it in quotes with one, such as {example}")
     return float(number), unit
 

@@ -20,6 +20,8 @@ Status = dict[str, Any]
 
 TIME = pl.Datetime("ms", "UTC")
 _SI_PER_UNIT = {
+    **dict.fromkeys(("", "s", "°C", "1/m", "kg/m2", "g/L", "/m3", "/a"), 1.0),
+    "h": HOUR,
     "kPa": 1e3,
     "LMH": LMH,
     "LMH/bar": LMH / 1e5,
@@ -65,7 +67,7 @@ class Table:
         for column in self.columns:
             values = si[column.name]
             if column.type is float:
-                values = np.asarray(values, dtype=float) / _SI_PER_UNIT.get(column.unit, 1.0)
+                values = np.asarray(values, dtype=float) / _SI_PER_UNIT[column.unit]
                 series.append(
                     pl.Series(column.name, np.where(np.isinf(values), np.nan, values), nan_to_null=True)
                 )
@@ -81,7 +83,7 @@ class Table:
                 continue
             value = si[column.name]
             if column.type is float:
-                value = float(value) / _SI_PER_UNIT.get(column.unit, 1.0) if math.isfinite(value) else None
+                value = float(value) / _SI_PER_UNIT[column.unit] if math.isfinite(value) else None
             record[column.name] = value
         return record
 
