@@ -42,7 +42,7 @@ def from_record(kind: type[_Plain], record: _Plain) -> _Plain:
     return kind(*[value.tolist() if type(value) is np.ndarray else value for value in values])
 
 
-def clear(record: _Plain, kind: type[_Plain]) -> None:
+def clear(record: object, kind: type) -> None:
     """Put every field back to its default."""
     cast(Any, record).base[0] = _defaults(kind)
 

@@ -176,5 +176,6 @@ def test_an_inferred_cleaning_can_be_rejected_before_or_after_it_is_found(bench,
 
 def test_a_cleaning_that_did_nothing_is_known_to_have_even_where_cycles_are_not_seen(bench):
     train = cleaned(bench, 0, left=3.05e12, cycling=False)
+    train.offset = 0.0  # else the stop shows it for the first time, and that lowers the resistance
     (cleaning,) = train.run(with_log(train, 31)).cleanings
     assert (cleaning.recovery, cleaning.recovery_sd) == pytest.approx((0, 0), abs=0.05)
