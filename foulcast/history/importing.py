@@ -183,7 +183,7 @@ def _by_day(steps: Iterable[Step], start: float) -> Iterator[Step]:
     for step in steps:
         days = np.maximum(step.readings.time, start - 1) // DAY
         first = 0
-        for stop in np.flatnonzero(np.diff(days)) + 1:
+        for stop in (np.flatnonzero(np.diff(days)) + 1).tolist():
             part, first = step.readings.take(slice(first, stop)), stop
             yield Step(part, float(part.time[-1]), tag_set=step.tag_set)
         yield replace(step, readings=step.readings.take(slice(first, None)))

@@ -51,6 +51,8 @@ def replay(
             tables[name] = in_order(results.TABLES[name], tables[name])
         files.extend(tables)
         status, notes = engine.status(), history.summary.lines()
+        if any("none of the tags" in note for note in notes):
+            notes.append("A spreadsheet of lab values or cleanings counts only in `foulcast import`.")
         tables[MEMBRANE.name] = detail
         files.write_report(render_report(plant, tables, status, engine.open_alerts(), notes))
     document = status_document(plant.name, status, engine.open_alerts(), engine.time, engine.time)

@@ -235,3 +235,10 @@ def test_calibrate_gives_on_the_store_what_it_gives_on_the_files(tmp_path, histo
         assert foulcast("calibrate", plant, *files, "--out", tmp_path / f"{len(files)}.toml") == 0
         said.append(capsys.readouterr().out.partition("\nT1\n")[2].partition("Wrote")[0])
     assert said[0] == said[1] != ""
+
+
+def test_replay_says_that_only_import_takes_a_spreadsheet(tmp_path, history, capsys):
+    (tmp_path / "lab.csv").write_text(SHEET)
+    files = saved(tmp_path / "a.csv", history[1], 0, 0.1), tmp_path / "lab.csv"
+    assert foulcast("replay", plant_file(tmp_path, history[0]), *files, "--out", tmp_path / "out") == 0
+    assert "only in `foulcast import`" in capsys.readouterr().out
