@@ -17,7 +17,7 @@ _DAY_HOURS = 24
 _TIMER_RESOLUTION = 2.0  # s
 _ON_THE_BEAT = 0.02  # of the reading interval; a time this close to a multiple was only counted in readings
 _SETTLING_HOURS = 6  # whose median fixes a setting that was not advised; two days if it scatters
-_WHOLE = 0.9  # of an hour; one that a gap or a stop has cut shorter misjudges the interval and the gas
+_WHOLE = 0.9  # of an hour; one that a gap or a stop has cut shorter misjudges the reading interval
 
 
 def follow(running: Running, hour: Hour) -> bool:
@@ -92,7 +92,8 @@ def _distance(running: Running, measured: Setting, known: Setting) -> float:
 
 def _follow_gas(running: Running, hour: Hour) -> bool:
     known, flows = running.setting.sparging, running.gas_flows
-    if flows and hour.in_service < _WHOLE:
+    cleaned = any(each.finished_at > hour.time - hour.duration - HOUR for each in hour.ledger.cleanings[-1:])
+    if flows and (cleaned or hour.in_service < 1 - TUNING.same_gas / 2):  # the gas stops with the train
         return False
     tolerance = max(TUNING.same_gas, TUNING.scatters * running.gas_scatter)
     changed = bool(flows) and not math.isclose(hour.sparging, known, rel_tol=tolerance)

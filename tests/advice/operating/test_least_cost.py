@@ -92,6 +92,15 @@ def test_advice_that_is_never_followed_stays_where_it_is():
     assert all(step == pytest.approx((250, 50, 6.9), rel=0.2) for step in steps)
 
 
+def test_the_gas_that_stops_for_a_cleaning_or_a_standby_is_no_change_of_setting():
+    toy = Toy(by_volume, PRICED).run(4)
+    toy.shown = {"sparging": 6.4 * NM3_H, "in_service": 0.93}
+    toy.run(1 / 24).clean().shown = {"sparging": 5.4 * NM3_H}
+    toy.run(1 / 24).shown = {}
+    running = toy.run(0.25).advisor.state.running
+    assert (running.setting.sparging, running.previous) == (pytest.approx(6.9 * NM3_H), None)
+
+
 def cliff_at_5_5(gas):
     return gas if gas > 5.5 else gas / 3
 
