@@ -1,8 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from foulcast.core.readings import NOT_CLEANED, CleaningKind, cleaning_channel
+from foulcast.core.results import CLEANINGS
 from foulcast.core.units import DAY
+from foulcast.engine.rows.membrane import cleaning_row
 
 LOG = cleaning_channel("T1")
 MAINTENANCE, RECOVERY = CleaningKind.MAINTENANCE, CleaningKind.RECOVERY
@@ -137,6 +141,9 @@ def test_maintenance_is_told_from_recovery_whether_flagged_apart_alike_or_not_at
         train.signals["phase"] = train.signals["phase"].replace(" }", ", maintenance = 9 }")
     result = train.run()
     assert [each.kind for each in result.cleanings] == [MAINTENANCE] * 8 + [RECOVERY] + [MAINTENANCE] * 3
+    if phase:
+        row = cleaning_row(SimpleNamespace(name="T1"), result.cleanings[0])
+        assert CLEANINGS.record(row)["duration_h"] == pytest.approx(0.75, abs=0.02)
     hour = result.hours[-1]
     assert result.hour_of(hour.ledger.run_start) == pytest.approx(24 * 34 + 5, abs=0.1)
     assert hour.ledger.maintenance_interval(hour.time) == pytest.approx(4 * DAY, rel=0.01)
