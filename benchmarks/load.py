@@ -18,6 +18,8 @@ from dataclasses import dataclass, replace
 from math import inf
 from pathlib import Path
 
+import polars as pl
+
 from benchmarks.figures import Figure
 from foulcast.config.load import load_plant
 from foulcast.connectors.protocols import Fetch
@@ -254,12 +256,17 @@ def imported(days: int) -> Iterator[Figure]:
         importing = seconds("import", plant, history)
         exporting = seconds("export", plant, "--out", folder / "exported")
         same = all(
-            (folder / "replayed" / table).read_bytes() == (folder / "exported" / table).read_bytes()
+            _values(folder / "replayed" / table).equals(_values(folder / "exported" / table))
             for table in ("hourly.csv", "forecast.csv", "advice.csv", "digester.csv", "cleanings.csv")
         )
     yield Figure(f"Import of {days} days, in replays of the same file", f"{importing / replay:.2f}")
     yield Figure("  export", f"{exporting / replay:.2f}")
     yield Figure("  tables by the hour are replay's", "yes" if same else "no", "yes", met=same)
+
+
+def _values(table: Path) -> pl.DataFrame:
+    """To compare exactly, but not as text: SQLite gives -0.0 back as 0.0."""
+    return pl.read_csv(table, infer_schema_length=None)
 
 
 def _oldest_kept(daemon: Daemon) -> float:
