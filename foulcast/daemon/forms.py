@@ -58,7 +58,8 @@ def _cleaning(plant: Plant, fields: Fields, now: float) -> str:
 
 def _lab(plant: Plant, fields: Fields, now: float) -> str:
     time, note = _time(plant, fields, now), fields.get("note", "")
-    return logbook.log_lab(plant, time, _filled(fields, logbook.LAB), note, now=now)
+    said = logbook.log_lab(plant, time, _filled(fields, logbook.LAB), note, now=now)
+    return f"{said}\nThe estimates take it in within about 15 minutes."
 
 
 def _undo(plant: Plant, fields: Fields, now: float) -> str:

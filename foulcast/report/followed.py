@@ -12,7 +12,8 @@ from foulcast.report.tables import numbers, seconds
 
 SETTINGS = ("filtration_s", "relaxation_s", "sparging_nm3_h")  # of `advice`; `hourly` has "running_" ones
 SMOOTHING = 6 * HOUR  # s over which a running setting is a median, since one hour's times are coarse
-IN_SERVICE = 90.0  # % of an hour; with less, its gas flow tells of the stop and not of the setting
+FEWEST_HOURS = 3  # in such a median, so that one odd hour does not make it
+IN_SERVICE = 90.0  # % of an hour; with less, its gas flow and the next hour's tell of the stop
 SMALLEST_STEP = 0.03  # a setting that is advised to change by less is left as it is
 COMPARED = 3 * DAY  # s of cost on each side of a change
 SETTLING = 3 * DAY  # s after a change until the cost of cleaning reflects it
@@ -80,10 +81,11 @@ class _Hours:
     def __init__(self, hourly: pl.DataFrame, cost: str) -> None:
         self._time = seconds(hourly)
         self.last = float(self._time[-1]) if hourly.height else -inf
+        serving = pl.col("in_service_percent").fill_null(100.0) >= IN_SERVICE
         medians = hourly.select(
-            pl.when(pl.col("in_service_percent").fill_null(100.0) >= IN_SERVICE)
+            pl.when(serving & serving.shift(fill_value=True))
             .then(f"running_{name}")
-            .rolling_median_by("time", f"{SMOOTHING:.0f}s")
+            .rolling_median_by("time", f"{SMOOTHING:.0f}s", min_samples=FEWEST_HOURS)
             .forward_fill()
             .alias(name)
             for name in SETTINGS
@@ -130,7 +132,13 @@ def _made_already(change: AdvisedChange, time: float, advised: Settings, running
 
 
 def _nearer(running: Settings, advised: Settings, before: Settings) -> bool:
+    """Not if a setting has gone the wrong way: coarse readings shift time from pauses to filtration."""
     names = [name for name in advised if name in running]
+    if any(
+        _apart(running[name], advised[name]) > _apart(before[name], advised[name]) + SMALLEST_STEP
+        for name in names
+    ):
+        return False
     to_advised, to_before = (
         sum(_apart(running[name], each[name]) for name in names) for each in (advised, before)
     )

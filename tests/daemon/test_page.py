@@ -148,6 +148,7 @@ def test_lab_values_are_checked_recorded_and_undone(daemon, page):
     form.get_by_label("VFA").fill("350 mg/L")
     form.get_by_role("button").click()
     expect(form.locator("output")).to_contain_text("Recorded: VFA of 0.35 g/L")
+    expect(form.locator("output")).to_contain_text("within about 15 minutes")
     expect(form.get_by_label("VFA")).to_have_value("")
     assert {(line.text, line.note) for line in logbook.lines(daemon.plant)} == {
         ("VFA of 0.35 g/L", NOTE),

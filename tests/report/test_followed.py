@@ -74,9 +74,19 @@ def test_advice_that_is_followed_just_after_it_was_repeated_is_one_change():
 def test_gas_that_stops_for_a_cleaning_is_not_advice_followed():
     cleaning = (HOURS > 5 * DAY) & (HOURS < 6 * DAY)
     gas, in_service = np.where(cleaning, 1.0, 10.0) / HOUR, np.where(cleaning, 0.0, 1.0)
+    gas[HOURS == 6 * DAY] = 8.0 / HOUR  # the mean is still coming back
     results = {
         "hourly": rows(HOURLY, HOURS, running_sparging_nm3_h=gas, in_service_percent=in_service),
         "advice": rows(ADVICE, ADVISED, action="step", sparging_nm3_h=8.5 / HOUR),
     }
     (change,) = followed.advised_changes(results, "cost_per_m3")
     assert change.followed_at is None
+
+
+def test_a_pause_that_only_reads_shorter_at_the_expense_of_filtration_is_not_advice_followed():
+    filtration, relaxation = steps(240, day5=264)(HOURS), steps(60, day5=36)(HOURS)
+    results = {
+        "hourly": rows(HOURLY, HOURS, running_filtration_s=filtration, running_relaxation_s=relaxation),
+        "advice": rows(ADVICE, ADVISED, action="step", filtration_s=217.0, relaxation_s=42.0),
+    }
+    assert not any(each.followed_at for each in followed.advised_changes(results, "cost_per_m3"))

@@ -50,6 +50,21 @@ def test_a_daemon_with_no_readings_yet_has_a_page():
     assert "None" not in text
 
 
+def test_a_step_comes_with_the_flux_that_keeps_production():
+    plant = plant_of("T1")
+    status, live = status_of(plant, [9]), Live(START, forms={"writing": False, "what_if": {}})
+    status["trains"]["T1"] |= {
+        "time": START,
+        "filtration_s": 217,
+        "relaxation_s": 42,
+        "advised_flux_lmh": 18.4,
+    }
+    for action in ("step", "hold"):
+        status["trains"]["T1"]["action"] = action
+        text = words(render_status_page(plant, status, [], live))
+        assert ("At a flux of 18.4 LMH" in text) == (action == "step")
+
+
 def test_the_split_of_energy_never_passes_a_part_for_the_whole():
     plant, time = plant_of("T1"), START + np.arange(5) * HOUR
 
