@@ -1,7 +1,7 @@
 """What was advised, whether the plant followed it, and what a cubic metre cost afterwards."""
 
 from dataclasses import dataclass, replace
-from math import inf, log
+from math import inf, log, nan
 
 import numpy as np
 import polars as pl
@@ -10,7 +10,8 @@ from foulcast.core.results import Results
 from foulcast.core.units import DAY, HOUR
 from foulcast.report.tables import numbers, seconds
 
-SETTINGS = ("filtration_s", "relaxation_s", "sparging_nm3_h")  # of `advice`; `hourly` has "running_" ones
+CYCLE = ("filtration_s", "relaxation_s")
+SETTINGS = (*CYCLE, "sparging_nm3_h")  # of `advice`; `hourly` has "running_" ones
 SMOOTHING = 6 * HOUR  # s over which a running setting is a median, since one hour's times are coarse
 FEWEST_HOURS = 3  # in such a median, so that one odd hour does not make it
 IN_SERVICE = 90.0  # % of an hour; with less, its gas flow and the next hour's tell of the stop
@@ -132,13 +133,13 @@ def _made_already(change: AdvisedChange, time: float, advised: Settings, running
 
 
 def _nearer(running: Settings, advised: Settings, before: Settings) -> bool:
-    """Not if a setting has gone the wrong way: coarse readings shift time from pauses to filtration."""
-    names = [name for name in advised if name in running]
-    if any(
-        _apart(running[name], advised[name]) > _apart(before[name], advised[name]) + SMALLEST_STEP
-        for name in names
-    ):
+    """Coarse readings shift time between pause and filtration, so a cycle is judged by its length first."""
+    now, wanted, was = (
+        sum((before | each).get(name, nan) for name in CYCLE) for each in (running, advised, before)
+    )
+    if _apart(wanted, was) > SMALLEST_STEP and _apart(now, wanted) >= _apart(now, was):
         return False
+    names = [name for name in advised if name in running]
     to_advised, to_before = (
         sum(_apart(running[name], each[name]) for name in names) for each in (advised, before)
     )

@@ -84,7 +84,7 @@ def test_gas_that_stops_for_a_cleaning_is_not_advice_followed():
 
 
 def test_a_pause_that_only_reads_shorter_at_the_expense_of_filtration_is_not_advice_followed():
-    filtration, relaxation = steps(240, day5=264)(HOURS), steps(60, day5=36)(HOURS)
+    filtration, relaxation = (steps(240, day5=275, day9=264)(HOURS), steps(60, day5=25, day9=36)(HOURS))
     results = {
         "hourly": rows(HOURLY, HOURS, running_filtration_s=filtration, running_relaxation_s=relaxation),
         "advice": rows(ADVICE, ADVISED, action="step", filtration_s=217.0, relaxation_s=42.0),
