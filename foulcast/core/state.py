@@ -40,7 +40,8 @@ def _array_or_dict(value: dict[str, Any]) -> Any:
 
 
 def _encode(value: Any) -> Any:
-    if (names := _field_names(type(value))) is not None:
+    kind: type = type(value)
+    if (names := _field_names(kind)) is not None:
         return {name: getattr(value, name) for name in names}
     if isinstance(value, np.ndarray):
         content = base64.b64encode(value.tobytes()).decode()

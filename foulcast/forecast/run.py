@@ -77,7 +77,9 @@ class Run:
         edges = np.sort(np.concatenate([time[-1] - _AGES, self.maintenance]))
         self._point = np.concatenate([[0], np.cumsum(np.diff(edges.searchsorted(time)) > 0)])
         self.now = int(self._point[-1]) + 1
-        self.error = np.bincount(self._point, weight) ** -0.5  # of each point, as a share
+        self.error = 1 / np.sqrt(
+            np.bincount(self._point, weight), dtype=np.float64
+        )  # of each point, as a share
         self._share = weight * self.error[self._point] ** 2
         self.time = self.at_points(hours["time"])
         self.resistance = np.bincount(self._point, self._share * np.exp(levels)).astype(

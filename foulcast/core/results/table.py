@@ -67,7 +67,7 @@ class Table:
         for column in self.columns:
             values = si[column.name]
             if column.type is float:
-                values = np.asarray(values, dtype=float) / _SI_PER_UNIT[column.unit]
+                values = np.asarray(values, dtype=float) / _SI_PER_UNIT[column.unit] + 0.0  # no "-0.0"
                 series.append(
                     pl.Series(column.name, np.where(np.isinf(values), np.nan, values), nan_to_null=True)
                 )

@@ -77,6 +77,8 @@ class HourEnder:
             learned.sparging_per_flow = it.learned.sparging_per_flow = it.assumed_sparging / flow
         sparging = (flow if sums.scouring_readings else now.scouring_flow) * learned.sparging_per_flow
         fixed, lowest = published.fixed_resistance, it.learned.membrane_resistance
+        multipliers: dict[str, Any] = {name: belief[name] for name in MULTIPLIED}
+        multipliers |= {f"{name}_sd": belief.sd(name) for name in MULTIPLIED}
         hour = Hour(
             time=now.time,
             quality=Quality(published.quality),
@@ -95,8 +97,7 @@ class HourEnder:
             membrane_resistance=self._train.membrane_resistance or min(fixed, lowest),
             **means,
             **cycle._asdict(),
-            **{name: belief[name] for name in MULTIPLIED},
-            **{f"{name}_sd": belief.sd(name) for name in MULTIPLIED},
+            **multipliers,
         )
         if hour.filtering_readings and learned.started:
             if learned.learned_for >= (SPARSE if hour.averaged else LEARNING_TIME):
