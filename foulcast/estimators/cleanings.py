@@ -202,7 +202,10 @@ class LedgerKeeper:
         unchanged = look.level > cleaning.resistance_before * math.exp(-least)
         if not (cleaning.evidence == LOGGED and unchanged and time - cleaning.time < _SAME_CLEANING):
             self._conclude(look, lowest, time)
-            self._state.looks = [look]
+        elif not self._state.looks:
+            detail = f"{_TITLES[cleaning.kind]}, {_HOW[LOGGED]}. The resistance has not fallen yet."
+            self.events.append(Event(cleaning.time, time, "cleaning", detail))
+        self._state.looks = [look]
 
     def _kind(self, cleaning: Cleaning, now: float, after: float, lowest: float) -> CleaningKind:
         """A maintenance clean is short, comes every few days, and removes part of what the last one left."""
@@ -257,6 +260,10 @@ class LedgerKeeper:
 
     def _announce(self, cleaning: Cleaning) -> None:
         self.results.append(cleaning)
+        if (
+            cleaning.evidence == LOGGED and self._state.looks
+        ):  # it had its event when the wait for a fall began
+            return
         detail = f"{_TITLES[cleaning.kind]}, {_HOW[cleaning.evidence]}. {self._result_in_words(cleaning)}"
         if cleaning.evidence == DETECTED:
             detail += " If there was none, reject it with `foulcast log --undo`."

@@ -210,11 +210,11 @@ def test_a_logged_cleaning_is_marked_and_the_zoom_and_a_half_filled_form_outlast
     half_filled.fill("35")
     form = page.locator('form[action="log/cleaning"]')
     form.get_by_label("What was done").select_option("replacement")
-    form.get_by_label("When it began").fill(local(1))
+    form.get_by_label("When it began").fill(local(2))  # one that shows no effect is marked after a day
     form.get_by_role("button").click()
     give_password(page)
-    expect(form.locator("output")).to_contain_text(f"replacement of the membranes of T1 on {local(1, '%a')}")
-    assert [line.time for line in logbook.lines(daemon.plant)] == [(NOW - DAY) // 60 * 60]
+    expect(form.locator("output")).to_contain_text(f"replacement of the membranes of T1 on {local(2, '%a')}")
+    assert [line.time for line in logbook.lines(daemon.plant)] == [(NOW - 2 * DAY) // 60 * 60]
 
     chart(page, "TMP and forecast")
     marked = re.compile("Cleaning|Replacement")

@@ -28,7 +28,6 @@ _FAR = 1.25  # times the highest value seen, or the lowest over it: beyond, an a
 _RESOLVING_INTERVAL = 30.0  # s between readings; with more, pauses may go unseen
 _SRT_ROUNDS = 3  # the run's length and its mean MLTS and SMP depend on each other
 _UNSEEN_SHARES = (0.1, 0.4, 0.6)  # that a maintenance clean may remove, on a train that has had none
-_MODEL_ERROR = 0.4  # of a change in the log days, at either end of the 80 % range
 _RUN_SD = 0.2  # of the log of a run's length about the projected one
 _NOUNS = {
     "flux": "flux",
@@ -136,14 +135,7 @@ class _Question:
             )
             new = Range(low.p10, middle.p50, high.p90)
         times = [_moved(*each) for each in zip(self._published, self._projected, new, strict=True)]
-        low, middle, high = (max(time, 0.0) for time in times)
-        doubt = _MODEL_ERROR * abs(math.log((middle + DAY) / (self._published.p50 + DAY)))
-        below = math.hypot(max(middle - low, 0.0), middle * math.expm1(-doubt))
-        ordered = (
-            middle - below,
-            middle,
-            middle + math.hypot(max(high - middle, 0.0), middle * math.expm1(doubt)),
-        )
+        ordered = (min(times[:2]), times[1], max(times[1:]))
         return Range(*(min(max(time, 0.0), self._to_interval, HORIZON) for time in ordered))
 
     def is_first_maintenance(self, plan: Plan) -> bool:

@@ -94,7 +94,8 @@ class DigesterEstimator:
         explained = sour or running.starved or state.rest.fed_for <= settings.least_stop
         suspect_meter = stopped and ("biogas_flow" in state.faults or not explained)
         _report(state, quarter, ({"biogas_flow": _NO_GAS} if suspect_meter else {}) | quarter.faults, output)
-        flow = running.gas_methane if running.starved or (stopped and sour) else state.filter.gas_methane
+        metered = (stopped and sour) or (running.starved and running.gas_methane >= 0)
+        flow = running.gas_methane if metered else state.filter.gas_methane
         shares = publish.cod_shares(state, analyses, quarter.weight, running, flow, found)
         output.states.append(
             DigesterState(

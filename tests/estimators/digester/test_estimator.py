@@ -487,7 +487,8 @@ def test_no_input_makes_a_state_negative_or_the_covariance_indefinite(rows):
         for each in output.states:
             estimates = [getattr(each, name) for name in NAMES]
             assert all(0 < value.mean < math.inf and 0 < value.sd < math.inf for value in estimates)
-            assert 0 <= each.methane_flow < math.inf
+            # The model does not hold for a failed digester, so its flow is unknown where it was not read
+            assert 0 <= each.methane_flow < math.inf or (each.failed and math.isnan(each.methane_flow))
 
 
 @settings(max_examples=15)
