@@ -30,6 +30,7 @@ class CleaningsState:
     ledger: Ledger = field(default_factory=Ledger)
     kind_stated: bool = False  # of the newest cleaning, by the PLC or a person
     was_due: bool = False  # before the newest cleaning
+    has_event: bool = False  # the newest cleaning got it early, while its result was awaited
     before_sd: float = nan
     looks: list[Look] = field(default_factory=list)  # since then
     stop: Stop = field(default_factory=Stop)  # the longest since the last look
@@ -155,7 +156,7 @@ class LedgerKeeper:
         state, last = self._state, self._newest()
         if last and math.isnan(last.known_at):  # its result will never be seen
             self._announce(self._revise(known_at=cleaning.time))
-        before = state.looks[-1] if state.looks else None
+        before, state.has_event = state.looks[-1] if state.looks else None, False
         if before:
             cleaning = replace(cleaning, resistance_before=before.level)
             state.before_sd, state.scatter = (
@@ -202,10 +203,11 @@ class LedgerKeeper:
         unchanged = look.level > cleaning.resistance_before * math.exp(-least)
         if not (cleaning.evidence == LOGGED and unchanged and time - cleaning.time < _SAME_CLEANING):
             self._conclude(look, lowest, time)
-        elif not self._state.looks:
+            self._state.looks = [look]
+        elif not self._state.has_event:
+            self._state.has_event = True
             detail = f"{_TITLES[cleaning.kind]}, {_HOW[LOGGED]}. The resistance has not fallen yet."
             self.events.append(Event(cleaning.time, time, "cleaning", detail))
-        self._state.looks = [look]
 
     def _kind(self, cleaning: Cleaning, now: float, after: float, lowest: float) -> CleaningKind:
         """A maintenance clean is short, comes every few days, and removes part of what the last one left."""
@@ -260,9 +262,7 @@ class LedgerKeeper:
 
     def _announce(self, cleaning: Cleaning) -> None:
         self.results.append(cleaning)
-        if (
-            cleaning.evidence == LOGGED and self._state.looks
-        ):  # it had its event when the wait for a fall began
+        if self._state.has_event:
             return
         detail = f"{_TITLES[cleaning.kind]}, {_HOW[cleaning.evidence]}. {self._result_in_words(cleaning)}"
         if cleaning.evidence == DETECTED:
