@@ -13,8 +13,10 @@ import numpy as np
 from foulcast.config.plant import Plant
 from foulcast.config.signals import Constant
 from foulcast.config.train import Train
-from foulcast.core import assumptions
+from foulcast.core import assumptions, belief
 from foulcast.core.belief import Belief, Gate
+from foulcast.core.compiled import kernel
+from foulcast.core.readings import Floats
 from foulcast.core.units import DAY, HOUR, YEAR
 from foulcast.estimators.outputs import Hour
 from foulcast.models import gimenez
@@ -37,6 +39,7 @@ STEADY_RANGE = 2.0  # the balance is not trusted to head further than this facto
 
 STATES = ("volatile", "non_volatile", "load")  # kg/m3, and kg/m3 a day
 _TOTAL = np.array([1.0, 1.0, 0.0])
+_LEAST = 1e-6  # of any state
 
 
 @dataclass(frozen=True)
@@ -102,9 +105,10 @@ class SolidsEstimator:
         state = self.state
         if not state.belief.names:
             return Solids()
-        volatile, inert, load = np.maximum(state.belief.mean, 1e-6).tolist()
-        mlts = volatile + inert
-        sd = math.sqrt(state.belief.variance(_TOTAL) + (PROBE_SD * mlts) ** 2)
+        volatile, inert, load = [max(each, _LEAST) for each in state.belief.mean.tolist()]
+        mlts, covariance = volatile + inert, state.belief.covariance.tolist()
+        variance = covariance[0][0] + 2 * covariance[0][1] + covariance[1][1]
+        sd = math.sqrt(max(variance, 0.0) + (PROBE_SD * mlts) ** 2)
         rate = _turnover(self._srt(), state.temperature)
         steady = min(max(load / DAY / rate, mlts / STEADY_RANGE), mlts * STEADY_RANGE)
         return Solids(mlts, min(sd, mlts), steady, rate)
@@ -147,25 +151,56 @@ class SolidsEstimator:
         inert_kept, inert_gained = gimenez.response(wasting, elapsed)
         volatile_gained *= gimenez.VOLATILE_SHARE * load_ratio / DAY
         inert_gained *= (1 - gimenez.VOLATILE_SHARE) * load_ratio / DAY
-        volatile, inert, load = np.maximum(state.belief.mean, 1e-6).tolist()
-        steady_load = (volatile + inert) * _turnover(srt, state.temperature) * DAY
-        unexplained = np.array([volatile, inert, 0.0]) * MLTS_WANDER
-        drift = np.array([volatile_gained / 2, inert_gained / 2, 1.0]) * LOAD_WANDER * max(load, steady_load)
-        step = np.array([[volatile_kept, 0, volatile_gained], [0, inert_kept, inert_gained], [0, 0, 1]])
-        noise = (unexplained[:, None] * unexplained + drift[:, None] * drift) * min(elapsed, YEAR) / DAY
-        state.belief = state.belief.predict(step @ [volatile, inert, load], step, noise)
+        step = (volatile_kept, volatile_gained, inert_kept, inert_gained)
+        turnover, days = _turnover(srt, state.temperature) * DAY, min(elapsed, YEAR) / DAY
+        _move(state.belief.mean, state.belief.covariance, *step, turnover, days)
 
     def _update(self, mlts: float) -> None:
-        state, expected = self.state, float(self.state.belief.mean @ _TOTAL)
-        noise = (state.noise * max(expected, mlts / 2)) ** 2
-        state.belief, innovation = state.belief.update(mlts - expected, _TOTAL, noise, GATE)
-        side = 0 if innovation.nis < GATE.full_weight**2 else 1 if mlts > expected else -1
+        state = self.state
+        nis, innovation = _observe(state.belief.mean, state.belief.covariance, float(mlts), state.noise)
+        side = 0 if nis < GATE.full_weight**2 else 1 if innovation > 0 else -1
         state.outliers = state.outliers + side if state.outliers * side > 0 else side
         if abs(state.outliers) >= STEP_AFTER:
             self._start(mlts, state.noise)
             state.outliers = 0
-        change = (min(innovation.nis, GATE.full_weight**2) - 1) / NOISE_MEMORY
+        change = (min(nis, GATE.full_weight**2) - 1) / NOISE_MEMORY
         state.noise = max(LEAST_NOISE, state.noise * math.sqrt(1 + change))
+
+
+@kernel
+def _move(
+    mean: Floats,
+    covariance: Floats,
+    volatile_kept: float,
+    volatile_gained: float,
+    inert_kept: float,
+    inert_gained: float,
+    turnover: float,
+    days: float,
+) -> None:
+    volatile, inert, load = max(mean[0], _LEAST), max(mean[1], _LEAST), max(mean[2], _LEAST)
+    moved, jacobian, noise = np.empty(3), np.zeros((3, 3)), np.empty((3, 3))
+    jacobian[0, 0], jacobian[0, 2] = volatile_kept, volatile_gained
+    jacobian[1, 1], jacobian[1, 2] = inert_kept, inert_gained
+    jacobian[2, 2] = 1.0
+    for row in range(3):
+        moved[row] = jacobian[row, 0] * volatile + jacobian[row, 1] * inert + jacobian[row, 2] * load
+    unexplained, drift = (volatile, inert, 0.0), (volatile_gained / 2, inert_gained / 2, 1.0)
+    load_wander = LOAD_WANDER * max(load, (volatile + inert) * turnover)
+    for row in range(3):
+        for column in range(3):
+            noise[row, column] = unexplained[row] * unexplained[column] * MLTS_WANDER**2 * days
+            noise[row, column] += drift[row] * drift[column] * load_wander**2 * days
+    belief.predict(mean, covariance, moved, jacobian, noise, np.empty((3, 3)))
+
+
+@kernel
+def _observe(mean: Floats, covariance: Floats, mlts: float, noise_share: float) -> tuple[float, float]:
+    """Gives the NIS and the innovation."""
+    expected = mean[0] + mean[1]
+    noise = (noise_share * max(expected, mlts / 2)) ** 2
+    outcome = belief.update(mean, covariance, mlts - expected, _TOTAL, noise, GATE, np.empty(3), 0)
+    return outcome.nis, outcome.value
 
 
 def present_srt(plant: Plant, train: Train, hour: Hour) -> float:

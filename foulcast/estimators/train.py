@@ -1,10 +1,8 @@
 """Estimates one train's cake and irreversible fouling from its readings."""
 
 import math
-from contextlib import ExitStack
 from dataclasses import fields, replace
 from math import nan
-from typing import Any
 
 import numpy as np
 
@@ -14,9 +12,10 @@ from foulcast.config.train import Train
 from foulcast.core import assumptions, wording
 from foulcast.core.belief import Belief
 from foulcast.core.readings import NOT_CLEANED, CleaningKind, Readings, cleaning_channel
-from foulcast.core.records import Table, as_record, clear, layout, to_record
+from foulcast.core.records import Table, layout
 from foulcast.estimators.cleanings import LedgerKeeper
 from foulcast.estimators.membrane import loop, model
+from foulcast.estimators.membrane.block import Block
 from foulcast.estimators.membrane.filter import Adaptation, Filter
 from foulcast.estimators.membrane.hours import HourEnder
 from foulcast.estimators.membrane.loop import Loop
@@ -28,8 +27,7 @@ from foulcast.estimators.parameters import carried_over, robles_parameters
 from foulcast.models.robles import Operation, Parameters
 from foulcast.signals.checks import CAUSES, Checked, Fault, fault_changes
 from foulcast.signals.cycles import running_cycle
-from foulcast.signals.hours import HourSums
-from foulcast.signals.instant import CLEANING
+from foulcast.signals.instant import CLEANING, Instant
 from foulcast.signals.train import TrainReader
 
 __all__ = ["TrainEstimator", "TrainState"]
@@ -51,7 +49,7 @@ class TrainEstimator:
         self._assumed_sparging = assumptions.SPARGING * train.area / train.liquid_volume
         self._reader = TrainReader(plant, train, state.signals)
         self._keeper = LedgerKeeper(state.cleanings, train.membrane_resistance)
-        self._hours = HourEnder(plant, train, state, self._keeper)
+        self._hours = HourEnder(plant, train, state, self._keeper, self._parameters)
         signals = train.signals
         self._flagged_apart = bool(signals.maintenance or (signals.phase and signals.phase.maintenance))
         if bool(signals.crossflow) == (state.learned.sparging_per_flow == 1.0):
@@ -64,86 +62,83 @@ class TrainEstimator:
 
     def process(self, readings: Readings) -> TrainOutput:
         """Take the next readings, all later than any before."""
-        state, signals = self.state, self._train.signals
+        state = self.state
         rows, checked = self._reader.read(readings)
         self._keeper.events, self._keeper.results = [], []
         events, cleanings = self._keeper.events, self._keeper.results
         if len(rows) and not (state.belief.is_sound() and math.isfinite(state.learned.noise_share)):
             self._restart(float(rows["time"][0]), events)
-        work = to_record(Workspace(state.belief.mean, state.belief.covariance))
-        with ExitStack() as stack:
-            of_loop = (
-                state.now,
-                state.pump,
-                state.pair,
-                state.timer,
-                state.sums,
-                state.correction,
-                state.published,
-            )
-            of_filter = (state.cake, state.learned, state.outliers, state.rest_outliers)
-            settings = (self._plant.stale_after, 0.5 * self._train.tmp_limit)
-            measured = (isinstance(signals.tmp, Signal), isinstance(signals.flux, Signal))
-            its_loop = Loop._make(
-                [*(stack.enter_context(as_record(each)) for each in of_loop), *settings, *measured]
-            )
-            given = (
-                self._parameters,
-                self._tuning,
-                self._train.membrane_resistance or nan,
-                self._assumed_sparging,
-            )
-            its_filter = Filter._make(
-                [work, *(stack.enter_context(as_record(each)) for each in of_filter), *given]
-            )
-            samples, hours = self._run(its_loop, its_filter, rows, readings)
-        state.belief = state.belief.copy()
+        samples, hours = self._run(rows, readings)
         columns = TrainSamples(*(samples[each.name] for each in fields(TrainSamples)))
         faults = self._faults(rows, checked, events)
         return TrainOutput(
             columns, hours, sorted(events, key=lambda event: event.known_at), faults, cleanings
         )
 
-    def _run(
-        self, its_loop: Loop, its_filter: Filter, rows: Table, readings: Readings
-    ) -> tuple[Table, list[Hour]]:
+    def _loop(self) -> Loop:
+        state, train = self.state, self._train
+        its_filter = Filter(
+            work=Workspace(state.belief.mean, state.belief.covariance),
+            cake=state.cake,
+            learned=state.learned,
+            outliers=state.outliers,
+            rest_outliers=state.rest_outliers,
+            parameters=self._parameters,
+            tuning=self._tuning,
+            stated_membrane=train.membrane_resistance or nan,
+            assumed_sparging=self._assumed_sparging,
+        )
+        return Loop(
+            now=state.now,
+            filter=its_filter,
+            pump=state.pump,
+            pair=state.pair,
+            timer=state.timer,
+            sums=state.sums,
+            correction=state.correction,
+            published=state.published,
+            stale_after=self._plant.stale_after,
+            most_offset=0.5 * train.tmp_limit,
+            tmp_measured=isinstance(train.signals.tmp, Signal),
+            flux_measured=isinstance(train.signals.flux, Signal),
+        )
+
+    def _run(self, rows: Table, readings: Readings) -> tuple[Table, list[Hour]]:
         """Go through the rows, and through the log's entries at their places between them."""
-        work: Any = its_filter.work
-        belief = self.state.belief = Belief(
-            model.STATES, work["mean"], work["covariance"]
-        )  # as the loop has it
+        state, block = self.state, Block(self._loop())
+        view, work = block.view, block.table["filter"]["work"]
+        state.belief = Belief(model.STATES, work["mean"][0], work["covariance"][0])  # as the loop has it
         samples, hours, at, count = np.empty(len(rows), layout(Sample)), [], 0, 0
         log = readings.select([cleaning_channel(self._train.name)])
         entries = zip(log.time.tolist(), log.column(cleaning_channel(self._train.name)).tolist(), strict=True)
         for logged_at, entry in (*entries, (math.inf, nan)):
-            stop = int(np.searchsorted(rows["time"], logged_at))
+            stop = len(rows) if logged_at == math.inf else int(np.searchsorted(rows["time"], logged_at))
             while at < stop:
-                at, count, news = loop.run(its_loop, its_filter, rows, at, stop, samples, count)
-                self._attend(news, its_loop, rows, at - 1)
+                at, count, news = loop.run(block.table, rows, at, stop, samples, count)
+                self._attend(news, view.now, rows, at - 1)
                 if news & loop.HOUR_ENDED:
-                    hours.append(self._hours.end(its_loop, its_filter, belief))
-                    clear(its_loop.sums, HourSums)
+                    hours.append(self._hours.end(view))
             if entry == NOT_CLEANED:
                 self._keeper.rejected(logged_at)
             elif entry in tuple(CleaningKind):
                 self._keeper.logged(logged_at, CleaningKind(int(entry)))
-                its_filter.learned.disturbed = True
+                view.filter.learned.disturbed = True
+        block.write_back()
+        state.belief = state.belief.copy()
         return samples[:count], hours
 
-    def _attend(self, news: int, its_loop: Loop, rows: Table, row: int) -> None:
-        now, cleanings = its_loop.now, self.state.cleanings
+    def _attend(self, news: int, now: Instant, rows: Table, row: int) -> None:
+        cleanings = self.state.cleanings
         if math.isnan(cleanings.ledger.first_reading):
-            cleanings.ledger = replace(cleanings.ledger, first_reading=float(now.first_time))
+            cleanings.ledger = replace(cleanings.ledger, first_reading=now.first_time)
         if news & loop.GAP:
-            time, length = float(now.time), float(now.elapsed)
-            self._keeper.events.append(
-                Event(time - length, time, "gap", f"No readings for {wording.duration(length)}.")
-            )
+            detail = f"No readings for {wording.duration(now.elapsed)}."
+            self._keeper.events.append(Event(now.time - now.elapsed, now.time, "gap", detail))
         if news & loop.CLEANING_FLAG and now.phase == CLEANING:
             kind = CleaningKind.MAINTENANCE if rows["maintenance"][row] else CleaningKind.RECOVERY
-            self._keeper.flag_raised(float(now.time), kind if self._flagged_apart else None)
+            self._keeper.flag_raised(now.time, kind if self._flagged_apart else None)
         elif news & loop.CLEANING_FLAG:
-            self._keeper.flag_fell(float(now.time))
+            self._keeper.flag_fell(now.time)
 
     def _faults(self, rows: Table, checked: dict[str, Checked], events: list[Event]) -> list[SignalFault]:
         """The faults that began or ended, each with an event."""

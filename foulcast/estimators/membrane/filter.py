@@ -8,7 +8,6 @@ their sum.
 import math
 from dataclasses import dataclass
 from math import inf, nan
-from typing import NamedTuple
 
 from foulcast.core import assumptions, belief
 from foulcast.core.belief import Gate, Innovation
@@ -88,7 +87,8 @@ class Adaptation:
     sparging_per_flow: float = 1.0  # BRFV per unit of the scouring flow
 
 
-class Filter(NamedTuple):
+@dataclass
+class Filter:
     work: Workspace
     cake: Compression
     learned: Adaptation

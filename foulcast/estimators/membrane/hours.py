@@ -8,22 +8,23 @@ from foulcast.config.plant import Plant
 from foulcast.config.signals import Constant
 from foulcast.config.train import Train
 from foulcast.core import assumptions
-from foulcast.core.belief import Belief
 from foulcast.core.readings import CleaningKind
-from foulcast.core.records import from_record
 from foulcast.core.units import DAY
 from foulcast.estimators.cleanings import LedgerKeeper
 from foulcast.estimators.falls import Look, Stop
-from foulcast.estimators.membrane.filter import DENSE, MOST_CAKE_SHARE, Adaptation, Filter, coarseness
+from foulcast.estimators.membrane.block import cleared
+from foulcast.estimators.membrane.filter import DENSE, MOST_CAKE_SHARE, coarseness
 from foulcast.estimators.membrane.loop import Loop
-from foulcast.estimators.membrane.publishing import LEARNING_TIME, RESOLVING_INTERVAL, Published
+from foulcast.estimators.membrane.model import CONSOLIDATION, CREEP, FIXED, OFFSET, SCOURING, SPECIFIC
+from foulcast.estimators.membrane.publishing import LEARNING_TIME, RESOLVING_INTERVAL
 from foulcast.estimators.membrane.state import TrainState
 from foulcast.estimators.outputs import Hour, Quality
-from foulcast.estimators.parameters import MULTIPLIED, with_multipliers
+from foulcast.estimators.parameters import with_multipliers
 from foulcast.estimators.solids import Solids, SolidsEstimator
 from foulcast.models import robles
+from foulcast.models.robles import Parameters
 from foulcast.signals.checks import SPARSE
-from foulcast.signals.cycles import Cycle, CycleTimer, running_cycle
+from foulcast.signals.cycles import Cycle, running_cycle
 from foulcast.signals.hours import HourSums, mean
 from foulcast.signals.instant import Instant
 
@@ -47,94 +48,97 @@ _WITHOUT = _ModelError(0.01, 0.8, 0.03, 0.06)
 
 
 class HourEnder:
-    def __init__(self, plant: Plant, train: Train, state: TrainState, keeper: LedgerKeeper) -> None:
-        self._train, self._state, self._keeper = train, state, keeper
+    def __init__(
+        self, plant: Plant, train: Train, state: TrainState, keeper: LedgerKeeper, parameters: Parameters
+    ) -> None:
+        self._train, self._state, self._keeper, self._parameters = train, state, keeper, parameters
         self._solids = SolidsEstimator(plant, train, state.solids)
         mlts = train.signals.mlts or (plant.digester.signals.mlts if plant.digester else None)
         self._constant_mlts = mlts.value if isinstance(mlts, Constant) else nan
 
-    def end(self, loop: Loop, it: Filter, belief: Belief) -> Hour:
+    def end(self, loop: Loop) -> Hour:
         """It also sets what the compiled loop goes by in the next hour."""
-        now, sums = from_record(Instant, loop.now), from_record(HourSums, loop.sums)
-        learned, published = from_record(Adaptation, it.learned), from_record(Published, loop.published)
-        cycle = (
-            Cycle() if learned.averaged else running_cycle(from_record(CycleTimer, loop.timer), now.interval)
-        )
+        hour = self._sum_up(loop)
+        if hour.filtering_readings and loop.filter.learned.started:
+            _note_lowest(loop, hour)
+            if hour.averaged:
+                _model_the_cake(loop, hour, with_multipliers(self._parameters, self._state.belief))
+            else:
+                _note_model_error(loop, hour)
+        loop.sums = cleared(HourSums)
+        return hour
+
+    def _sum_up(self, loop: Loop) -> Hour:
+        now, sums, learned, published = loop.now, loop.sums, loop.filter.learned, loop.published
         if sums.withheld > sums.filtering_readings < _LEAST_ERRORS and now.interval <= DENSE:
             sums.filtering_readings = 0  # these few may be the first of a fault
-        pause = cycle.relaxation_time + cycle.backwash_time * (cycle.backwashes_per_cycle == 1)
-        loop.timer.usual_filtration = cycle.filtration_time
-        loop.timer.usual_pause = pause if pause < _MISSABLE * now.interval else nan
+        cycle = _time_cycle(loop)
         means = _means(sums, now, cycle)
-        solids = self._step_solids(it, now.time, sums, means)
-        self._keep_ledger(loop, it, sums, self._look(now, sums, learned, published, belief, means), now.time)
-        flow, cleanings = mean(sums.scouring_flow, sums.scouring_readings), self._state.cleanings
-        if (
-            self._train.signals.crossflow
-            and math.isnan(learned.sparging_per_flow)
-            and flow > 0 < means["flux"]
-        ):
-            learned.sparging_per_flow = it.learned.sparging_per_flow = it.assumed_sparging / flow
-        sparging = (flow if sums.scouring_readings else now.scouring_flow) * learned.sparging_per_flow
-        fixed, lowest = published.fixed_resistance, it.learned.membrane_resistance
-        multipliers: dict[str, Any] = {name: belief[name] for name in MULTIPLIED}
-        multipliers |= {f"{name}_sd": belief.sd(name) for name in MULTIPLIED}
-        hour = Hour(
+        solids = self._step_solids(loop, means)
+        self._keep_ledger(loop, self._look(loop, means))
+        flow, fixed = mean(sums.scouring_flow, sums.scouring_readings), published.fixed_resistance
+        states, variances = loop.filter.work.mean, self._state.belief.covariance.diagonal().tolist()
+        return Hour(
             time=now.time,
             quality=Quality(published.quality),
-            ledger=cleanings.ledger,
+            ledger=self._state.cleanings.ledger,
             averaged=learned.averaged,
-            tmp_offset=belief["tmp_offset"] if learned.offset_known else nan,
+            tmp_offset=states[OFFSET] if learned.offset_known else nan,
             mlts=solids.mlts,
             mlts_sd=solids.sd,
             mlts_steady=solids.steady,
             mlts_rate=solids.rate,
-            sparging=it.assumed_sparging if math.isnan(sparging) else max(sparging, 0.0),
+            sparging=self._sparging(loop, flow, means["flux"]),
             crossflow=flow if self._train.signals.crossflow else nan,
+            filtration_time=cycle.filtration_time,
+            relaxation_time=cycle.relaxation_time,
+            backwash_time=cycle.backwash_time,
+            backwash_flux=cycle.backwash_flux,
+            backwashes_per_cycle=cycle.backwashes_per_cycle,
             cake_mass=sums.cake_mass / sums.samples if learned.started else nan,
             fixed_resistance=fixed,
             fixed_resistance_sd=published.fixed_resistance_sd,
-            membrane_resistance=self._train.membrane_resistance or min(fixed, lowest),
+            membrane_resistance=self._train.membrane_resistance or min(fixed, learned.membrane_resistance),
+            scouring=states[SCOURING],
+            scouring_sd=math.sqrt(variances[SCOURING]),
+            consolidation=states[CONSOLIDATION],
+            consolidation_sd=math.sqrt(variances[CONSOLIDATION]),
+            specific_resistance=states[SPECIFIC],
+            specific_resistance_sd=math.sqrt(variances[SPECIFIC]),
+            creep=states[CREEP],
+            creep_sd=math.sqrt(variances[CREEP]),
             **means,
-            **cycle._asdict(),
-            **multipliers,
         )
-        if hour.filtering_readings and learned.started:
-            if learned.learned_for >= (SPARSE if hour.averaged else LEARNING_TIME):
-                # Two hours must agree, so that no passing error becomes R_M
-                it.learned.membrane_resistance = min(lowest, max(published.last_hour, fixed))
-            loop.published.last_hour = fixed
-            if hour.averaged:
-                _model_the_cake(loop, it, hour, belief, now.interval)
-            else:
-                _note_model_error(loop, hour, now.interval, hour.time - learned.backwash_at < DAY)
-        return hour
 
-    def _step_solids(self, it: Filter, time: float, sums: HourSums, means: dict[str, Any]) -> Solids:
-        constant = self._constant_mlts
+    def _sparging(self, loop: Loop, flow: float, flux: float) -> float:
+        """The first hour's cross-flow counts as the assumed sparging."""
+        learned, assumed = loop.filter.learned, loop.filter.assumed_sparging
+        if self._train.signals.crossflow and math.isnan(learned.sparging_per_flow) and flow > 0 < flux:
+            learned.sparging_per_flow = assumed / flow
+        sparging = (
+            flow if loop.sums.scouring_readings else loop.now.scouring_flow
+        ) * learned.sparging_per_flow
+        return assumed if math.isnan(sparging) else max(sparging, 0.0)
+
+    def _step_solids(self, loop: Loop, means: dict[str, Any]) -> Solids:
+        sums, constant = loop.sums, self._constant_mlts
         measured = constant if math.isfinite(constant) else mean(sums.mlts, sums.mlts_readings)
         waste_flow = mean(sums.waste_flow, sums.waste_readings)
-        solids = self._solids.step(time, measured, means["temperature"], means["net_flux"], waste_flow)
+        solids = self._solids.step(
+            loop.now.time, measured, means["temperature"], means["net_flux"], waste_flow
+        )
         if math.isfinite(constant):
             return Solids(constant, solids.sd, constant, solids.rate)
         if not math.isfinite(solids.mlts):
             return Solids(assumptions.MLTS, 0.5 * assumptions.MLTS)
-        it.learned.bridged_mlts = solids.mlts
+        loop.filter.learned.bridged_mlts = solids.mlts
         return solids
 
-    def _look(
-        self,
-        now: Instant,
-        sums: HourSums,
-        learned: Adaptation,
-        published: Published,
-        belief: Belief,
-        means: dict[str, Any],
-    ) -> Look | None:
-        if not (sums.filtering_readings and learned.started):
+    def _look(self, loop: Loop, means: dict[str, Any]) -> Look | None:
+        train, now, learned, states = self._train, loop.now, loop.filter.learned, loop.filter.work.mean
+        if not (means["filtering_readings"] and learned.started):
             return None
-        train, dense, total = self._train, now.interval <= DENSE, means["resistance"]
-        level = belief["fixed_resistance"]
+        dense, total, level = now.interval <= DENSE, means["resistance"], states[FIXED]
         if learned.averaged:  # as at the hour's end if there are readings enough, since its mean may straddle
             total = level if dense else total
             level = total / (1 + learned.cake_share)
@@ -144,18 +148,27 @@ class HourEnder:
             or _NEAR * robles.darcy_flux(1.0, total) < (train.permeability_limit or 0.0)
             or now.time - run.run_start > _NEAR * (train.max_interval or math.inf)
         )
-        measured = (level, published.fixed_resistance_sd, total, tmp, belief["tmp_offset"], means["flux_20"])
+        measured = (level, loop.published.fixed_resistance_sd, total, tmp, states[OFFSET], means["flux_20"])
         return Look(now.time, *measured, not learned.averaged, dense, due)
 
-    def _keep_ledger(self, loop: Loop, it: Filter, sums: HourSums, look: Look | None, time: float) -> None:
-        results, known = self._keeper.results, len(self._keeper.results)
+    def _keep_ledger(self, loop: Loop, look: Look | None) -> None:
+        sums, learned, known = loop.sums, loop.filter.learned, len(self._keeper.results)
         stop = Stop(sums.stop_length, sums.stop_ended, sums.stop_seen)
-        self._keeper.end_hour(time, stop, look, it.learned.membrane_resistance)
-        for cleaning in results[known:]:
+        self._keeper.end_hour(loop.now.time, stop, look, learned.membrane_resistance)
+        for cleaning in self._keeper.results[known:]:
             if cleaning.starts_run:
                 loop.published.run_floor = math.inf
             if cleaning.kind == CleaningKind.REPLACEMENT:
-                it.learned.membrane_resistance = math.inf
+                learned.membrane_resistance = math.inf
+
+
+def _time_cycle(loop: Loop) -> Cycle:
+    timer, interval = loop.timer, loop.now.interval
+    cycle = Cycle() if loop.filter.learned.averaged else running_cycle(timer, interval)
+    pause = cycle.relaxation_time + cycle.backwash_time * (cycle.backwashes_per_cycle == 1)
+    timer.usual_filtration = cycle.filtration_time
+    timer.usual_pause = pause if pause < _MISSABLE * interval else nan
+    return cycle
 
 
 def _means(sums: HourSums, now: Instant, cycle: Cycle) -> dict[str, Any]:
@@ -180,25 +193,35 @@ def _means(sums: HourSums, now: Instant, cycle: Cycle) -> dict[str, Any]:
     }
 
 
-def _note_model_error(loop: Loop, hour: Hour, interval: float, backwashed: bool) -> None:
+def _note_lowest(loop: Loop, hour: Hour) -> None:
+    """Two hours must agree, so that no passing error becomes R_M."""
+    learned, published = loop.filter.learned, loop.published
+    if learned.learned_for >= (SPARSE if hour.averaged else LEARNING_TIME):
+        lasted = max(published.last_hour, hour.fixed_resistance)
+        learned.membrane_resistance = min(learned.membrane_resistance, lasted)
+    published.last_hour = hour.fixed_resistance
+
+
+def _note_model_error(loop: Loop, hour: Hour) -> None:
     """Cake that outlasts a pause looks like R_I, unless a backwash shows the two apart."""
-    error = _WITH_BACKWASH if backwashed else _WITHOUT
+    published, coarse = loop.published, coarseness(loop.now.interval)
+    error = _WITH_BACKWASH if hour.time - loop.filter.learned.backwash_at < DAY else _WITHOUT
     hidden = min(error.thin_cake * hour.cake_resistance, error.most_hidden * hour.fixed_resistance)
-    hidden += error.thick_cake * coarseness(interval) ** 1.5 * hour.cake_resistance
+    hidden += error.thick_cake * coarse**1.5 * hour.cake_resistance
     misfit = hour.misfit * hour.resistance if hour.misfit > 0 else 0.0
-    loop.published.model_sd = math.hypot(hidden, misfit, error.least * hour.fixed_resistance)
-    loop.published.cake_sd = min(error.thin_cake * coarseness(interval), 1.0)
+    published.model_sd = math.hypot(hidden, misfit, error.least * hour.fixed_resistance)
+    published.cake_sd = min(error.thin_cake * coarse, 1.0)
 
 
-def _model_the_cake(loop: Loop, it: Filter, hour: Hour, belief: Belief, interval: float) -> None:
+def _model_the_cake(loop: Loop, hour: Hour, parameters: Parameters) -> None:
     """With no cycles to go by, the cake's share of the resistance is the cycle-averaged model's."""
-    cycle = Cycle() if interval <= RESOLVING_INTERVAL else ASSUMED_CYCLE
+    learned, published = loop.filter.learned, loop.published
+    cycle = Cycle() if loop.now.interval <= RESOLVING_INTERVAL else ASSUMED_CYCLE
     operation = robles.Operation(hour.flux_20, hour.mlts, hour.sparging, *cycle)
     irreversible = max(hour.fixed_resistance - hour.membrane_resistance, 0.0)
-    parameters = with_multipliers(it.parameters, belief)
     average = robles.cycle_average(parameters, operation, hour.membrane_resistance, irreversible)
     if average.cake_mass > 0 and 0 < average.cake_resistance < math.inf:
-        it.learned.cake_share = 1 / (hour.fixed_resistance / average.cake_resistance + 1 / MOST_CAKE_SHARE)
-        loop.published.averaged_specific_resistance = average.cake_resistance / average.cake_mass
-    level = belief["fixed_resistance"] / (1 + it.learned.cake_share)
-    loop.published.run_floor = min(loop.published.run_floor, level)
+        learned.cake_share = 1 / (hour.fixed_resistance / average.cake_resistance + 1 / MOST_CAKE_SHARE)
+        published.averaged_specific_resistance = average.cake_resistance / average.cake_mass
+    level = loop.filter.work.mean[FIXED] / (1 + learned.cake_share)
+    published.run_floor = min(published.run_floor, level)

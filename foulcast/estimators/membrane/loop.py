@@ -4,8 +4,8 @@ It returns whenever the slower logic in Python has work: at the end of an hour, 
 """
 
 import math
+from dataclasses import dataclass
 from math import nan
-from typing import NamedTuple
 
 from foulcast.core.compiled import kernel, kernel_part
 from foulcast.core.records import Table
@@ -29,10 +29,12 @@ from foulcast.signals.phases import LONGEST_PAUSE, Pump
 HOUR_ENDED, GAP, CLEANING_FLAG = 1, 2, 4  # bits of what `run` reports
 
 
-class Loop(NamedTuple):
+@dataclass
+class Loop:
     """The records of a `TrainState`, and what the plant file says."""
 
     now: Instant
+    filter: Filter
     pump: Pump
     pair: Pair
     timer: CycleTimer
@@ -46,11 +48,10 @@ class Loop(NamedTuple):
 
 
 @kernel
-def run(
-    loop: Loop, it: Filter, rows: Table, at: int, stop: int, samples: Table, count: int
-) -> tuple[int, int, int]:
+def run(block: Table, rows: Table, at: int, stop: int, samples: Table, count: int) -> tuple[int, int, int]:
     """Go from row `at` towards `stop`. Gives the next row, the number of samples, and what happened."""
-    now, news = loop.now, 0
+    loop: Loop = block[0]
+    it, now, news = loop.filter, loop.now, 0
     while at < stop and not news:
         row: Row = rows[at]
         if row.time - now.time > HOUR and loop.sums.samples:
