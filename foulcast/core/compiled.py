@@ -61,7 +61,8 @@ def kernel(function: _Function) -> _Function:
 
 def kernel_part(function: _Function) -> _Function:
     """Compile `function` into the kernels that call it, which is quicker. It may not create arrays."""
-    register_jitable(error_model="numpy", no_cfunc_wrapper=True, no_rewrites=True, _nrt=False)(function)
+    options = {"forceinline": True, "no_cfunc_wrapper": True, "no_rewrites": True, "_nrt": False}
+    register_jitable(error_model="numpy", **options)(function)
     return function
 
 

@@ -1,7 +1,8 @@
 """Lets compiled code work on a dataclass of numbers, by way of a numpy record with the same fields."""
 
 import functools
-from collections.abc import Iterator
+import operator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any, TypeVar, cast
@@ -33,8 +34,13 @@ def layout(kind: type) -> np.dtype[Any]:
 def to_record(plain: _Plain) -> _Plain:
     """A copy that a kernel can change. Python can too, but reads many fields quicker by `from_record`."""
     kind: type = type(plain)
-    values = tuple([getattr(plain, name) for name in layout(kind).names or ()])
-    return cast(_Plain, np.array([values], (np.record, layout(kind)))[0])
+    read_fields, record = _packing(kind)
+    return cast(_Plain, np.array([read_fields(plain)], record)[0])
+
+
+@functools.cache
+def _packing(kind: type) -> tuple[Callable[[Any], Any], np.dtype[Any]]:
+    return operator.attrgetter(*layout(kind).names or ()), np.dtype((np.record, layout(kind)))
 
 
 def from_record(kind: type[_Plain], record: _Plain) -> _Plain:

@@ -12,7 +12,7 @@ _HELD = ("tmp_kpa", "tmp_predicted_kpa", "flux_lmh", "permeability_lmh_bar")
 
 def interval_end(time: Any, interval: float) -> Any:
     """Intervals are aligned to the epoch, and hold their start but not their end."""
-    return (time // interval + 1) * interval if interval else time
+    return (np.floor(time / interval) + 1) * interval if interval else time
 
 
 @dataclass
@@ -33,10 +33,14 @@ class Cadence:
             return None
         ends = interval_end(np.concatenate([block["time"] for block in blocks]), interval)
         self.waiting = bool(ends[-1] > until)
-        due = np.flatnonzero(np.append(ends[1:] != ends[:-1], not self.waiting))
-        if len(due) == 0:
+        due = np.append(ends[1:] != ends[:-1], not self.waiting)
+        if not due.any():
             return None
-        return {name: np.concatenate([block[name] for block in blocks])[due] for name in blocks[-1]}
+        rows = [np.flatnonzero(part) for part in np.split(due, [len(blocks[0]["time"])])]
+        return {
+            name: np.concatenate([block[name][own] for block, own in zip(blocks, rows, strict=False)])
+            for name in blocks[-1]
+        }
 
     def newest(self) -> dict[str, Any]:
         return self.latest | self.held

@@ -1,5 +1,6 @@
 """Passes values between the trains and the digester as they were known at the time, whatever the batches."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
 from math import inf, nan
 
@@ -19,9 +20,10 @@ class Steps:
     times: list[float]
     values: list[float]
 
-    def at(self, times: Floats | float) -> Floats:
+    def at(self, time: float) -> float:
         """Including a change at that very time."""
-        return np.array([self.initial, *self.values])[np.searchsorted(self.times, times, side="right")]
+        changes = bisect_right(self.times, time)
+        return self.values[changes - 1] if changes else self.initial
 
     def before(self, times: Floats) -> Floats:
         return np.array([self.initial, *self.values])[np.searchsorted(self.times, times, side="left")]

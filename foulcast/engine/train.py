@@ -206,7 +206,7 @@ class TrainRunner:
 
     def _take_samples(self, samples: TrainSamples, advised: Steps, smp: Steps) -> dict[str, Any]:
         self._memory.good_at = float(np.fmax(samples.good_at[-1], self._memory.good_at))
-        self._memory.smp = float(smp.at(samples.time[-1]))
+        self._memory.smp = smp.at(samples.time[-1])
         countdown = relax_in(
             self.train, advised.before(samples.time), samples.filtering_for, samples.cake_pace
         )
@@ -246,7 +246,7 @@ class TrainRunner:
         outlook.hour = hour
         memory.rejected += hour.rejected
         ended_by_gap = hour.time <= memory.cadence.latest.get("time", -inf)
-        smp = memory.smp if ended_by_gap else float(digester_smp.at(hour.time))
+        smp = memory.smp if ended_by_gap else digester_smp.at(hour.time)
         if isnan(smp):
             smp = balance_smp(self._plant, self.train, hour)
         forecast = self._forecaster.call(

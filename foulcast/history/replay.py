@@ -19,6 +19,7 @@ from foulcast.engine.status import status_document
 from foulcast.report.pages import render_report
 
 SAMPLES_A_BATCH = 400_000  # over all trains; bounds memory, as every train's samples are held at once
+_LONGEST_BATCH = 60_000  # instants; more no longer fit in the processor's cache
 DETAIL_SPAN = timedelta(hours=3)  # of `membrane` rows, kept for the report's close-up
 
 
@@ -60,7 +61,7 @@ def replay(
 
 
 def batch_size(plant: Plant) -> int:
-    return SAMPLES_A_BATCH // max(len(plant.trains), 2)
+    return min(SAMPLES_A_BATCH // max(len(plant.trains), 1), _LONGEST_BATCH)
 
 
 def _run(engine: Engine, history: Iterable[Readings]) -> Iterator[Results]:

@@ -145,14 +145,15 @@ def check(
     """`values` is NaN where only other signals were read. When `idle`, a signal need not move or arrive."""
     was_open, verdicts = state.verdict != Fault.NONE, np.empty(len(time), layout(_Verdict))
     time, values = np.require(time, float, ["C", "W"]), np.require(values, float, ["C", "W"])
-    typed = Rules._make(each if isinstance(each, bool) else float(each) for each in rules)
     with as_record(state) as record:
-        _check(record, typed, time, values, np.zeros(len(time), bool) if idle is None else idle, verdicts)
+        _check(record, rules, time, values, np.zeros(len(time), bool) if idle is None else idle, verdicts)
     columns = (verdicts[name] for name in Checked._fields[:-1])
     return Checked._make([*columns, fault_changes(time, verdicts["faults"], was_open)])
 
 
 def fault_changes(time: Floats, faults: Codes, was_open: bool) -> list[tuple[float, str | None]]:
+    if not (was_open or np.count_nonzero(faults)):
+        return []
     rows = np.flatnonzero(np.diff(faults != 0, prepend=was_open))
     return [(float(time[row]), CAUSES.get(Fault(faults[row]))) for row in rows]
 

@@ -53,7 +53,7 @@ def hourly_row(train: Train, hour: Hour) -> Row:
         "net_flux_lmh": hour.net_flux,
         "median_permeability_lmh_bar": hour.permeability,
         "cake_resistance_per_m": hour.cake_resistance,
-        "irreversible_resistance_per_m": np.maximum(hour.fixed_resistance - hour.membrane_resistance, 0.0),
+        "irreversible_resistance_per_m": max(hour.fixed_resistance - hour.membrane_resistance, 0.0),
         "irreversible_resistance_per_m_sd": hour.fixed_resistance_sd,
         "membrane_resistance_per_m": hour.membrane_resistance,
         "membrane_resistance_from": "plant file" if train.membrane_resistance else "lowest seen",
