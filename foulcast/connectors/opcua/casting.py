@@ -14,7 +14,7 @@ WORDS = {
     "forecast_status": _STATUS,
     "advice_status": _STATUS,
     "phase": ("filtration", "relaxation", "backwash", "cleaning", "off"),
-    "first_limit": ("tmp", "permeability", "interval"),
+    "first_limit": ("tmp", "permeability", "interval", "tmp_rise"),
 }
 """A numeric node gets a word's place here, from 1. PLC programs rely on it: add only at the end."""
 

@@ -54,6 +54,7 @@ def test_values_are_written_first_then_validity_then_the_heartbeat(start_plc, co
         ("readings", 3600, "Double", 3600),
         ("valid", True, "Int16", 1),
         ("phase", "backwash", "Int16", 3),
+        ("first_limit", "tmp_rise", "Int16", 4),
         ("forecast_status", "learning", "Float", 2),
         ("status", "stale", "String", "stale"),
         ("reason", "Hold – 20 °C", "String", "Hold – 20 °C"),
