@@ -23,6 +23,7 @@ SWITCHED_OFF: dict[str, dict[str, float]] = {
     "Resting gas is set aside": {"resting_gas": 0.0},
     "A new start when lost": {"lost_after": inf},
     "Predictors are weighed by their record": {"score_power": 0.0},
+    "A sample that all predictors miss tests them less": {"usual_miss": inf},
     "A rise is expected to go on": {"rise_share": 0.0},
     "A souring VFA does not fall with the gas": {"souring_rise": inf},
     "The model stays near the last sample": {"model_reach": inf},
@@ -30,7 +31,7 @@ SWITCHED_OFF: dict[str, dict[str, float]] = {
     "Low methane widens the sd": {"shortfall_sd": 0.0},
     "The methane fraction is a sign": {"fraction_drop": inf},
     "The daily response is a sign": {"response_drop": inf},
-    "A sign's own scatter counts": {"drop_sd": 0.0, "response_drop_sd": 0.0},
+    "A sign's own scatter counts": {"drop_sd": 0.0},
 }
 _NOTICED = 0.05  # share by which a figure must change to be listed
 

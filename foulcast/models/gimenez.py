@@ -8,7 +8,8 @@ The paper's equations 6 and 7 print solubilisation as a source of solids. It is 
 
 import math
 
-_DAY = 86400.0
+from foulcast.core.units import DAY
+
 _SLOPE = 3.0615e-4  # 1/d per day of SRT: the line through Table 3
 _INTERCEPT = -6.654e-3  # 1/d
 _LONGEST_FITTED_SRT = 70.0  # d; the line is not followed beyond the data
@@ -18,13 +19,13 @@ VOLATILE_SHARE = 0.75  # of the feed's solids; assumed, as usual in sewage
 
 def solubilisation(srt: float, temperature: float) -> float:
     """k_sol in 1/s. It is zero below an SRT of 22 days, where the line turns negative."""
-    at_20 = max(0.0, _SLOPE * min(srt / _DAY, _LONGEST_FITTED_SRT) + _INTERCEPT) / _DAY
+    at_20 = max(0.0, _SLOPE * min(srt / DAY, _LONGEST_FITTED_SRT) + _INTERCEPT) / DAY
     return at_20 * math.pow(_TEMPERATURE_COEFFICIENT, temperature - 20)
 
 
 def arrhenius_solubilisation(temperature: float) -> float:
     """k_sol in 1/s at an SRT of 70 days, by equation 11."""
-    return 17.78 * math.exp(-17.28 / (0.008314 * (temperature + 273.15))) / _DAY
+    return 17.78 * math.exp(-17.28 / (0.008314 * (temperature + 273.15))) / DAY
 
 
 def response(loss_rate: float, duration: float) -> tuple[float, float]:

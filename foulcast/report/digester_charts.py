@@ -2,10 +2,10 @@
 
 import polars as pl
 
+from foulcast.estimators.digester.limits import WARNING_RATIO
 from foulcast.report.chart import Chart, Level
 from foulcast.report.tables import TWO_SD, estimate, series
 
-RATIO_WARNING = 0.4
 COD_FATES = (
     ("cod_to_gas_percent", "Methane in the gas", "green"),
     ("cod_to_dissolved_methane_percent", "Dissolved methane", "pale"),
@@ -38,7 +38,7 @@ def history(rows: pl.DataFrame) -> list[Chart]:
             "",
             [estimate(rows, "vfa_alkalinity_ratio", "Ratio", "violet")],
             f"Under 0.3 is calm, and over 0.8 sour. {TWO_SD}",
-            [Level(f"Warning level, {RATIO_WARNING}", RATIO_WARNING)],
+            [Level(f"Warning level, {WARNING_RATIO}", WARNING_RATIO)],
         ),
         Chart(
             "pH",

@@ -13,7 +13,6 @@ from foulcast.estimators.digester.state import Samples
 from foulcast.models.cod import COD_PER_SULPHATE
 
 _ANALYSES = ("feed_sulphate", "alkalinity", *MODELLED)
-_LEAST_LEFT = 0.1  # share of the feed's COD that sulphate leaves, however much of it there is
 
 
 @dataclass(frozen=True)
@@ -60,4 +59,4 @@ class Analyses:
     def logarithm(self, name: str, value: float) -> float:
         """The feed's COD counts without what sulphate takes."""
         taken = self.sulphate_cod if name == "feed_cod" else 0.0
-        return math.log(max(value - taken, _LEAST_LEFT * value))
+        return math.log(max(value - taken, self.settings.least_cod_left * value))

@@ -22,8 +22,6 @@ from foulcast.estimators.digester.settings import Settings
 from foulcast.estimators.digester.state import DigesterMemory, RestMemory, Samples, SignsMemory
 from foulcast.estimators.outputs import Event, Quality, SignalFault
 
-_LEARNING_SAMPLES = 2
-_ANALYSIS_HOLDS = 8 * DAY  # until the next weekly sample
 _NO_GAS = "reads next to nothing: the meter has failed, or the digester has stopped"
 _SETTINGS = Settings()
 
@@ -75,20 +73,20 @@ class DigesterEstimator:
         nis = self._run_filter(state, analyses, quarter, running, methane, weight)
 
         found = publish.estimates(state, analyses, settings, time)
-        limit = limits.vfa_limit(state, digester.vfa_limit, found["feed_cod"].mean, found["alkalinity"].mean)
+        limit = limits.vfa_limit(state, settings, digester.vfa_limit, found)
         vfa_sample = math.exp(analyses["vfa"].last)
-        ph_known = time - state.operation.ph_at < _ANALYSIS_HOLDS and "ph" not in quarter.faults
+        ph_known = time - state.operation.ph_at < settings.analysis_holds and "ph" not in quarter.faults
         ph = state.operation.ph.value if ph_known else nan
         sour = vfa_sample >= limit or ph < digester.ph_limit
 
         methane = state.rest.flow.value if state.rest.resting_for and not stopped else methane
-        feed_cod = analyses.level("feed_cod", time - _ANALYSIS_HOLDS)
+        feed_cod = analyses.level("feed_cod", time - settings.analysis_holds)
         if state.signs.by_feed != (running.feed >= 0):  # what was usual before has another unit
             state.signs = SignsMemory(by_feed=running.feed >= 0)
         signs.measure_signs(state.signs, settings, quarter, running, methane, feed_cod, digester.volume)
         judged = signs.judge_signs(state.signs, settings, time, sour, state.healthy_vfa_at)
         if sampled:
-            limits.learn_usual_vfa(state, time, vfa_sample, limit)
+            limits.learn_usual_vfa(state, settings, time, vfa_sample, limit)
             state.signs.sampled_shortfall = judged.shortfall
 
         explained = sour or running.starved or state.rest.fed_for <= settings.least_stop
@@ -168,7 +166,7 @@ class DigesterEstimator:
         if state.faults or stopped or not fed or not quarter.time - vfa.time < self._settings.lab_life:
             return Quality.DEGRADED
         warm = self._filter.is_warm(state.filter, quarter)
-        return Quality.OK if warm and vfa.count >= _LEARNING_SAMPLES else Quality.LEARNING
+        return Quality.OK if warm and vfa.count >= self._settings.learning_samples else Quality.LEARNING
 
 
 def _report(state: DigesterMemory, quarter: Quarter, faults: dict[str, str], output: DigesterOutput) -> None:

@@ -24,11 +24,8 @@ from foulcast.estimators.digester.settings import Settings
 from foulcast.estimators.digester.state import FilterMemory, GasMemory, OperationMemory
 
 MODELLED = ("cod", "feed_cod", "mlts", "vfa")  # the analyses that the filter knows
-_ASSUMED_FEED_COD = 10.0  # kg/m3, which with the gas gives a feed flow where nothing else does
 _LONGEST_STEP = DAY / 4  # the covariance is moved at least this often
 _LARGEST_SD = 2.0  # of a logarithm; a linearised filter means nothing beyond it
-_LARGEST_JUMP = 0.5
-_WARMING_RANGE = (-15.0, 8.0)  # K, in which growth follows the temperature
 _ITERATIONS = 6  # of an update by MLTS, which is not linear in the logarithms
 # How fast each state wanders off the model, as the sd of its logarithm after a day
 _DRIFT = {
@@ -104,7 +101,9 @@ class Filter:
         if running.feed >= 0 and dilution > 0:
             methane, state.assumed_dilution = methane + running.solubility * dilution, nan
         else:
-            feed_cod = math.exp(known["feed_cod"][0]) if "feed_cod" in known else _ASSUMED_FEED_COD
+            feed_cod = (
+                math.exp(known["feed_cod"][0]) if "feed_cod" in known else self._settings.assumed_feed_cod
+            )
             state.assumed_dilution = dilution = max(methane / METHANE_PER_REMOVED_COD / feed_cod, wasting)
         point = OperatingPoint(methane, dilution, wasting, running.temperature)
         state.belief, state.kinetics = first_belief(point)
@@ -115,10 +114,9 @@ class Filter:
     def predict(self, state: FilterMemory, running: Running, duration: float) -> None:
         settings, belief = self._settings, state.belief
         if state.gas.jump:  # it is taken for a sudden change in the feed
-            jump = min(abs(state.gas.jump), _LARGEST_JUMP)
-            belief = belief.widened(
-                {"degradable_feed": jump**2 * min(duration, DAY) / max(settings.jump_time, duration)}
-            )
+            share = min(duration, DAY) / max(settings.jump_time, duration)
+            jump = min(abs(state.gas.jump), settings.largest_jump)
+            belief = belief.widened({"degradable_feed": share * jump**2})
             state.gas.jump = 0.0
         conditions, steps = self._conditions(state, running), math.ceil(duration / _LONGEST_STEP)
         for _ in range(steps):
@@ -167,11 +165,10 @@ class Filter:
         return updated
 
     def _conditions(self, state: FilterMemory, running: Running) -> Conditions:
-        kinetics, volume = state.kinetics, self._volume
+        kinetics, volume, settings = state.kinetics, self._volume, self._settings
         assert kinetics is not None
-        warmth = self._settings.growth_per_kelvin ** min(
-            max(running.warming, _WARMING_RANGE[0]), _WARMING_RANGE[1]
-        )
+        warming = min(max(running.warming, -settings.most_cooling), settings.most_warming)
+        warmth = settings.growth_per_kelvin**warming
         dilution = running.feed / volume if running.feed > 0 else 0.0
         return Conditions(
             state.assumed_dilution if state.assumed_dilution > 0 else dilution,
@@ -182,5 +179,5 @@ class Filter:
             kinetics.smp_half,
             kinetics.vfa_inhibition,
             kinetics.methane_yield,
-            self._settings.feed_memory,
+            settings.feed_memory,
         )

@@ -9,19 +9,13 @@ from foulcast.estimators.digester.quarters import Quarter
 from foulcast.estimators.digester.settings import Settings
 from foulcast.estimators.digester.state import GasMemory, RestMemory
 
-_LEVEL_MEMORY = 7 * DAY
-_HABIT_KNOWN_AFTER, _HABIT_MEMORY = 2 * DAY, 60 * DAY  # of the rests
-_LONGEST_HABIT = 3 * DAY  # a long weekend
-_STOP_READINGS = 3  # one low daily total may be a slip
-_LEAST_MEMORY = 20  # readings behind the noise, where they are sparse
-_FAR_OFF = 3.0  # the factor between the model and the readings at which the filter has lost them
-
 
 def has_stopped(rest: RestMemory, settings: Settings) -> bool:
     """The gas has rested for longer than it does between two batches of feed, or two pulses of a counter."""
-    longest = rest.longest if rest.level.span > _HABIT_KNOWN_AFTER else DAY
+    longest = rest.longest if rest.level.span > settings.rests_known_after else DAY
     return (
-        rest.resting_for > max(settings.least_stop, 2 * longest) and rest.resting_readings >= _STOP_READINGS
+        rest.resting_for > max(settings.least_stop, 2 * longest)
+        and rest.resting_readings >= settings.stop_readings
     )
 
 
@@ -47,12 +41,12 @@ def pooled_flow(
         return nan, weight
     if rest.resting_for < DAY and not has_stopped(rest, settings):
         volume, weight, rested = volume + rest.methane, weight + rest.resting_for, rest.resting_for
-    habit = rest.resting_for if rest.resting_for < _LONGEST_HABIT else 0.0
-    rest.longest = max(rest.longest * (1 - weight / _HABIT_MEMORY), habit)
+    habit = rest.resting_for if rest.resting_for < settings.longest_usual_rest else 0.0
+    rest.longest = max(rest.longest * (1 - weight / settings.rest_memory), habit)
     rest.methane = rest.resting_for = rest.fed_for = 0.0
     rest.resting_readings, rest.flowed_at = 0, quarter.time
-    rest.level.add(volume / weight, weight, _LEVEL_MEMORY)
-    daily_rest = DAY * rest.share.add(rested / weight, weight, _LEVEL_MEMORY)
+    rest.level.add(volume / weight, weight, settings.gas_level_memory)
+    daily_rest = DAY * rest.share.add(rested / weight, weight, settings.gas_level_memory)
     return rest.flow.add(volume / weight, weight, 2 * min(daily_rest, rest.longest)), weight
 
 
@@ -64,12 +58,14 @@ def is_new_normal(rest: RestMemory, settings: Settings) -> bool:
 
 def weigh(gas: GasMemory, settings: Settings, ratio: float, elapsed: float) -> tuple[float, float]:
     """The innovation of a reading that is `ratio` times the expected flow, and the variance of its noise."""
-    far_off = not 1 / _FAR_OFF < ratio < _FAR_OFF
+    far_off = not 1 / settings.far_off < ratio < settings.far_off
     gas.lost_for = max(0.0, gas.lost_for + (elapsed if far_off else -elapsed))
-    innovation, least = min(ratio - 1, _FAR_OFF), settings.least_gas_noise**2
+    innovation, least = min(ratio - 1, settings.far_off), settings.least_gas_noise**2
 
     gas.readings += 1
-    weight = max(1 / (gas.readings + 4), min(elapsed / settings.gas_noise_memory, 1 / _LEAST_MEMORY))
+    weight = max(
+        1 / (gas.readings + 4), min(elapsed / settings.gas_noise_memory, 1 / settings.least_noise_readings)
+    )
     jitter = (innovation - gas.innovation) ** 2 / 2
     gas.noise += weight * (min(jitter, 25 * max(gas.noise, least)) - gas.noise)
     gas.innovation = innovation
@@ -81,6 +77,5 @@ def weigh(gas: GasMemory, settings: Settings, ratio: float, elapsed: float) -> t
     gas.jump = gas.recent_innovation if gas.recent_innovation**2 > limit else 0.0
     gas.misfit += weight * (min(gas.recent_innovation**2, limit) - from_noise - gas.misfit)
     # Misfit lasts for hours, so the many readings within them count as one.
-    return innovation, max(gas.noise, least) + max(gas.misfit, 0.0) * max(
-        1.0, 2 * settings.misfit_time / elapsed
-    )
+    repeats = max(1.0, 2 * settings.misfit_time / elapsed)
+    return innovation, max(gas.noise, least) + max(gas.misfit, 0.0) * repeats

@@ -6,21 +6,14 @@ from math import nan
 
 from foulcast.config.digester import Digester
 from foulcast.core import assumptions
-from foulcast.core.units import DAY, HOUR
+from foulcast.core.units import DAY
 from foulcast.estimators.digester.means import Mean
 from foulcast.estimators.digester.quarters import QUARTER, Quarter
 from foulcast.estimators.digester.settings import Settings
 from foulcast.estimators.digester.state import OperationMemory
 from foulcast.models.cod import methane_solubility
 
-ASSUMED_METHANE_FRACTION = 0.65
 LEAST_METHANE = 1e-3 / DAY  # Nm3/m3/s; a cold sewage digester makes thirty times as much
-_LONGEST_RETENTION = 200 * DAY  # less feed or waste than this is taken for a pump at rest
-_RECENT = 3 * DAY  # the memory of the means that stand in for a missing signal
-_USUAL_FEED_MEMORY = 21 * DAY
-_STARVED = 0.3  # share of the usual feed flow, over the last day
-_RAREST_WASTING = 14 * DAY
-_LAG = 4 * HOUR  # a tank warms or sours slowly, whatever a probe's noise says
 
 
 @dataclass(frozen=True)
@@ -44,31 +37,32 @@ def note_operation(
 ) -> Running:
     means, weight, volume = quarter.means, quarter.weight, digester.volume
     state.methane_fraction = means.get("methane_fraction", state.methane_fraction)
-    fraction = state.methane_fraction if state.methane_fraction > 0 else ASSUMED_METHANE_FRACTION
+    fraction = state.methane_fraction if state.methane_fraction > 0 else settings.assumed_methane_fraction
     gas, feed, waste = (max(means.get(name, nan), 0.0) for name in ("biogas_flow", "feed_flow", "waste_flow"))
 
     state.usual_waste.add(waste, weight, settings.adaptation)
-    usual_waste = _usual_waste(state.usual_waste, digester)
+    usual_waste = _usual_waste(state.usual_waste, digester, settings)
     waste = usual_waste if math.isnan(waste) or quarter.after_gap else waste
     if math.isnan(feed):
         feed = _permeate(state, quarter, volume) + waste
-    recent_feed = state.feed.add(feed, weight, _RECENT)
+    recent_feed = state.feed.add(feed, weight, settings.recent_memory)
     today = state.feed_today.add(feed, weight, max(DAY, 2 * weight))
-    usual_feed = state.usual_feed.add(feed, weight, _USUAL_FEED_MEMORY)
-    if not usual_feed > volume / _LONGEST_RETENTION:
+    usual_feed = state.usual_feed.add(feed, weight, settings.usual_feed_memory)
+    if not usual_feed > volume / settings.longest_retention:
         feed = nan
     elif math.isnan(feed) or quarter.after_gap:
         feed = recent_feed
 
     if not state.methane.value > LEAST_METHANE * volume:
         state.methane = Mean()  # the time before there was gas is no part of the operating point
-    state.methane.add(gas * fraction, weight, _RECENT)
+    state.methane.add(gas * fraction, weight, settings.recent_memory)
     if ph := quarter.samples.get("ph", means.get("ph")):
         since = quarter.time - state.ph_at
-        state.ph.add(ph, since if since > 0 and "ph" not in quarter.samples else _LAG, _LAG)
+        elapsed = since if since > 0 and "ph" not in quarter.samples else settings.probe_lag
+        state.ph.add(ph, elapsed, settings.probe_lag)
         state.ph_at = quarter.time
 
-    temperature = state.temperature.add(means.get("temperature", nan), weight, _LAG)
+    temperature = state.temperature.add(means.get("temperature", nan), weight, settings.probe_lag)
     warming = temperature - state.usual_temperature.add(temperature, weight, settings.adaptation)
     if math.isnan(temperature):
         temperature, warming = assumptions.TEMPERATURE, 0.0
@@ -83,7 +77,7 @@ def note_operation(
         usual_waste=usual_waste,
         temperature=temperature,
         warming=warming,
-        starved=today < _STARVED * usual_feed,
+        starved=today < settings.starved_feed * usual_feed,
     )
 
 
@@ -94,9 +88,9 @@ def _permeate(state: OperationMemory, quarter: Quarter, volume: float) -> float:
     return max(quarter.permeate_flow, 0.0) if known else nan
 
 
-def _usual_waste(measured: Mean, digester: Digester) -> float:
+def _usual_waste(measured: Mean, digester: Digester, settings: Settings) -> float:
     """The measured mean. The stated SRT stands in while a batch may not have been seen yet."""
-    least = digester.volume / _LONGEST_RETENTION
-    if not measured.value > least and measured.span < _RAREST_WASTING:
+    least = digester.volume / settings.longest_retention
+    if not measured.value > least and measured.span < settings.rarest_wasting:
         return digester.volume / (digester.srt or assumptions.SRT)
     return max(measured.value, least)

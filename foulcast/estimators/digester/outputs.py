@@ -16,9 +16,9 @@ class Estimate:
 class MethaneSigns:
     """A shortfall of 1 is as far as a healthy digester hardly falls below what is usual for it."""
 
-    shortfall: float = nan  # of all the signs together
+    shortfall: float = nan  # of the sign that has fallen furthest
     yield_shortfall: float = nan
-    worst: str = ""  # the sign that has fallen furthest: "yield", "fraction" or "response"
+    worst: str = ""  # that sign: "yield", "fraction" or "response"
     drop: float = nan  # of that sign, as a share of the usual
     low: bool = False  # the shortfall has passed 1, and has not come well back
     recovered: bool = False  # the signs are back at what was usual before they fell

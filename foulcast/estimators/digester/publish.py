@@ -28,7 +28,6 @@ _UNANALYSED_SD = {
     "mlts": 0.4,
     "alkalinity": 0.4,
 }
-_SUSPECT_SHORTFALL = 0.25
 _LEAST_SD, _LARGEST_VARIANCE = 0.02, 1.6
 
 
@@ -68,7 +67,7 @@ def _bounded_vfa(
         vfa = min(vfa, analyses["cod"].last - math.log(COD_PER_VFA))  # VFA is part of the soluble COD
     # Missing methane may be a weaker feed, as the filter thinks, or VFA piling up. Only a sample tells.
     shortfall = state.signs.shortfall
-    if (unsampled := shortfall - max(_SUSPECT_SHORTFALL, state.signs.sampled_shortfall)) > 0:
+    if (unsampled := shortfall - max(settings.suspect_shortfall, state.signs.sampled_shortfall)) > 0:
         variance += (settings.shortfall_sd * min(unsampled, 1.0)) ** 2
     return vfa, variance
 

@@ -11,10 +11,7 @@ from foulcast.estimators.digester.settings import Settings
 from foulcast.estimators.digester.state import Samples
 
 _FIRST_ERRORS = {"model": 0.1**2, "smoothed": 0.14**2, "rising": 0.15**2, "blend": 0.1**2}
-_FURTHEST_LAG = 0.25  # of the smoothed samples behind the last; a larger change is real
-_USUAL_MISS = 2.0  # sd
 _LEAST_ERROR = 0.01**2
-_LONGEST_RISE = 2 * WEEK
 
 
 def add_sample(samples: Samples, settings: Settings, time: float, value: float, model: float) -> None:
@@ -24,7 +21,7 @@ def add_sample(samples: Samples, settings: Settings, time: float, value: float, 
         above, elapsed = value - samples.smoothed, max(time - samples.time, 0.0)
         samples.rise = settings.rise_share * -math.expm1(-max(above, 0.0)) * WEEK / max(elapsed, WEEK)
         kept = min(math.exp(-elapsed / settings.smoothing_time), 1 - 1 / (samples.count + 1))
-        samples.smoothed = value - min(max(kept * above, -_FURTHEST_LAG), _FURTHEST_LAG)
+        samples.smoothed = value - min(max(kept * above, -settings.furthest_lag), settings.furthest_lag)
     else:
         samples.smoothed = value
     samples.time, samples.last, samples.sampled_swing = time, value, samples.swing
@@ -39,7 +36,7 @@ def _score(samples: Samples, settings: Settings, time: float, value: float, mode
     errors = _FIRST_ERRORS | samples.errors
     # Close samples test a predictor less. If all miss by far, something new has happened, which tests none.
     spacing = min(max(time - samples.time, 0.0) / WEEK, 1.0)
-    novelty = max(min(misses.values()) / (_USUAL_MISS**2 * max(errors["blend"], _LEAST_ERROR)), 1.0)
+    novelty = max(min(misses.values()) / (settings.usual_miss**2 * max(errors["blend"], _LEAST_ERROR)), 1.0)
     for name, miss in misses.items():
         samples.errors[name] = errors[name] + settings.score_weight * math.sqrt(spacing) / novelty * (
             miss - errors[name]
@@ -62,7 +59,7 @@ def blend(samples: Samples, settings: Settings, time: float, model: float) -> tu
 
 
 def _predictors(samples: Samples, settings: Settings, time: float, model: float) -> dict[str, float]:
-    weeks = min(max(time - samples.time, 0.0), _LONGEST_RISE) / WEEK
+    weeks = min(max(time - samples.time, 0.0), settings.longest_rise) / WEEK
     swing, rise = samples.swing - samples.sampled_swing, math.log1p(samples.rise * weeks)
     predicted = {"smoothed": samples.smoothed + swing, "rising": samples.last + rise + swing}
     if not math.isnan(model):

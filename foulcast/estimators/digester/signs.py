@@ -9,23 +9,12 @@ import cmath
 import math
 from math import nan
 
-from foulcast.core.units import DAY, HOUR
+from foulcast.core.units import DAY
 from foulcast.estimators.digester.operation import Running
 from foulcast.estimators.digester.outputs import MethaneSigns
 from foulcast.estimators.digester.quarters import QUARTER, Quarter
 from foulcast.estimators.digester.settings import Settings
 from foulcast.estimators.digester.state import Sign, SignsMemory, Swing
-
-_FEED_LAG, _LONGEST_FEED_LAG = 0.15, 4 * DAY  # share of the HRT by which the gas may lag a rise in feed
-_LONGEST_RECOVERY = 14 * DAY  # after a pause of the feed, the gas is given as long again to return
-_SWING_LAG, _RESPONSE_LAG = 0.8 * DAY, 0.7 * DAY
-_SWING_KNOWN_AFTER = 3 * DAY
-_SWING_SPACING = 3 * HOUR  # readings further apart do not show it
-_LEAST_SWING = 0.015  # share of the feed flow
-_RESPONSE_DAYS, _SPREAD_DAYS = 21, 120
-_FEED_CUT = 0.9
-_BACK = 0.3  # the shortfall under which methane is no longer low
-_RECOVERED = 0.4  # the same, against what was usual before
 
 
 def measure_signs(
@@ -41,10 +30,11 @@ def measure_signs(
     time, feed = quarter.time, running.feed if state.by_feed else 1.0
     recent_feed = state.feed.add(feed, quarter.weight, _lag(quarter.weight))
     # Gas follows feed with an unknown lag, so feed counts at once when it falls, and late when it rises.
-    feed_lag = min(_FEED_LAG * volume / recent_feed, _LONGEST_FEED_LAG) if recent_feed else _LONGEST_FEED_LAG
+    retention = volume / recent_feed if recent_feed else math.inf
+    feed_lag = min(settings.feed_lag_share * retention, settings.longest_feed_lag)
     fed = min(recent_feed, state.lagged_feed.add(recent_feed, quarter.weight, feed_lag))
     waiting = state.recovering_for + (quarter.weight if running.starved else -quarter.weight)
-    state.recovering_for = min(max(waiting, 0.0), _LONGEST_RECOVERY)
+    state.recovering_for = min(max(waiting, 0.0), settings.longest_recovery)
     blind = not time - state.time <= DAY
     if math.isnan(methane):
         for sign in state.signs.values() if blind else ():
@@ -58,7 +48,8 @@ def measure_signs(
         state.usual_feed_cod.add(time, feed_cod, settings.usual_days)
         strength = feed_cod / state.usual_feed_cod.median  # a weaker feed explains less methane
         values["yield"] = math.log(recent_methane / fed / (strength if strength < 1 else 1.0))
-        values["response"] = _response(state, time, weight, methane / recent_methane, feed / recent_feed)
+        swings = methane / recent_methane, feed / recent_feed
+        values["response"] = _response(state, settings, time, weight, *swings)
     values["fraction"] = math.log(state.fraction.add(running.methane_fraction, weight, _lag(weight)))
     for name, value in values.items():
         state.signs.setdefault(name, Sign()).value = value
@@ -69,7 +60,9 @@ def _lag(weight: float) -> float:
     return max(0.5 * DAY, 1.5 * weight)
 
 
-def _response(state: SignsMemory, time: float, weight: float, methane: float, feed: float) -> float:
+def _response(
+    state: SignsMemory, settings: Settings, time: float, weight: float, methane: float, feed: float
+) -> float:
     """The daily swing of methane over that of the feed, as a share of the usual one in size and timing.
 
     `methane` and `feed` are each over its recent mean.
@@ -77,21 +70,23 @@ def _response(state: SignsMemory, time: float, weight: float, methane: float, fe
     turn = cmath.rect(2.0, time % DAY / DAY * math.tau)
 
     def harmonic(swing: Swing, share: float) -> complex:
-        turned = turn * (share - 1)
-        return complex(
-            swing.cosine.add(turned.real, weight, _SWING_LAG), swing.sine.add(turned.imag, weight, _SWING_LAG)
-        )
+        turned, lag = turn * (share - 1), settings.swing_lag
+        return complex(swing.cosine.add(turned.real, weight, lag), swing.sine.add(turned.imag, weight, lag))
 
     of_methane, of_feed = harmonic(state.methane_swing, methane), harmonic(state.feed_swing, feed)
-    state.swinging_for = state.swinging_for + weight if weight <= _SWING_SPACING else 0.0
-    if abs(of_feed) < _LEAST_SWING or state.swinging_for < _SWING_KNOWN_AFTER:
+    state.swinging_for = state.swinging_for + weight if weight <= settings.swing_spacing else 0.0
+    if abs(of_feed) < settings.least_swing or state.swinging_for < settings.swing_known_after:
         return nan
     response = of_methane / of_feed
     if math.isnan(state.low_since):
-        state.usual_in_step.add(time, response.real, _RESPONSE_DAYS)
-        state.usual_lagging.add(time, response.imag, _RESPONSE_DAYS)
+        state.usual_in_step.add(time, response.real, settings.response_days)
+        state.usual_lagging.add(time, response.imag, settings.response_days)
     usual = complex(state.usual_in_step.median, state.usual_lagging.median)
-    return state.response.add((response / usual).real, weight, _RESPONSE_LAG) if abs(usual) > 1e-3 else nan
+    if not abs(usual) > 1e-3:
+        return nan
+    if math.isnan(state.low_since):
+        state.response_miss.add(time, abs(response / usual - 1) ** 2, settings.usual_days)
+    return state.response.add((response / usual).real, weight, settings.response_lag)
 
 
 def judge_signs(
@@ -99,17 +94,17 @@ def judge_signs(
 ) -> MethaneSigns:
     """Learns what is usual, but not in an upset. `healthy_at` is when a sample last showed normal VFA."""
     drops = {name: sign.usual.median - sign.value for name, sign in state.signs.items()}
-    allowed = {name: _allowed_drop(name, sign, settings) for name, sign in state.signs.items()}
+    allowed = {name: _allowed_drop(state, settings, name) for name in state.signs}
     shortfalls = {
         name: max(share, 0.0) for name in drops if math.isfinite(share := drops[name] / allowed[name])
     }
-    state.shortfall = math.hypot(*shortfalls.values()) if "yield" in shortfalls else nan
-    just_cut = state.feed.value < _FEED_CUT * state.lagged_feed.value  # the gas has yet to follow
+    state.shortfall = max(shortfalls.values()) if "yield" in shortfalls else nan
+    just_cut = state.feed.value < settings.feed_cut * state.lagged_feed.value
     if state.shortfall > 1 and math.isnan(state.low_since):
         state.low_since = time
         for name, sign in state.signs.items():
             sign.before_drop = sign.usual.median if name in shortfalls else nan
-    elif state.shortfall < _BACK and not (sour or just_cut):
+    elif state.shortfall < settings.back_shortfall and not (sour or just_cut):
         state.low_since = nan
     low = not math.isnan(state.low_since)
 
@@ -118,7 +113,7 @@ def judge_signs(
         if healthy or math.isnan(sign.usual.median):
             sign.usual.add(time, sign.value, settings.usual_days)
         if not sour:
-            sign.departures.add(time, drops[name], _SPREAD_DAYS)
+            sign.departures.add(time, drops[name], settings.spread_days)
 
     if math.isnan(state.shortfall):
         return MethaneSigns(low=low)
@@ -129,14 +124,16 @@ def judge_signs(
         for name, sign in state.signs.items()
         if name == "yield" or not math.isnan(sign.before_drop)
     ]
-    recovered = all(each < _RECOVERED for each in behind)
+    recovered = all(each < settings.recovered_shortfall for each in behind)
     return MethaneSigns(state.shortfall, shortfalls["yield"], worst, drop, low, recovered)
 
 
-def _allowed_drop(name: str, sign: Sign, settings: Settings) -> float:
-    """How far a healthy digester may fall short. NaN for a response that is not known to be steady."""
-    if name == "response":
-        steady = sign.departures.sd < settings.steady_response
-        return max(settings.response_drop_sd * sign.departures.sd, settings.response_drop) if steady else nan
-    least = settings.yield_drop if name == "yield" else settings.fraction_drop
-    return max(least, settings.drop_sd * sign.departures.sd)
+def _allowed_drop(state: SignsMemory, settings: Settings, name: str) -> float:
+    """How far a healthy digester may fall short. NaN for a response that could vanish in its own noise."""
+    sd = state.signs[name].departures.sd
+    if name != "response":
+        return max(settings.yield_drop if name == "yield" else settings.fraction_drop, settings.drop_sd * sd)
+    # The response is smoothed over days, so a few days of it may be steady by chance. Its misses in size
+    # and timing, before that smoothing, show the noise sooner.
+    noise = settings.drop_sd * max(sd, math.sqrt(state.response_miss.median))
+    return max(noise, settings.response_drop) if noise < 1 else nan

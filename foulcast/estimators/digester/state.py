@@ -140,6 +140,7 @@ class SignsMemory:
     usual_in_step: Baseline = field(default_factory=Baseline)
     usual_lagging: Baseline = field(default_factory=Baseline)
     response: Mean = field(default_factory=Mean)
+    response_miss: Baseline = field(default_factory=Baseline)  # its squared distance from the usual
     swinging_for: float = 0.0
     recovering_for: float = 0.0  # still to wait after a pause of the feed
     signs: dict[str, Sign] = field(default_factory=dict)

@@ -161,7 +161,11 @@ def _signs(old: Mapping[str, Any], volume: float, alert: Mapping[str, Any] | Non
         "signs": {
             "yield": methane_yield,
             "fraction": {},
-            "response": {"usual": _baseline([1 + each for each in response["past"]["means"]])},
+            "response": {
+                "usual": _baseline([1 + each for each in response["past"]["means"]]),
+                "departures": _baseline([-each for each in response["past"]["means"]])
+                | {"sd": response["past"]["spread"]},
+            },
         },
         "low_since": alert["time"] if alert else math.nan,
     }

@@ -1,11 +1,14 @@
 """The digester's estimator against simulated truth and measured VFA. The benchmark runs more, and longer."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from benchmarks import _other_digester as other
 from benchmarks import digester as benchmark
 from benchmarks.digester import POISONED_ON, Trial, am2b_case, muscatine_case, other_case, seen
+from foulcast.core.units import DAY
 from foulcast.estimators.digester.settings import Settings
 from foulcast.estimators.outputs import Quality
 from foulcast.simulator import Poisoning
@@ -38,6 +41,20 @@ def test_without_labs_the_sd_is_honest_and_a_poisoning_is_reported(seed):
     assert {state.quality for state in trial.states} == {Quality.DEGRADED}
     assert trial.coverage > 0.8
     assert 0 < trial.reported_after < 8
+
+
+@pytest.mark.parametrize("seed", [6, 9])
+def test_a_poisoning_that_shows_only_in_a_noisy_daily_response_is_reported(seed):
+    trial = Trial(other_case(seed, POISONED_ON + 8, labs=False, upset=Poisoning(POISONED_ON), step=3600))
+    assert 0 < trial.reported_after < 8
+    assert {state.signs.worst for state in trial.states if state.signs.shortfall > 1} == {"response"}
+
+
+def test_a_noisy_daily_response_that_was_steady_for_its_first_days_raises_nothing():
+    history = other.simulate(416, other.healthy(416), benchmark.DAYS)
+    first_weeks = history.time < history.time[0] + 26 * DAY
+    case = seen(history)
+    assert Trial(replace(case, readings=case.readings.take(first_weeks))).alerts == []
 
 
 def test_slow_overloads_are_followed_and_reported_for_good():
