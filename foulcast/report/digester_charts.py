@@ -1,11 +1,15 @@
 """The charts of the digester."""
 
+from dataclasses import replace
+
 import polars as pl
 
+from foulcast.config.digester import Digester
 from foulcast.estimators.digester.limits import WARNING_RATIO
-from foulcast.report.chart import Chart, Level
-from foulcast.report.tables import TWO_SD, estimate, series
+from foulcast.report.chart import Chart, Layer, Level
+from foulcast.report.tables import numbers, series
 
+BAND = "A band is two standard deviations, and reaches further up than down."
 COD_FATES = (
     ("cod_to_gas_percent", "Methane in the gas", "green"),
     ("cod_to_dissolved_methane_percent", "Dissolved methane", "pale"),
@@ -15,8 +19,15 @@ COD_FATES = (
 )
 
 
-def history(rows: pl.DataFrame) -> list[Chart]:
-    vfa = [estimate(rows, "vfa_g_l", "VFA", "violet")]
+def _estimate(rows: pl.DataFrame, column: str, label: str, colour: str) -> Layer:
+    """Its error is close to log-normal. A band as wide below as above would reach zero in an upset."""
+    layer = series(rows, column, label, colour)
+    factor = (1 + numbers(rows, f"{column}_sd") / layer.line) ** 2
+    return replace(layer, low=layer.line / factor, high=layer.line * factor)
+
+
+def history(rows: pl.DataFrame, digester: Digester | None) -> list[Chart]:
+    vfa = [_estimate(rows, "vfa_g_l", "VFA", "violet")]
     if rows["vfa_g_l"].count():
         vfa.append(series(rows, "vfa_limit_g_l", "Warning level", "red", style="dashed"))
     methane = [
@@ -24,20 +35,20 @@ def history(rows: pl.DataFrame) -> list[Chart]:
         series(rows, "dissolved_methane_nm3_d", "Dissolved in the permeate", "blue"),
     ]
     biomass = [
-        estimate(rows, "acidogens_g_l", "Acidogens", "amber"),
-        estimate(rows, "methanogens_g_l", "Methanogens", "green"),
+        _estimate(rows, "acidogens_g_l", "Acidogens", "amber"),
+        _estimate(rows, "methanogens_g_l", "Methanogens", "green"),
     ]
     substrate = [
-        estimate(rows, "feed_cod_g_l", "Feed", "amber"),
-        estimate(rows, "cod_g_l", "In the digester", "blue"),
+        _estimate(rows, "feed_cod_g_l", "Feed", "amber"),
+        _estimate(rows, "cod_g_l", "In the digester", "blue"),
     ]
     return [
-        Chart("Volatile fatty acids", "g/L", vfa, TWO_SD),
+        Chart("Volatile fatty acids", "g/L", vfa, BAND),
         Chart(
             "VFA over alkalinity",
             "",
-            [estimate(rows, "vfa_alkalinity_ratio", "Ratio", "violet")],
-            f"Under 0.3 is calm, and over 0.8 sour. {TWO_SD}",
+            [_estimate(rows, "vfa_alkalinity_ratio", "Ratio", "violet")],
+            f"Under 0.3 is calm, and over 0.8 sour. {BAND}",
             [Level(f"Warning level, {WARNING_RATIO}", WARNING_RATIO)],
         ),
         Chart(
@@ -45,6 +56,7 @@ def history(rows: pl.DataFrame) -> list[Chart]:
             "",
             [series(rows, "ph", "pH", "blue", style="dots")],
             "A low pH is an alarm. A normal one is no all-clear: in a well-buffered digester it moves last.",
+            [Level(f"Warning level, {digester.ph_limit:g}", digester.ph_limit)] if digester else [],
             from_zero=False,
         ),
         Chart("Methane", "Nm³/d", methane),
@@ -55,6 +67,6 @@ def history(rows: pl.DataFrame) -> list[Chart]:
             "Over about a week. Without values of the feed's COD, the shares rest on typical ones.",
             top=100.0,
         ),
-        Chart("Active biomass", "g/L", biomass, TWO_SD),
-        Chart("COD", "g/L", substrate, TWO_SD),
+        Chart("Active biomass", "g/L", biomass, BAND),
+        Chart("COD", "g/L", substrate, BAND),
     ]

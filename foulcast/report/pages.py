@@ -109,7 +109,7 @@ def digester_section(plant: Plant, results: Results, most: int = chart.MOST_POIN
     results = tables.complete(results)
     marked = marks.of_alerts(results["alerts"].filter(pl.col("train").is_null()))
     most //= 3  # nearly every series has a band
-    charts = _charts(plant, digester_charts.history(results["digester"]), marked, most)
+    charts = _charts(plant, digester_charts.history(results["digester"], plant.digester), marked, most)
     return charts or '<p class="soft">There is no estimate in these dates.</p>'
 
 
