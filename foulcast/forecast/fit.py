@@ -16,7 +16,7 @@ from foulcast.core.compiled import kernel
 from foulcast.core.readings import Floats
 from foulcast.forecast import draws
 from foulcast.forecast.laws import Curves, all_laws
-from foulcast.forecast.noise import LOG_PRIOR, Noise
+from foulcast.forecast.noise import Noise
 from foulcast.forecast.run import Run
 from foulcast.forecast.settings import FIT
 
@@ -62,7 +62,7 @@ def fit(run: Run, limit: float, width: float) -> Fit:
     worth = FIT.point_worth * np.exp((run.time - run.time[-1]) / FIT.memory)
     posterior = _Posterior(white, worth, size_sd, rate_prior)
     log_weight = posterior.log_evidence + np.log(_priors(run, laws) + 1e-300)[:, None, None]
-    log_weight += (LOG_PRIOR - np.log(factors.diagonal(axis1=1, axis2=2)) @ worth)[:, None] + _SIZE_LOG_PRIOR
+    log_weight += _SIZE_LOG_PRIOR - (np.log(factors.diagonal(axis1=1, axis2=2)) @ worth)[:, None]
     weight = np.exp(log_weight - log_weight.max())
     weight /= weight.sum()
 

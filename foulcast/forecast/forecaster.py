@@ -25,13 +25,7 @@ from foulcast.forecast.settings import FORECAST
 from foulcast.forecast.state import ForecastState
 from foulcast.models.robles import REFERENCE_TEMPERATURE, VISCOSITY_SLOPE
 
-_KEPT_RUNS = 3  # a membrane ages, and its sludge changes
 _LEARNED = ("scouring", "consolidation", "specific_resistance", "creep")
-_IDLE = 0.5  # of an hour with no usable filtration: with less of it in service, it was in standby
-_USUAL_GAIN = 0.2  # an hour, of its usual number of readings
-_READING_STANDS_FOR = DAY / 3  # at most, in a log that is kept by hand
-_SOFT_START = 1.15  # times the first day's flux; above it, that day's TMP is scaled to the flux
-_SETTLED = 3 * DAY  # a maximum interval this near comes before anything that is still being learned
 
 
 class Forecaster:
@@ -58,13 +52,15 @@ class Forecaster:
         elapsed = min(hour.time - last, FORECAST.longest_gap) if hour.time > last else 0.0
         if filtering:
             self._add(hour, elapsed, smp)
-            self._look_ahead(hour, elapsed)
-        elif (
-            comparable and hour.in_service < _IDLE
-        ):  # else its readings were bad, and it ran on as through a gap
+        elif comparable and hour.in_service < FORECAST.idle:  # else it ran on, with bad readings
             self._table.add(hour.time, elapsed=elapsed, in_service=0.0, weight=0.0, throughput=0.0)
         state.hours = self._table.rows
-        return self._publish(hour, self._reached(hour, elapsed) if filtering else None, filtering)
+        limits, reached = self._limits(hour.time), None
+        if filtering:
+            self._look_ahead(hour, elapsed, limits)
+            reached = self._reached(hour, elapsed, limits)
+            state.tomorrow.update(hour, state.outlook.day_rise if state.outlook else 0.0, state.jump)
+        return self._publish(hour, reached, limits)
 
     def make_first(self, hour: Hour) -> None:
         """Make the first forecast from the hours up to this one, if there is none and they are enough."""
@@ -94,7 +90,7 @@ class Forecaster:
     def _is_comparable(self, hour: Hour) -> bool:
         """Whether the hour's means can be compared with others: no cleaning or gap has cut it short."""
         state, usual, cleanings = self.state, self.state.usual_readings, hour.ledger.cleanings
-        state.usual_readings *= (max(hour.readings, 1) / usual) ** _USUAL_GAIN
+        state.usual_readings *= (max(hour.readings, 1) / usual) ** FORECAST.usual_gain
         if hour.duration == 0:  # one lone reading is a fragment; with the next, the log has turned sparse
             state.usual_readings = min(state.usual_readings, 1 / FORECAST.fragment)
         cleaned = bool(cleanings) and cleanings[-1].finished_at > hour.time - hour.duration
@@ -113,7 +109,7 @@ class Forecaster:
             )
             run = self._run(state.hours[: filtered[-1] + 1], before, hour)
             if ended := remember(run, last.time, before.last_recovery is not None, self._limits(hour.time)):
-                state.earlier_runs = [*state.earlier_runs, ended][-_KEPT_RUNS:]
+                state.earlier_runs = [*state.earlier_runs, ended][-FORECAST.kept_runs :]
         state.run_start, state.start_tmp_time, state.start_scale = start, 0.0, 1.0
         state.start_tmp = state.start_flux = nan
         for row in since(state.hours, start):
@@ -130,13 +126,12 @@ class Forecaster:
             rows["tmp"] *= share
             rows["resistance"] *= share
             state.start_tmp -= hour.tmp_offset
-        resumed = len(rows) and not rows["in_service"][-1] and not lone
         cycling = hour.filtration_time > 0
         self._table.add(
             hour.time,
             elapsed=elapsed,
             in_service=1 - (1 - hour.in_service) * hour.duration / max(elapsed, hour.duration, 1.0),
-            weight=FORECAST.restarting if resumed else 1.0,
+            weight=1.0,
             tmp=hour.tmp,
             flux=hour.flux,
             flux_20=hour.flux_20,
@@ -167,7 +162,7 @@ class Forecaster:
 
     def _follow_start(self, tmp: float, flux: float, elapsed: float) -> None:
         """Keep the means of the run's first day, and note whether the flux has been raised since."""
-        state, time = self.state, min(max(elapsed, HOUR), _READING_STANDS_FOR)
+        state, time = self.state, min(max(elapsed, HOUR), FORECAST.reading_stands_for)
         if state.start_tmp_time < DAY:
             state.start_tmp_time += time
             gain = time / state.start_tmp_time
@@ -175,8 +170,8 @@ class Forecaster:
             state.start_flux = flux + (1 - gain) * (state.start_flux - flux) if gain < 1 else flux
         elif self._train.tmp_rise_limit:
             day = since(self._table.rows, float(self._table.rows["time"][-1]) - DAY)
-            raised = max(median(day["flux"]), flux / _SOFT_START) / state.start_flux
-            state.start_scale = raised if raised > _SOFT_START else 1.0
+            raised = max(median(day["flux"]), flux / FORECAST.soft_start) / state.start_flux
+            state.start_scale = raised if raised > FORECAST.soft_start else 1.0
 
     def _limits(self, time: float) -> Limits:
         train, state = self._train, self.state
@@ -198,7 +193,7 @@ class Forecaster:
         model = Model(self._parameters._replace(**self.state.learned), hour.membrane_resistance)
         return Run(rows, ledger, plan, model, self.state.earlier_runs)
 
-    def _look_ahead(self, hour: Hour, elapsed: float) -> None:
+    def _look_ahead(self, hour: Hour, elapsed: float, limits: Limits) -> None:
         """Count the days down, and fit the laws again when it is time."""
         state, outlook = self.state, self.state.outlook
         if outlook is None:
@@ -219,8 +214,10 @@ class Forecaster:
             or abs(self._table.rows["smp"][-1] / plan.smp - 1) > FORECAST.off_plan
         ):
             wait = min(wait, 3 * soonest)
-        old, new = outlook.fouling.limits, self._limits(hour.time)
-        edited = old.permeability != new.permeability or not math.isclose(old.tmp, new.tmp, rel_tol=0.02)
+        old = outlook.fouling.limits
+        edited = old.permeability != limits.permeability or not math.isclose(
+            old.tmp, limits.tmp, rel_tol=0.02
+        )
         if edited:
             state.reached = None
         if edited or outlook.age >= max(soonest, wait):
@@ -245,22 +242,22 @@ class Forecaster:
         state.jump = running_away(run, state.outlook, state.jump)
         state.moves.note(state.outlook.fouling, state.outlook.to_limit, state.outlook.leading_model)
 
-    def _reached(self, hour: Hour, elapsed: float) -> str | None:
+    def _reached(self, hour: Hour, elapsed: float, limits: Limits) -> str | None:
         """The limit that this hour is at. The cleaning stays due through a night of lower flux."""
-        state, limits, fouling = self.state, self._limits(hour.time), self.fouling
+        state, fouling = self.state, self.fouling
         reached, plan = None, fouling.plan if fouling else Plan(hour.flux)
         if hour.tmp >= limits.tmp:
             reached = limits.tmp_name
         elif hour.permeability * (plan.flux / hour.flux if plan.timed_flux else 1.0) <= limits.permeability:
             reached = "permeability"
-        seen = hour.duration or min(elapsed, _READING_STANDS_FOR)  # a gap is no evidence
+        seen = hour.duration or min(elapsed, FORECAST.reading_stands_for)  # a gap is no evidence
         state.short_of_it_for = 0.0 if reached else state.short_of_it_for + seen
         if reached or state.short_of_it_for > FORECAST.due_for:
             state.reached = reached
         return reached
 
-    def _publish(self, hour: Hour, reached: str | None, filtering: bool) -> Forecast:
-        state, outlook, limits = self.state, self.state.outlook, self._limits(hour.time)
+    def _publish(self, hour: Hour, reached: str | None, limits: Limits) -> Forecast:
+        state, outlook = self.state, self.state.outlook
         lacks_limit = bool(outlook and outlook.fouling.plan.constant_tmp and not limits.permeability)
         lacks_limit = lacks_limit and math.isinf(limits.interval)
         times, first, to_interval = Range(), None, limits.interval_left
@@ -269,14 +266,12 @@ class Forecaster:
         elif outlook and not lacks_limit:
             unseen = max(hour.time - float(state.hours["time"][-1]), 0.0)  # in service, with bad readings
             times, first = _later(outlook.to_limit, unseen), outlook.first_limit
-        elif to_interval <= _SETTLED:
+        elif to_interval <= FORECAST.near_interval:
             times = Range(inf, inf, inf)
         if to_interval < times.p50:
             first = "interval"
         quality = Quality.DEGRADED if hour.quality is Quality.LEARNING or lacks_limit else hour.quality
         times = Range(*(min(each, to_interval, HORIZON) for each in times))
-        if filtering:
-            state.tomorrow.update(hour, outlook.day_rise if outlook else 0.0, state.jump)
         return Forecast(
             time=hour.time,
             quality=quality if first or lacks_limit or quality is Quality.STALE else Quality.LEARNING,

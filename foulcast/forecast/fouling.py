@@ -17,8 +17,6 @@ from foulcast.forecast.settings import FORECAST
 from foulcast.models.robles import cycle_average, darcy_resistance, darcy_tmp
 
 _BEHIND = np.array([1.0, 0.75, 0.5, 0.25])  # shares of the run so far, at which the paths are given too
-_CLEAN_SHARE = 0.5  # of the resistance at the limit: a train first seen above it was not clean
-_MOST_CAKE_SCALE = 30.0  # beyond it the model has no cake to speak of, and the rest is another resistance
 _SHORTEST_RUN, _FEWEST_POINTS = 2 * DAY, 5  # to be worth remembering
 _KNOTS = 1 - (1 - np.linspace(0, 1, 33)) ** 1.7  # shares of a run; closer at the end, where a jump is
 _BETWEEN = np.diff(_KNOTS)[:-1] / (_KNOTS[2:] - _KNOTS[:-2])  # where each lies between its neighbours
@@ -34,7 +32,7 @@ def believe(run: Run, limits: Limits, whole: bool, width: float) -> tuple[Foulin
     day = since(hours, float(hours["time"][-1]) - DAY)
     allowed = darcy_resistance(1.0, max(plan.flux_20 * plan.peak / limits.tmp, limits.permeability))
     fitted = fit(run, allowed, width)
-    exposure, past = _past(run, _CLEAN_SHARE * allowed if not whole else math.inf)
+    exposure, past = _past(run, FORECAST.clean_share * allowed if not whole else math.inf)
     watched = run.age[run.now] + sum(each.volume[-2] / each.throughput for each in run.earlier)
     pace_sd = math.hypot(width * FORECAST.pace_sd, plan.in_service_sd, DAY / max(watched, DAY))
     maintained = hours["time"] > (run.maintenance[-1] if len(run.maintenance) else -math.inf)
@@ -70,9 +68,8 @@ def remember(run: Run, end: float, whole: bool, limits: Limits) -> EarlierRun | 
     volume, resistance = _lasting(run)
     length, whole_rise = volume[-1], resistance[-1] - resistance[0]
     rise = max((resistance[-1] - np.interp((1 - _TAIL) * length, volume, resistance)) / _TAIL, whole_rise / 2)
-    if np.interp(length / run.throughput, fouling.exposure, fouling.median) < allowed_resistance(
-        fouling, run.plan
-    ):
+    as_long_again = fouling.exposure <= length / run.throughput
+    if fouling.median[as_long_again].max() < allowed_resistance(fouling, run.plan):
         rise = min(rise, whole_rise)  # it was cleaned far from its limit, so a steep end was an upset
     collapsed = fitted.weights.get("charfi", 0.0) > FORECAST.a_say
     return EarlierRun(
@@ -122,4 +119,4 @@ def _cake_scale(run: Run, fouling: Fouling, measured: Floats) -> float:
         run.model.parameters, run.plan.operation(), fouling.membrane_resistance, irreversible
     )
     scale = median(measured) / modelled.cake_resistance if modelled.cake_resistance > 0 else nan
-    return min(scale, _MOST_CAKE_SCALE) if scale > 0 else 1.0
+    return min(scale, FORECAST.most_cake_scale) if scale > 0 else 1.0

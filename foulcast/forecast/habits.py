@@ -8,14 +8,13 @@ import numpy as np
 from foulcast.core.readings import Floats
 from foulcast.core.units import DAY, HOUR
 from foulcast.estimators.ledger import Ledger
-from foulcast.forecast.hours import Hours, grouped_means, median, since
+from foulcast.forecast.hours import Hours, grouped_means, median, robust_sd, since
 from foulcast.forecast.plan import WEEK_HOURS, Drift, Plan
 from foulcast.forecast.settings import HABITS
 from foulcast.models.robles import VISCOSITY_SLOPE
 
 _WEEKS = 3  # a weekly pattern is what two of three weeks have in common
 _DAYS = 7 * _WEEKS
-_SD_PER_MEDIAN_ERROR = 1.48  # of a normal distribution
 
 
 def todays_plan(rows: Hours, ledger: Ledger, crossflow: float) -> Plan:
@@ -23,9 +22,9 @@ def todays_plan(rows: Hours, ledger: Ledger, crossflow: float) -> Plan:
     now = float(rows["time"][-1])
     slow = since(rows, now - HABITS.drift_days * DAY)
     days = ((now - slow["time"]) // DAY).astype(np.intp)
-    tmp, flux, temperature, mlts = (
+    tmp, flux, temperature = (
         grouped_means(days, values, HABITS.drift_days)[::-1]
-        for values in (np.log(slow["tmp"]), np.log(slow["flux"]), slow["temperature"], np.log(slow["mlts"]))
+        for values in (np.log(slow["tmp"]), np.log(slow["flux"]), slow["temperature"])
     )
     recent = since(rows, now - _DAYS * DAY + HOUR / 2)
     last_day, last_hours = since(rows, now - DAY), since(rows, now - HABITS.cycle_time)
@@ -49,8 +48,7 @@ def todays_plan(rows: Hours, ledger: Ledger, crossflow: float) -> Plan:
         crossflow=crossflow,
         maintenance_interval=interval,
         next_maintenance=next_maintenance,
-        mlts=math.exp(mlts[-1]),
-        mlts_drift=_drift(mlts, HABITS.daily_thickening),
+        mlts=median(last_day["mlts"]),
         smp=median(last_hours["smp"]),
         temperature=float(temperature[-1]),
         temperature_drift=_drift(temperature, HABITS.daily_warming),
@@ -101,11 +99,9 @@ def _flux_pattern(hourly: Floats, falling: bool) -> tuple[float, Floats, float, 
     levels = levels[seen]
     peaks = np.fmax.reduce(rest[seen] + daily, axis=1)
     lasting = max(float(levels.var() - np.square(np.diff(levels)).sum() / (2 * len(levels))), 0.0)
-    usual = float(levels.mean())
-    level = usual + (levels[-1] - usual) * HABITS.flux_memory * lasting / (levels.var() + 1e-12)
     mean = math.log(np.exp(pattern).mean())
-    peak_sd = _SD_PER_MEDIAN_ERROR * median(np.abs(np.diff(peaks)), 0.0) / math.sqrt(2)
-    return level + mean, pattern - mean, math.sqrt(lasting), peak_sd
+    peak_sd = robust_sd(np.diff(peaks)) / math.sqrt(2)
+    return float(levels.mean()) + mean, pattern - mean, math.sqrt(lasting), peak_sd
 
 
 def _weekly(rest: Floats) -> Floats:

@@ -16,7 +16,7 @@ KEPT = 120 * DAY  # nothing older says anything about today's fouling rate
 _COLUMNS = (
     "elapsed",  # s since the row before
     "in_service",  # the share of that time
-    "weight",  # of its resistance, in whole hours; zero where the train did not filter
+    "weight",  # of its resistance, in hours; zero where the train did not filter
     "tmp",
     "flux",
     "flux_20",
@@ -36,6 +36,7 @@ _COLUMNS = (
     "plan_change",  # how much the plan was found to have changed at this hour, as a share
 )
 HOUR_ROW = np.dtype([("time", np.float64), *((name, np.float32) for name in _COLUMNS)])
+_SD_PER_MEDIAN_ERROR = 1.48  # of a normal distribution
 _SPARE = 512  # rows, so that adding an hour seldom copies the table
 
 
@@ -81,6 +82,11 @@ def median(values: Floats, unknown: float = math.nan) -> float:
     ordered = np.sort(values[values == values])
     count = len(ordered)
     return (float(ordered[count // 2]) + float(ordered[(count - 1) // 2])) / 2 if count else unknown
+
+
+def robust_sd(errors: Floats) -> float:
+    """The standard deviation of errors about zero, which outliers do not raise. Zero with none."""
+    return _SD_PER_MEDIAN_ERROR * median(np.abs(errors), 0.0)
 
 
 def grouped_means(groups: NDArray[np.intp], values: Floats, count: int) -> Floats:

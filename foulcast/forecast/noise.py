@@ -12,9 +12,7 @@ from foulcast.core.units import DAY
 from foulcast.forecast.run import AHEAD, Run
 from foulcast.forecast.settings import FIT
 
-_LEVELS = [(level, drift) for level in FIT.noise_levels for drift in FIT.rate_drifts]
-_VARIANCES = np.array([(1.0, level.drift**2, level.wander**2, drift**2) for level, drift in _LEVELS])
-LOG_PRIOR = np.log([level.prior * prior for level in FIT.noise_levels for prior in FIT.rate_drift_priors])
+_VARIANCES = np.square([(1.0, each.drift, each.wander, each.rate_drift) for each in FIT.noise_levels])
 _RATE_TIME = 2 * DAY  # over which the fouling rate that scales the noise is taken
 _MOST_SPURT = 5.0  # times the run's mean rate; more is no noise, and must be explained by a law
 _LARGEST = 3.0  # times today's resistance; the noise is not scaled up further

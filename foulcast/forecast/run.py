@@ -13,13 +13,12 @@ import numpy as np
 from foulcast.core.readings import Floats
 from foulcast.core.units import DAY, HOUR
 from foulcast.estimators.ledger import Ledger
-from foulcast.forecast.hours import KEPT, Hours, grouped_means, median, since
+from foulcast.forecast.hours import KEPT, Hours, grouped_means, median, robust_sd, since
 from foulcast.forecast.plan import Plan
 from foulcast.forecast.settings import RUN
 from foulcast.models.robles import Parameters
 
 AHEAD = np.concatenate([[0.0], np.geomspace(5 * HOUR, 400 * DAY, 39)])  # s in service, 22 % apart
-_SD_PER_MEDIAN_ERROR = 1.48  # of a normal distribution
 _SCATTER_HOURS = 72
 _SPARSE = 2 * HOUR
 _AGES = (np.geomspace(1, 1 + RUN.point_span * KEPT / HOUR, 64) - 1) * HOUR / RUN.point_span + HOUR / 2
@@ -77,14 +76,11 @@ class Run:
         edges = np.sort(np.concatenate([time[-1] - _AGES, self.maintenance]))
         self._point = np.concatenate([[0], np.cumsum(np.diff(edges.searchsorted(time)) > 0)])
         self.now = int(self._point[-1]) + 1
-        self.error = 1 / np.sqrt(
-            np.bincount(self._point, weight), dtype=np.float64
-        )  # of each point, as a share
+        self.error = np.bincount(self._point, weight).astype(float) ** -0.5  # of each point, as a share
         self._share = weight * self.error[self._point] ** 2
         self.time = self.at_points(hours["time"])
-        self.resistance = np.bincount(self._point, self._share * np.exp(levels)).astype(
-            float
-        )  # at today's peak flux
+        at_peak_flux = self._share * np.exp(levels)
+        self.resistance = np.bincount(self._point, at_peak_flux).astype(float)
         recent = since(hours, time[-1] - DAY)
         self.throughput = plan.flux * median(recent["throughput"] / recent["flux"], 1.0)
 
@@ -203,7 +199,7 @@ def _scatter(time: Floats, levels: Floats) -> tuple[float, Floats]:
     share = (time[1:-1] - time[:-2]) / (time[2:] - time[:-2])
     off = np.abs(middle - before - share * (after - before)) / np.sqrt(1 + share**2 + (1 - share) ** 2)
     off = off[-_SCATTER_HOURS:]
-    scatter = (len(off) * _SD_PER_MEDIAN_ERROR * median(off) + 2 * RUN.first_scatter) / (len(off) + 2)
+    scatter = (len(off) * robust_sd(off) + 2 * RUN.first_scatter) / (len(off) + 2)
     scatter = max(scatter, RUN.least_scatter)
     outside = middle - middle.clip(np.minimum(before, after), np.maximum(before, after))
     trust[1:-1] /= 1 + (outside / (RUN.outlier_sds * scatter)) ** 4

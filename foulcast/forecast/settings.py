@@ -1,8 +1,11 @@
 """The forecast's tuning. A fouling law keeps its own priors, in its own file."""
 
+import math
 from dataclasses import dataclass
 
 from foulcast.core.units import DAY, HOUR
+
+_MISSES = 0.2  # the share of outcomes outside an 80 % range
 
 
 @dataclass(frozen=True)
@@ -10,17 +13,13 @@ class HabitSettings:
     """How today's plan is learned."""
 
     cycle_time: float = 6 * HOUR  # over which the cycle and the sparging are taken
-    drift_days: int = 60  # of temperature and MLTS
+    drift_days: int = 60  # that show how the temperature drifts
     daily_warming: float = 0.25  # K in a day, until the data show better
-    daily_thickening: float = 0.015  # the same, of the log MLTS
     most_momentum: float = 0.92  # the share of a day's change that the next repeats
     least_change: float = 0.03  # of the log flux; less is drift, and no decision
     least_weekly_change: float = 0.06  # the same, for a weekly pattern
     new_setting_sds: float = 3.5  # of the day's flux, beyond which it was set anew
-    flux_memory: float = 0.3  # the share of today's drift of the flux that lasts
-    by_filtration_time: float = (
-        0.3  # what a change of its logarithm does to fouling, beside one of the flux's
-    )
+    by_filtration_time: float = 0.3  # the effect on fouling of a change in its logarithm; the flux's is 1
     by_sparging: float = 0.5
     constant_tmp_share: float = 0.3  # TMP moves by less than this share of the flux's fall
     least_daily_fall: float = 0.003  # of the log flux
@@ -40,9 +39,7 @@ class RunSettings:
     elasticity_days: float = 7.0  # in which an hour's evidence on it fades
     elasticity_prior: float = 0.003  # squared changes of the log flux that "no effect" is worth
     usual_flux_change: float = 0.1  # of the log flux from hour to hour; larger ones count less
-    flux_error: float = (
-        0.5  # times the squared log distance from the peak flux: the error of converting to it
-    )
+    flux_error: float = 0.5  # of converting to the peak flux, over the squared log distance from it
     least_upset: float = 0.04  # of the resistance; less that comes and goes is noise
     longest_upset: float = 8 * DAY
     first_maintenance_share: float = 0.4  # what a maintenance clean removes, until one has been measured
@@ -54,21 +51,17 @@ class NoiseLevel:
 
     drift: float  # lasting, in a day
     wander: float  # the sd of departures that pass
-    prior: float
+    rate_drift: float  # of the fouling rate, in a day
 
 
 @dataclass(frozen=True)
 class FitSettings:
     noise_levels: tuple[NoiseLevel, ...] = (
-        NoiseLevel(0.001, 0.001, 1.0),
-        NoiseLevel(0.003, 0.004, 1.0),
-        NoiseLevel(0.008, 0.010, 1.0),
-        NoiseLevel(0.006, 0.035, 0.7),
-        NoiseLevel(0.025, 0.030, 0.3),
-        NoiseLevel(0.015, 0.110, 0.3),
+        NoiseLevel(drift=0.001, wander=0.001, rate_drift=0.035),
+        NoiseLevel(drift=0.003, wander=0.004, rate_drift=0.07),
+        NoiseLevel(drift=0.008, wander=0.012, rate_drift=0.1),
+        NoiseLevel(drift=0.012, wander=0.07, rate_drift=0.07),
     )
-    rate_drifts: tuple[float, ...] = (0.035, 0.14)  # of the fouling rate in a day
-    rate_drift_priors: tuple[float, ...] = (1.0, 0.3)
     rate_time: float = 20 * DAY  # in which the fouling rate goes back to the law's
     wander_time: float = 1.5 * DAY  # in which a departure passes
     memory: float = 40 * DAY  # in which a prediction's success or failure fades
@@ -98,7 +91,6 @@ class ForecastSettings:
     off_plan: float = 0.1  # and so does a flux or an SMP this share off the plan's
     sliver: float = 0.05  # an hour with a smaller share of its readings in filtration shows only the ramp
     fragment: float = 0.25  # of an hour's usual readings; fewer, beside a gap, show only part of a cycle
-    restarting: float = 0.1  # the weight of the first hour after a stop, in which the cake builds up again
     parameter_memory: float = 10 * DAY  # the filter's parameters chase whatever it does not model
     pace_sd: float = 0.08  # of the log of how fast the future fouls, beyond what the past shows
     flux_sd: float = 0.009  # of the log TMP at the peak, beyond what the past shows
@@ -111,9 +103,59 @@ class ForecastSettings:
     jump_rise: float = 0.1  # of the log resistance, expected in the next day and seen in the last two
     jump_over: float = 0.03  # expected in the next day
     jump_within: float = 7 * DAY  # of the limit
+    jump_after: float = 4 * DAY  # of a run; a clean membrane's first days are steep too
+    kept_runs: int = 3  # a membrane ages, and its sludge changes
+    idle: float = 0.5  # an hour with no usable filtration, and less of it in service, was in standby
+    usual_gain: float = 0.2  # an hour, of its usual number of readings
+    reading_stands_for: float = DAY / 3  # at most, in a log that is kept by hand
+    soft_start: float = 1.15  # times the first day's flux; above it, that day's TMP is scaled to the flux
+    near_interval: float = 3 * DAY  # a maximum interval this near is published while still learning
+    clean_share: float = 0.5  # of the resistance at the limit: a train first seen above it was not clean
+    most_cake_scale: float = 30.0  # beyond it the model has no cake to speak of
+
+
+@dataclass(frozen=True)
+class Widening:
+    """How a range follows its own misses, until a fifth of the outcomes fall outside it."""
+
+    gain: float  # of the log width, for each outcome
+    narrowest: float
+    widest: float
+
+    def after(self, width: float, missed: bool, worth: float = 1.0) -> float:
+        return min(max(width * math.exp(worth * self.gain * (missed - _MISSES)), self.narrowest), self.widest)
+
+
+@dataclass(frozen=True)
+class ScoreSettings:
+    """How past forecasts of the day's peak TMP are scored."""
+
+    lead_days: tuple[int, ...] = (2, 5, 10)
+    every: float = 0.45 * DAY
+    widening: Widening = Widening(0.03, 0.7, 2.5)  # a week of nothing but misses doubles the width
+
+
+@dataclass(frozen=True)
+class TomorrowSettings:
+    """The permeability 24 h ahead. Levels, steps and widths are of its logarithm."""
+
+    smoothings: tuple[int, ...] = (3, 12, 24)  # hours, whose medians are averaged with the last value
+    smoothed_lead: float = 1.1  # days from the age of that average to the hour that is forecast
+    leeway: float = 2.5 * HOUR  # a lone reading this close to the hour stands for it
+    lone_reading: float = 4.0  # hours that a lone reading is worth, as its error is a fresh one
+    pattern_gain: float = 0.2  # a day
+    largest_step: float = 0.05  # from hour to hour; more is no daily pattern
+    error_gain: float = 1 / 120  # an hour: five days
+    sharpness: float = 20.0  # a guess with 3.5 % more error has half the weight
+    first_width: float = 0.1  # half of the range, until errors are known
+    widening: Widening = Widening(0.04, 0.003, 1.0)  # a day of misses doubles the width
+    fall_sd: float = 0.35  # the share of the laws' expected fall that widens the range
+    steepest: float = 1.5  # fall in a day; a train is cleaned before it gets further
 
 
 HABITS = HabitSettings()
 RUN = RunSettings()
 FIT = FitSettings()
 FORECAST = ForecastSettings()
+SCORE = ScoreSettings()
+TOMORROW = TomorrowSettings()

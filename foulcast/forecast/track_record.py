@@ -1,8 +1,6 @@
-"""Scores past forecasts of the day's peak TMP against what followed.
+"""Scores past forecasts of the day's peak TMP against what followed, to keep the 80 % range honest.
 
 At constant TMP, it is the peak of one over the permeability.
-
-The record keeps the 80 % range honest, and says whether the laws have beaten a plain line on this train.
 """
 
 import math
@@ -13,26 +11,16 @@ import numpy as np
 from foulcast.core.readings import Floats
 from foulcast.core.units import DAY
 from foulcast.forecast.hours import Hours, since
-
-LEAD_DAYS = (2, 5, 10)
-_EVERY = 0.45 * DAY
-_MISSES = 0.2  # the share that should fall outside the range
-_GAIN = 0.03  # of the log width, for each claim; a week of nothing but misses doubles it
-_WIDTHS = (0.7, 2.5)
-_MEMORY = 90  # claims: about a month
-_FEWEST = 12  # claims, before the line can lead
-_MARGIN, _LEAST_GAIN = 1.1, 0.003  # times its error, and in log TMP; a smaller lead is luck
+from foulcast.forecast.settings import SCORE
 
 
 @dataclass(frozen=True)
 class Claim:
-    """What the day up to `time` will peak at, as a logarithm: the laws' range, and the line's value."""
+    """The range in which the day up to `time` will peak, as logarithms."""
 
     time: float
     low: float
-    median: float
     high: float
-    line: float
 
 
 @dataclass
@@ -40,43 +28,24 @@ class TrackRecord:
     width: float = 1.0  # multiplies every standard deviation of the forecast
     claims: list[Claim] = field(default_factory=list)
     claimed_at: float = -math.inf
-    scored: int = 0
-    law_error: float = 0.0  # running means, in log TMP
-    line_error: float = 0.0
 
-    @property
-    def line_leads(self) -> bool:
-        return self.scored >= _FEWEST and self.law_error > _MARGIN * self.line_error + _LEAST_GAIN
-
-    def claim(self, time: float, peaks: Floats, line: Floats) -> None:
-        """`peaks` has the coming days' three quantiles, and `line` a value for each of `LEAD_DAYS`."""
-        if time - self.claimed_at >= _EVERY and peaks[1, 0] > 0:
+    def claim(self, time: float, peaks: Floats) -> None:
+        """`peaks` has the three quantiles of each coming day."""
+        if time - self.claimed_at >= SCORE.every and peaks[1, 0] > 0:
             self.claimed_at = time
-            for days, by_line in zip(LEAD_DAYS, np.log(np.maximum(line, 1.0)).tolist(), strict=True):
-                low, median, high = np.log(peaks[:, days - 1]).tolist()
-                self.claims.append(Claim(time + days * DAY, low, median, high, by_line))
+            for days in SCORE.lead_days:
+                low, _, high = np.log(peaks[:, days - 1]).tolist()
+                self.claims.append(Claim(time + days * DAY, low, high))
 
     def score(self, rows: Hours, constant_tmp: bool = False) -> None:
         now = rows["time"][-1]
         for claim in [claim for claim in self.claims if claim.time <= now]:
             day = since(rows[: rows["time"].searchsorted(claim.time, side="right")], claim.time - DAY)
-            if (
-                peak := float(
-                    np.fmax.reduce(1 / day["permeability"] if constant_tmp else day["tmp"], initial=0.0)
-                )
-            ) > 0:
-                self._count(claim, math.log(peak))
+            peak = np.fmax.reduce(1 / day["permeability"] if constant_tmp else day["tmp"], initial=0.0)
+            if peak > 0:
+                self.width = SCORE.widening.after(self.width, not claim.low <= math.log(peak) <= claim.high)
         self.claims = [claim for claim in self.claims if claim.time > now]
 
     def withdraw(self) -> None:
         """After a cleaning or a change of plan, which the claims assumed would not happen."""
         self.claims = []
-
-    def _count(self, claim: Claim, peak: float) -> None:
-        missed = not claim.low <= peak <= claim.high
-        self.width = min(max(self.width * math.exp(_GAIN * (missed - _MISSES)), _WIDTHS[0]), _WIDTHS[1])
-        if math.isfinite(claim.line):
-            self.scored += 1
-            gain = 1 / min(self.scored, _MEMORY)
-            self.law_error += gain * (abs(claim.median - peak) - self.law_error)
-            self.line_error += gain * (abs(claim.line - peak) - self.line_error)

@@ -11,7 +11,6 @@ import numpy as np
 from foulcast.core.compiled import kernel
 from foulcast.core.readings import Floats
 from foulcast.core.units import DAY
-from foulcast.forecast.hours import median, since
 from foulcast.forecast.laws import Curves
 from foulcast.forecast.laws._priors import by_pauses, student
 from foulcast.forecast.run import AHEAD, Run
@@ -22,8 +21,6 @@ _SPEEDS = np.geomspace(1 / 5, 5, 11)[:, None]
 _SPEED_PRIOR = student(np.log(_SPEEDS[:, 0]) / 0.5)
 _SIZE_SD = 0.15
 _FILTER_ERROR = 0.02  # of R_M + R_I at a point
-_CAKE_TIME = 2 * DAY  # over which the filter's cake resistance is compared with the model's
-_MOST_CAKE_SCALE = 5.0  # either way
 _SHORTEST_STEP = 1.5 * DAY  # R_I changes slowly, and the times between are interpolated
 _HIGHEST = 30.0  # times today's R_M + R_I; the model is not followed further
 
@@ -42,14 +39,9 @@ def curves(run: Run) -> Curves | None:
     fixed = _smooth(run.volume[: run.now], fixed, run.error)
     peak = np.exp(mean) if plan.constant_tmp else np.full(run.now, plan.flux_20 * plan.peak)
     past = np.column_stack([np.exp(mean), mlts, sparging, *cycle, np.ones(run.now)])
-    rate, cake, own_cake = _past(model.parameters, model.membrane_resistance, past, spread, peak, fixed)
-    recent = run.time > run.time[-1] - _CAKE_TIME
-    measured = median(since(hours, run.time[-1] - _CAKE_TIME)["cake_resistance"])
-    scale = min(max(measured / own_cake[recent].mean(), 1 / _MOST_CAKE_SCALE), _MOST_CAKE_SCALE)
-    scale = scale if math.isfinite(scale) else 1.0
+    rate, cake = _past(model.parameters, model.membrane_resistance, past, spread, peak, fixed)
     growth = run.clock(run.by_hour(rate) * run.in_service, 0.0)[: run.now + 1]
-    days = run.calendar_days
-    cooling = np.exp(-VISCOSITY_SLOPE * plan.temperature_drift.expected(days))
+    cooling = np.exp(-VISCOSITY_SLOPE * plan.temperature_drift.expected(run.calendar_days))
     future = _future(
         model.parameters,
         model.membrane_resistance,
@@ -58,11 +50,9 @@ def curves(run: Run) -> Curves | None:
         float(plan.pattern.std()),
         plan.constant_tmp,
         cooling,
-        plan.mlts * np.exp(plan.mlts_drift.expected(days)),
         float(fixed[-1]),
-        scale,
     )
-    behind = _SPEEDS * (growth[:-1] - growth[-1]) + scale * (cake - cake[-1])
+    behind = _SPEEDS * (growth[:-1] - growth[-1]) + (cake - cake[-1])
     ahead = np.interp(_SPEEDS * AHEAD, AHEAD, future)
     prior = by_pauses(run, _PRIOR_WITH_PAUSES, _PRIOR_WITHOUT) * _SPEED_PRIOR / _SPEED_PRIOR.sum()
     return Curves(np.hstack([behind, ahead]), prior, _SIZE_SD, explains_all=True)
@@ -79,30 +69,29 @@ def _smooth(volume: Floats, fixed: Floats, error: Floats) -> Floats:
 @kernel
 def _average(
     parameters: Parameters, membrane: float, usual: Operation, spread: float, peak: float, fixed: float
-) -> tuple[float, float, float]:
-    """The rise of R_I a second and the cake's resistance over a flux that swings, and the cake at `peak`."""
-    rate = own_cake = cake = 0.0
+) -> tuple[float, float]:
+    """The rise of R_I a second over a flux that swings, and the cake's resistance at `peak`."""
+    rate = cake = 0.0
     for index, flux in enumerate((usual.flux_20 * math.exp(-spread), usual.flux_20 * math.exp(spread), peak)):
         average = cycle_average(parameters, Operation(flux, *usual[1:]), membrane, max(fixed - membrane, 0.0))
         cake = average.cake_resistance
         if index < 2:
             rate += average.fouling_rate * parameters.irreversible_specific_resistance / 2
-            own_cake += cake / 2
-    return rate, cake, own_cake
+    return rate, cake
 
 
 @kernel
 def _past(
     parameters: Parameters, membrane: float, operations: Floats, spread: Floats, peak: Floats, fixed: Floats
-) -> tuple[Floats, Floats, Floats]:
-    rate, cake, own_cake = np.empty(len(fixed)), np.empty(len(fixed)), np.empty(len(fixed))
+) -> tuple[Floats, Floats]:
+    rate, cake = np.empty(len(fixed)), np.empty(len(fixed))
     for point in range(len(fixed)):
         flux, mlts, sparging, filtration, relaxation, backwash, backwash_flux, count = operations[point]
         usual = Operation(flux, mlts, sparging, filtration, relaxation, backwash, backwash_flux, count)
-        rate[point], cake[point], own_cake[point] = _average(
+        rate[point], cake[point] = _average(
             parameters, membrane, usual, spread[point], peak[point], fixed[point]
         )
-    return rate, cake, own_cake
+    return rate, cake
 
 
 @kernel
@@ -114,27 +103,23 @@ def _future(
     spread: float,
     constant_tmp: bool,
     cooling: Floats,
-    mlts: Floats,
     start: float,
-    cake_scale: float,
 ) -> Floats:
     """The rise of resistance at the peak flux, by the trapezoid rule. Time is counted at today's flux."""
-    rate, first_cake, _ = _average(parameters, membrane, today, spread, peak, start)
+    rate, first_cake = _average(parameters, membrane, today, spread, peak, start)
     rise, fixed, done = np.zeros(len(AHEAD)), start, 0
     for node in range(1, len(AHEAD)):
         step = AHEAD[node] - AHEAD[done]
         if fixed > _HIGHEST * start:
             rise[node] = rise[done]
         elif step >= _SHORTEST_STEP:
-            falling = (start + cake_scale * first_cake) / (start + cake_scale * first_cake + rise[done])
+            falling = (start + first_cake) / (start + first_cake + rise[done])
             factor = falling if constant_tmp else cooling[node]
-            usual = Operation(today.flux_20 * factor, mlts[node], *today[2:])
-            end_rate, cake, _ = _average(
-                parameters, membrane, usual, spread, peak * factor, fixed + rate * step
-            )
+            usual = Operation(today.flux_20 * factor, *today[1:])
+            end_rate, cake = _average(parameters, membrane, usual, spread, peak * factor, fixed + rate * step)
             end_rate /= falling if constant_tmp else 1.0
             fixed, rate = fixed + (rate + end_rate) / 2 * step, end_rate
-            rise[node] = fixed - start + cake_scale * (cake - first_cake)
+            rise[node] = fixed - start + cake - first_cake
             for skipped in range(done + 1, node):
                 rise[skipped] = rise[done] + (rise[node] - rise[done]) * (AHEAD[skipped] - AHEAD[done]) / step
             done = node
