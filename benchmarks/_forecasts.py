@@ -3,7 +3,7 @@
 import itertools
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,6 +58,13 @@ def follow(plant: Plant, train: Train, batches: Iterable[Readings], truth: Chunk
     return Record(
         train, hours, forecasts, times, share, days, left, run, starts[run], cpu, len(dump(forecaster.state))
     )
+
+
+def forecast_again(record: Record) -> Record:
+    """With the days that the forecast now gives for the same hours."""
+    forecaster = Forecaster(record.train)
+    times = [[*forecaster.update(hour, np.nan).time_to_clean] for hour in record.hours]
+    return replace(record, days=np.array(times) / DAY)
 
 
 def simulated(spec: TrainSpec, days: float) -> Record:
@@ -119,6 +126,14 @@ def range_score(records: list[Record]) -> tuple[float, float]:
     ahead = scored & (left >= WIDTH_DAYS[0]) & (left <= WIDTH_DAYS[1])
     held = np.mean(((low <= left) & (left <= high))[scored])
     return float(held), float(np.median((high - low)[ahead] / left[ahead]))
+
+
+def quantile_loss(records: list[Record]) -> float:
+    """The pinball loss of p10, p50 and p90 in log days, with 2 to 30 left: error and range at once."""
+    left, days = (np.concatenate([getattr(each, name) for each in records]) for name in ("left", "days"))
+    scored = (left >= 2) & (left <= 30) & np.isfinite(days[:, 1])
+    early, shares = np.log((left[scored, None] + 1) / (days[scored] + 1)), np.array([0.1, 0.5, 0.9])
+    return float(np.maximum(shares * early, (shares - 1) * early).mean())
 
 
 def largest_swing(records: list[Record]) -> float:

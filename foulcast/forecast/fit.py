@@ -24,8 +24,6 @@ from foulcast.forecast.settings import FIT
 _SIZE_STEPS = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])
 _SIZE_LOG_PRIOR = -0.5 * _SIZE_STEPS**2 - math.log(np.exp(-0.5 * _SIZE_STEPS**2).sum())
 _SIZE_SHARE, _WIDEST_SIZE = 0.55, 0.5  # each has this share of the sd, and at most this of its centre
-_LEFT_RATE = 0.08  # of the usual fouling rate, beside a curve that explains all
-_LOWEST = 0.3  # of today's resistance; no path falls further
 _DATA, _VOLUME, _FIRST_CURVE = range(3)  # the columns that are whitened together
 
 
@@ -53,7 +51,7 @@ def fit(run: Run, limit: float, width: float) -> Fit:
     usual_rate = max(limit / unit, 1.0) / FIT.usual_run
     volume = (run.volume - run.volume[now]) / run.throughput * usual_rate
     size_sd = _each(laws, [curves.size_sd for curves in laws.values()])
-    rate_prior = _each(laws, [_LEFT_RATE if curves.explains_all else 1.0 for curves in laws.values()])
+    rate_prior = _each(laws, [FIT.left_rate if curves.explains_all else 1.0 for curves in laws.values()])
 
     noise = Noise(run)
     factors = np.asarray(np.linalg.cholesky(noise.of_points()), dtype=float)
@@ -77,7 +75,7 @@ def fit(run: Run, limit: float, width: float) -> Fit:
 
     by_law = np.split(weight.sum(axis=(1, 2)), np.cumsum([len(each.resistance) for each in laws.values()]))
     return Fit(
-        unit * np.maximum(paths, _LOWEST),
+        unit * np.maximum(paths, FIT.lowest),
         _each(laws, [curves.smp_exponent for curves in laws.values()])[curve],
         {name: float(weights.sum()) for name, weights in zip(laws, by_law, strict=False)},
         {

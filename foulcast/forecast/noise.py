@@ -13,10 +13,6 @@ from foulcast.forecast.run import AHEAD, Run
 from foulcast.forecast.settings import FIT
 
 _VARIANCES = np.square([(1.0, each.drift, each.wander, each.rate_drift) for each in FIT.noise_levels])
-_RATE_TIME = 2 * DAY  # over which the fouling rate that scales the noise is taken
-_MOST_SPURT = 5.0  # times the run's mean rate; more is no noise, and must be explained by a law
-_LARGEST = 3.0  # times today's resistance; the noise is not scaled up further
-_CHANGE_NOTICED = DAY  # after which a change of the plan has been recognised
 
 
 class Noise:
@@ -29,14 +25,16 @@ class Noise:
         exposure = run.volume / run.throughput
         smooth = np.convolve(np.concatenate([level[:1], level, level[-1:]]), np.ones(3) / 3, "valid")
         rate = _rates(exposure[:now], smooth, run.scatter)
-        size = np.concatenate([smooth, np.minimum(smooth[-1] + rate[-1] * AHEAD, _LARGEST * smooth[-1])])
+        size = np.concatenate(
+            [smooth, np.minimum(smooth[-1] + rate[-1] * AHEAD, FIT.largest_scale * smooth[-1])]
+        )
         rate = np.concatenate([rate, np.full(len(AHEAD), rate[-1])])
         days = np.diff(time, prepend=time[0]) / DAY
         order = np.arange(len(time))
         earlier = np.minimum.outer(order, order)
 
         changes = np.cumsum(np.nan_to_num(run.hours["plan_change"]) ** 2)
-        changes = np.diff(np.interp(run.time + _CHANGE_NOTICED, run.hours["time"], changes), prepend=0.0)
+        changes = np.diff(np.interp(run.time + FIT.change_noticed, run.hours["time"], changes), prepend=0.0)
         shifts, bends = np.zeros(len(time)), np.zeros(len(time))
         shifts[:now] = (
             _shifts(run, exposure[:now], level, rate[:now]) + (FIT.change_of_level * smooth) ** 2 * changes
@@ -64,10 +62,10 @@ class Noise:
 def _rates(exposure: Floats, level: Floats, scatter: float) -> Floats:
     """A rough fouling rate at each point, 1/s. It only scales the noise."""
     rising = np.maximum.accumulate(exposure)
-    so_far = (level - level[0]) / np.maximum(rising - rising[0], _RATE_TIME)
-    lately = (level * (1 - scatter) - np.interp(rising - _RATE_TIME, rising, level)) / _RATE_TIME
+    so_far = (level - level[0]) / np.maximum(rising - rising[0], FIT.rate_window)
+    lately = (level * (1 - scatter) - np.interp(rising - FIT.rate_window, rising, level)) / FIT.rate_window
     return np.asarray(
-        np.maximum(np.minimum(np.maximum(lately, so_far), _MOST_SPURT * so_far), FIT.least_rate * level)
+        np.maximum(np.minimum(np.maximum(lately, so_far), FIT.most_spurt * so_far), FIT.least_rate * level)
     )
 
 

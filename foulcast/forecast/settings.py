@@ -25,6 +25,9 @@ class HabitSettings:
     least_daily_fall: float = 0.003  # of the log flux
     longest_standby: float = 3 * DAY  # a longer stop is a shutdown
     maintenance_delay: float = 0.15  # of their interval
+    timing_scatter: float = 0.04  # the median change of the log flux, from which it may be timed by hand
+    most_followed: float = 0.5  # the share of those changes that TMP follows; at a true change it follows all
+    least_pump_step: float = 0.1  # of the logarithms of both, where such a flux has really changed
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,12 @@ class FitSettings:
     maintenance_sd: float = 0.25  # of what a maintenance clean is expected to remove
     change_of_level: float = 0.5  # the sd of the change in resistance, for each of the plan's
     change_of_rate: float = 3.0  # and of that in the fouling rate
+    rate_window: float = 2 * DAY  # over which the fouling rate that scales the noise is taken
+    most_spurt: float = 5.0  # times the run's mean rate; more is no noise, and must be explained by a law
+    largest_scale: float = 3.0  # times today's resistance; the noise is not scaled up further
+    change_noticed: float = DAY  # after which a change of the plan has been recognised
+    left_rate: float = 0.08  # of the usual fouling rate, beside a curve that explains all
+    lowest: float = 0.3  # of today's resistance; no path falls further
     carried_over: float = 0.6  # the share of a new run's prior weights that is the last run's
 
 

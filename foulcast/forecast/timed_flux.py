@@ -9,21 +9,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from foulcast.core.readings import Floats
 from foulcast.forecast.hours import Hours, median
+from foulcast.forecast.settings import HABITS
 
-_LEAST_SCATTER = 0.04  # the median change of the log flux from one reading to the next
-_MOST_FOLLOWED = 0.5  # the share of those changes that TMP follows; at a true change it follows all
 _SIDE = 4  # readings on either side of a step, of which two must have come
-_LEAST_STEP = 0.1  # of both logarithms
 
 
 def is_scattered(rows: Hours) -> bool:
     """Whether the flux changes from reading to reading, and TMP does not follow it."""
     known = rows[-200:][rows["weight"][-200:] > 0]
     flux, tmp = np.diff(np.log(known["flux_20"])), np.diff(np.log(known["tmp"]))
-    if not median(np.abs(flux)) > _LEAST_SCATTER:
+    if not median(np.abs(flux)) > HABITS.timing_scatter:
         return False
-    large = np.abs(flux) > _LEAST_SCATTER
-    return median(tmp[large] / flux[large]) < _MOST_FOLLOWED
+    large = np.abs(flux) > HABITS.timing_scatter
+    return median(tmp[large] / flux[large]) < HABITS.most_followed
 
 
 def with_pumped_flux(rows: Hours, run_start: float) -> Hours:
@@ -52,9 +50,11 @@ def _steps(flux: Floats, tmp: Floats) -> Floats:
     by_tmp -= median(by_tmp)  # the fouling in between
     shared = np.where(by_flux * by_tmp > 0, np.minimum(np.abs(by_flux), np.abs(by_tmp)), 0.0)
     sudden = np.abs(np.diff(tmp)[_SIDE - 1 : -1])  # medians shift alike for several readings; this says where
-    while shared.max() > _LEAST_STEP:
-        at = int(np.argmax(np.where(shared > _LEAST_STEP, shared + sudden, 0.0)))
-        steps[at + _SIDE] = np.sign(by_tmp[at]) * min(abs(by_tmp[at]), abs(by_flux[at]) + _LEAST_STEP)
+    while shared.max() > HABITS.least_pump_step:
+        at = int(np.argmax(np.where(shared > HABITS.least_pump_step, shared + sudden, 0.0)))
+        steps[at + _SIDE] = np.sign(by_tmp[at]) * min(
+            abs(by_tmp[at]), abs(by_flux[at]) + HABITS.least_pump_step
+        )
         shared[max(at - _SIDE, 0) : at + _SIDE] = 0.0
     return np.cumsum(steps)
 
