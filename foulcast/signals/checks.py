@@ -174,6 +174,13 @@ def _check(signal: SignalState, rules: Rules, time: Floats, values: Floats, idle
 
 
 @kernel_part
+def running_mean(mean: float, value: float, count: float) -> float:
+    """Over about `count` values. It ends at zero, and not at a subnormal number, which slows a processor."""
+    mean += (value - mean) / count
+    return 0.0 if abs(mean) < 1e-100 else mean
+
+
+@kernel_part
 def _on_clock(signal: SignalState) -> bool:
     """A slow tag that never repeats a value may be logged on change, however even its intervals are."""
     even = signal.readings >= _CONFIRMING and signal.irregular < _IRREGULAR
@@ -264,12 +271,12 @@ def _note_timing(signal: SignalState, rules: Rules, time: float) -> float:
         signal.interval = elapsed
     elif signal.readings:
         uneven = not 0.6 * signal.last_interval < elapsed < 1.7 * signal.last_interval
-        signal.irregular += (uneven - signal.irregular) / min(signal.readings, _HABIT_READINGS)
+        signal.irregular = running_mean(signal.irregular, uneven, min(signal.readings, _HABIT_READINGS))
         if elapsed != signal.interval:
             stride = 1.0 + max(0.1, 2.0 / signal.readings)
             signal.interval = min(max(elapsed, signal.interval / stride), signal.interval * stride)
         if signal.resting:
-            signal.read_at_rest += 0.2 * ((elapsed < 1.7 * signal.interval) - signal.read_at_rest)
+            signal.read_at_rest = running_mean(signal.read_at_rest, elapsed < 1.7 * signal.interval, 5.0)
     waited = min(elapsed, signal.silent_for + 2.0 * signal.interval) if signal.readings else 0.0
     signal.longest_silence *= 1.0 - min(elapsed / _HABIT_TIME, 0.05)
     if signal.silent_for > signal.longest_silence and not _on_clock(signal):
@@ -285,7 +292,7 @@ def _odds_against_stillness(signal: SignalState, moved: bool, running: bool, wai
     if moved:
         if running and signal.verdict == Fault.NONE:  # a standstill is a habit once it has proved harmless
             signal.changes += 1
-            signal.repeats += (signal.still_readings - signal.repeats) / min(signal.changes, 1000.0)
+            signal.repeats = running_mean(signal.repeats, signal.still_readings, min(signal.changes, 1000.0))
         if signal.verdict == Fault.NONE:
             faded = signal.longest_still * (1.0 - min(waited / _HABIT_TIME, 0.05))
             signal.longest_still = max(faded, signal.still_for)
@@ -308,7 +315,8 @@ def _is_spike(signal: SignalState, rules: Rules, value: float, moved: bool, wait
     if rules.may_rest:  # pumps start and stop, so only a flow far above the recent ones is a spike
         limit = max(limit, 4.0 * signal.peak or inf)
     if step < inf and limit < inf:
-        signal.usual_step += (min(step, limit) - signal.usual_step) / min(signal.readings, _HABIT_READINGS)
+        count = min(signal.readings, _HABIT_READINGS)
+        signal.usual_step = running_mean(signal.usual_step, min(step, limit), count)
     signal.jumped_readings += moved
     signal.jumped_for += waited
     waiting = signal.jumped_readings < _CONFIRMING and signal.jumped_for <= HOUR

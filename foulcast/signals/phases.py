@@ -6,7 +6,7 @@ from math import nan
 
 from foulcast.core.compiled import kernel_part
 from foulcast.core.units import HOUR, LMH, MINUTE
-from foulcast.signals.checks import SPARSE
+from foulcast.signals.checks import SPARSE, running_mean
 from foulcast.signals.instant import BACKWASH, FILTRATION, OFF, RELAXATION, UNKNOWN, Instant, Row
 
 LONGEST_PAUSE = 10 * MINUTE  # a longer stop is standby, and no part of a cycle
@@ -121,7 +121,7 @@ def note_flux(pump: Pump, now: Instant, row: Row, phase: int) -> None:
     """Set the instant's flux, and whether it is steady: not below the usual, or else held for a while."""
     if now.flux_known:
         pump.readings += 1
-        pump.repeats += ((row.flux == pump.last_reading) - pump.repeats) / min(pump.readings, _MEMORY)
+        pump.repeats = running_mean(pump.repeats, row.flux == pump.last_reading, min(pump.readings, _MEMORY))
         pump.last_reading = row.flux
     flux = row.flux if now.flux_known else pump.usual_flux if phase == FILTRATION else 0.0
     if math.isnan(flux) or (is_set_point(pump) and phase not in (FILTRATION, BACKWASH)):
@@ -135,7 +135,7 @@ def note_flux(pump: Pump, now: Instant, row: Row, phase: int) -> None:
     tolerance = min(_FLUX_SCATTERS * pump.scatter + _FLUX_TOLERANCE[0], _FLUX_TOLERANCE[1])
     step = abs(flux / pump.last_flux - 1.0)
     if step >= 0.0:
-        pump.scatter += (min(step, tolerance) - pump.scatter) / _MEMORY
+        pump.scatter = running_mean(pump.scatter, min(step, tolerance), _MEMORY)
     pump.last_flux, pump.held_for = flux, pump.held_for + now.elapsed if step <= tolerance else 0.0
     deviation = flux / pump.usual_flux - 1.0
     settled = pump.held_for >= _SETTLING or now.elapsed >= SPARSE

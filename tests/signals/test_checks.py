@@ -82,3 +82,11 @@ def test_batches_and_restarts_do_not_matter():
     whole = checked(values)
     np.testing.assert_array_equal(np.concatenate([part.value for part in parts]), whole.value)
     assert [change for part in parts for change in part.changes] == whole.changes
+
+
+def test_a_habit_that_has_faded_ends_at_zero_and_not_at_a_slow_subnormal_number():
+    state, time = SignalState(), np.concatenate([[0.0, 10.0], 500 + 10.0 * np.arange(100_000)])
+    check(state, RULES, time[:10], 20 + np.sin(time[:10]))
+    assert state.irregular > 0.1
+    check(state, RULES, time[10:], 20 + np.sin(time[10:]))
+    assert state.irregular == 0
