@@ -8,8 +8,9 @@ from typing import Annotated, Any, Literal
 import typer
 
 from foulcast.core.errors import InputError
+from foulcast.core.units import DAY
 
-_STEP_S = (1.0, 86400.0)
+_STEP_S = (1.0, DAY)
 _MOST_DAYS = 36500
 _WRITTEN = ("plant.toml", "readings.csv", "truth")
 _MARK = "# A plant simulated by Foulcast.\n"
@@ -61,7 +62,7 @@ def command(
         )
 
     from foulcast.cli.progress import progress_bar
-    from foulcast.simulator import DAY, HABITS, START, Chunk, Tariff, draw_plant, sparse_log
+    from foulcast.simulator import HABITS, START, Chunk, Tariff, draw_plant, sparse_log
     from foulcast.simulator.export import showcase_faults, write_history
 
     if unknown := [habit for habit in habits or () if habit not in HABITS]:

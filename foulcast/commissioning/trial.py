@@ -21,10 +21,11 @@ from foulcast.connectors.protocols import Archive, Source, StatesUnits
 from foulcast.core import wording
 from foulcast.core.errors import InputError, RunError
 from foulcast.core.readings import Readings
+from foulcast.core.units import HOUR
 from foulcast.signals.derived import DerivedSignals
 from foulcast.store import check_store, store_path
 
-LOOK_BACK = 2 * 3600.0  # s of an archive's newest readings: many cycles
+LOOK_BACK = 2 * HOUR  # of an archive's newest readings: many cycles
 POLLS = 3  # of a live source, a second apart, so that one pump ramp does not decide
 NOTABLE_SKEW = 60.0  # s
 SAMPLE_SIZE = 20_000  # readings kept from the start of each batch of a file

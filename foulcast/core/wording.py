@@ -4,6 +4,7 @@ import math
 from datetime import datetime, tzinfo
 
 from foulcast.core.assumptions import HORIZON_DAYS
+from foulcast.core.units import DAY, HOUR, MINUTE
 
 LIMITS = {
     "tmp": "TMP limit",
@@ -27,7 +28,7 @@ def day(time: float, zone: tzinfo) -> str:
 
 def duration(seconds: float) -> str:
     """In the largest unit that still gives two or more."""
-    for size, unit in ((86400, "days"), (3600, "h"), (60, "min")):
+    for size, unit in ((DAY, "days"), (HOUR, "h"), (MINUTE, "min")):
         if seconds >= 2 * size:
             return f"{seconds / size:.0f} {unit}"
     return f"{seconds:.0f} s"

@@ -71,7 +71,7 @@ def remember(run: Run, end: float, whole: bool, limits: Limits) -> EarlierRun | 
     as_long_again = fouling.exposure <= length / run.throughput
     if fouling.median[as_long_again].max() < allowed_resistance(fouling, run.plan):
         rise = min(rise, whole_rise)  # it was cleaned far from its limit, so a steep end was an upset
-    collapsed = fitted.weights.get("charfi", 0.0) > FORECAST.a_say
+    collapsed = fitted.weights.get("charfi", 0.0) > FORECAST.charfi_weight
     return EarlierRun(
         end,
         np.append(volume, (1 + _PAST_THE_END) * length),

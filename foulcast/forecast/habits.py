@@ -22,9 +22,9 @@ def todays_plan(rows: Hours, ledger: Ledger, crossflow: float) -> Plan:
     now = float(rows["time"][-1])
     slow = since(rows, now - HABITS.drift_days * DAY)
     days = ((now - slow["time"]) // DAY).astype(np.intp)
-    tmp, flux, temperature = (
+    tmp, flux, temperature, mlts = (
         grouped_means(days, values, HABITS.drift_days)[::-1]
-        for values in (np.log(slow["tmp"]), np.log(slow["flux"]), slow["temperature"])
+        for values in (np.log(slow["tmp"]), np.log(slow["flux"]), slow["temperature"], np.log(slow["mlts"]))
     )
     recent = since(rows, now - _DAYS * DAY + HOUR / 2)
     last_day, last_hours = since(rows, now - DAY), since(rows, now - HABITS.cycle_time)
@@ -48,7 +48,8 @@ def todays_plan(rows: Hours, ledger: Ledger, crossflow: float) -> Plan:
         crossflow=crossflow,
         maintenance_interval=interval,
         next_maintenance=next_maintenance,
-        mlts=median(last_day["mlts"]),
+        mlts=math.exp(mlts[-1]),
+        mlts_drift=_drift(mlts, HABITS.daily_thickening),
         smp=median(last_hours["smp"]),
         temperature=float(temperature[-1]),
         temperature_drift=_drift(temperature, HABITS.daily_warming),

@@ -58,6 +58,7 @@ class Plan:
     maintenance_interval: float = inf
     next_maintenance: float = inf  # s from now
     mlts: float = nan
+    mlts_drift: Drift = Drift()  # of its logarithm
     smp: float = nan
     temperature: float = assumptions.TEMPERATURE
     temperature_drift: Drift = Drift()

@@ -13,8 +13,9 @@ class HabitSettings:
     """How today's plan is learned."""
 
     cycle_time: float = 6 * HOUR  # over which the cycle and the sparging are taken
-    drift_days: int = 60  # that show how the temperature drifts
+    drift_days: int = 60  # that show how temperature and MLTS drift
     daily_warming: float = 0.25  # K in a day, until the data show better
+    daily_thickening: float = 0.015  # the same, of the log MLTS
     most_momentum: float = 0.92  # the share of a day's change that the next repeats
     least_change: float = 0.03  # of the log flux; less is drift, and no decision
     least_weekly_change: float = 0.06  # the same, for a weekly pattern
@@ -108,7 +109,7 @@ class ForecastSettings:
     steadying_share: float = 0.12  # of the time left: the time in which the published days follow a fit
     longest_steadying: float = 4 * DAY
     steadying_band: float = 0.15  # they stay within this share of the paths on either side of the median
-    a_say: float = 0.2  # the weight from which Charfi's view of the cake is published and remembered
+    charfi_weight: float = 0.2  # from which that law's view of the cake is published and remembered
     jump_rise: float = 0.1  # of the log resistance, expected in the next day and seen in the last two
     jump_over: float = 0.03  # expected in the next day
     jump_within: float = 7 * DAY  # of the limit
@@ -142,6 +143,10 @@ class ScoreSettings:
     lead_days: tuple[int, ...] = (2, 5, 10)
     every: float = 0.45 * DAY
     widening: Widening = Widening(0.03, 0.7, 2.5)  # a week of nothing but misses doubles the width
+    memory: int = 90  # claims: about a month
+    fewest: int = 12  # claims, before a plain line can lead
+    margin: float = 1.1  # the laws' error over the line's, from which it does; a smaller lead is luck
+    least_gain: float = 0.003  # the same, as a difference in log TMP
 
 
 @dataclass(frozen=True)

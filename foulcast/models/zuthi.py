@@ -9,11 +9,12 @@ from typing import TypeVar
 import numpy as np
 
 from foulcast.core.readings import Floats
+from foulcast.core.units import DAY
 
 _Value = TypeVar("_Value", float, Floats)
 
-PORE_GROWTH = 0.097 / 86400  # 1/s, n_p
-CAKE_GROWTH = 0.065 / 86400  # 1/s, n_c
+PORE_GROWTH = 0.097 / DAY  # 1/s, n_p
+CAKE_GROWTH = 0.065 / DAY  # 1/s, n_c
 PORE_SHARE = 3.5e12 / (3.5e12 + 1.07e13)  # of the fouling resistance, as measured at the end of the run
 
 

@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 
 from foulcast.core.results import Results
-from foulcast.core.units import DAY
+from foulcast.core.units import DAY, HOUR
 from foulcast.report.tables import seconds
 
 LEAD_DAYS = (14, 7, 3)
 OLDEST_FORECAST = 3 * DAY  # a weekend in a hand-read log; an older forecast says nothing of that day
 AT_THE_LIMIT = 0.98  # of the TMP limit, on the day before a cleaning: as near as an hour's mean can tell
-SAME_CLEANING = 3600.0  # s between an event and its row of `cleanings`
+SAME_CLEANING = HOUR  # between an event and its row of `cleanings`
 _NAMES = {"recovery": "Recovery clean", "maintenance": "Maintenance clean", "replacement": "Replacement"}
 
 

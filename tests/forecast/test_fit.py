@@ -103,19 +103,37 @@ def test_a_season_is_carried_on_and_a_random_walk_is_not():
     assert walk.sd(ahead)[0] == pytest.approx(0.3 * math.sqrt(10), rel=0.3)
 
 
-def scored(true_sd, count):
-    """The width, day by day, of claims about a log TMP that scatters about 10."""
+def scored(true_sd, count, by_laws=0.0):
+    """A record of claims about a log TMP that scatters about 10. The laws miss it by `by_laws`."""
     record, random, widths = TrackRecord(), np.random.default_rng(0), []
     rows = np.zeros(count, no_hours().dtype)
     rows["time"], rows["tmp"] = np.arange(count) * DAY, np.exp(10 + true_sd * random.standard_normal(count))
     for day in range(count):
         record.score(rows[: day + 1])
-        peaks = np.exp(10 + 0.12816 * record.width * np.array([[-1], [0], [1]]) * np.ones(10))
-        record.claim(day * DAY, peaks)
+        peaks = np.exp(10 + by_laws + 0.12816 * record.width * np.array([[-1], [0], [1]]) * np.ones(10))
+        record.claim(day * DAY, peaks, np.exp([10.0] * 3))
         widths.append(record.width)
-    return widths
+    return record, widths
 
 
 @pytest.mark.parametrize("true_sd", [0.08, 0.2])
 def test_scoring_moves_the_range_until_it_holds_four_in_five(true_sd):
-    assert np.mean(scored(true_sd, 1500)[500:]) == pytest.approx(true_sd / 0.1, rel=0.1)
+    assert np.mean(scored(true_sd, 1500)[1][500:]) == pytest.approx(true_sd / 0.1, rel=0.1)
+
+
+def test_the_line_leads_only_where_the_laws_have_done_worse():
+    assert scored(0.02, 30, by_laws=0.05)[0].line_leads
+    assert not scored(0.02, 30)[0].line_leads
+
+
+def test_a_line_that_leads_gives_its_own_days(make_train, make_hours):
+    hours, forecasts = make_hours(lambda day: 5 + 0.01 * day**2, 31, **CYCLE), {}
+    for error in (0.0, 1.0):
+        forecaster = Forecaster(make_train())
+        follow(forecaster, hours[:-1])
+        forecaster.state.outlook, forecaster.state.track_record.law_error = None, error
+        forecasts[error] = forecaster.update(hours[-1], math.nan)
+    slope, level = np.polyfit(np.linspace(17, 31), 5 + 0.01 * np.linspace(17, 31) ** 2, 1)
+    assert forecasts[1.0].leading_model == "trend"
+    assert days(forecasts[1.0])[1] == pytest.approx((35 - level) / slope - 31, rel=0.1)
+    assert days(forecasts[0.0])[1] < 0.8 * days(forecasts[1.0])[1]

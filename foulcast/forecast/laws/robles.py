@@ -50,6 +50,7 @@ def curves(run: Run) -> Curves | None:
         float(plan.pattern.std()),
         plan.constant_tmp,
         cooling,
+        plan.mlts * np.exp(plan.mlts_drift.expected(run.calendar_days)),
         float(fixed[-1]),
     )
     behind = _SPEEDS * (growth[:-1] - growth[-1]) + (cake - cake[-1])
@@ -103,6 +104,7 @@ def _future(
     spread: float,
     constant_tmp: bool,
     cooling: Floats,
+    mlts: Floats,
     start: float,
 ) -> Floats:
     """The rise of resistance at the peak flux, by the trapezoid rule. Time is counted at today's flux."""
@@ -115,7 +117,7 @@ def _future(
         elif step >= _SHORTEST_STEP:
             falling = (start + first_cake) / (start + first_cake + rise[done])
             factor = falling if constant_tmp else cooling[node]
-            usual = Operation(today.flux_20 * factor, *today[1:])
+            usual = Operation(today.flux_20 * factor, mlts[node], *today[2:])
             end_rate, cake = _average(parameters, membrane, usual, spread, peak * factor, fixed + rate * step)
             end_rate /= falling if constant_tmp else 1.0
             fixed, rate = fixed + (rate + end_rate) / 2 * step, end_rate
