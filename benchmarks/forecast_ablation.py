@@ -34,7 +34,6 @@ SWITCHED_OFF = {  # the values, which of them change, and the trains
     "The weekly pattern": (vars(HABITS), {"least_weekly_change": inf}, ["weekends"]),
     "A flux timed by hand is levelled": (vars(HABITS), {"timing_scatter": inf}, ["rough hand-read"]),
     "The future's pace is uncertain": (vars(FORECAST), {"pace_sd": 0.0}, ["steady"]),
-    "So is its flux": (vars(FORECAST), {"flux_sd": 0.0}, ["steady"]),
     "A high TMP calls for a fit": (vars(FORECAST), {"surprise": inf}, ["jump", "new flux"]),
     "So does a flux off the plan": (vars(FORECAST), {"off_plan": inf}, ["new flux"]),
     "The days hold still": (vars(FORECAST), {"longest_steadying": 1.0}, ["steady"]),

@@ -148,9 +148,7 @@ def project(fouling: Fouling, plan: Plan, response: Response = _NO_CHANGE, peak_
     )
     below_peak = np.resize(plan.pattern - plan.pattern.max(), (PROJECTED_DAYS, 24))
     cooling = -VISCOSITY_SLOPE * plan.temperature_drift.expected(DAYS)
-    flux_sd = math.hypot(plan.flux_sd, FORECAST.flux_sd) * np.sqrt(
-        -np.expm1(-DAYS * DAY / FORECAST.flux_sd_time)
-    )
+    flux_sd = plan.flux_sd * np.sqrt(-np.expm1(-DAYS * DAY / FORECAST.flux_sd_time))
     load_sd = fouling.width * np.hypot(VISCOSITY_SLOPE * plan.temperature_drift.sd(DAYS), flux_sd)
     upsets = fouling.passed if len(fouling.passed) else np.zeros(1)
     clock = _clock(fouling, plan).reshape(PROJECTED_DAYS, 24)

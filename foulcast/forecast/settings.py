@@ -103,7 +103,6 @@ class ForecastSettings:
     fragment: float = 0.25  # of an hour's usual readings; fewer, beside a gap, show only part of a cycle
     parameter_memory: float = 10 * DAY  # the filter's parameters chase whatever it does not model
     pace_sd: float = 0.08  # of the log of how fast the future fouls, beyond what the past shows
-    flux_sd: float = 0.009  # of the log TMP at the peak, beyond what the past shows
     flux_sd_time: float = 4 * DAY  # in which a drift of the flux builds up
     smp_exponent_sd: float = 0.3
     steadying_share: float = 0.12  # of the time left: the time in which the published days follow a fit
