@@ -130,6 +130,25 @@ def test_one_wild_hour_or_a_step_raises_no_alarm(make_train, make_hours):
     assert not any(forecast.jump for forecast in forecasts)
 
 
+def test_a_mistyped_reading_in_a_log_hardly_moves_the_days(make_train, make_hours):
+    def mistyped(day):
+        return (5 + 0.5 * day) * (2 if 12 < day < 12.4 else 1)
+
+    hours = make_hours(mistyped, np.arange(1, 43) / 3, lone=True, noise=0.03)
+    said = [days(forecast)[1] for forecast in follow(Forecaster(make_train()), hours)]
+    assert said[-1] == pytest.approx(said[33] - 8 / 3, rel=0.1)
+
+
+def test_a_step_in_tmp_is_followed_within_hours(make_train, make_hours):
+    hours = make_hours(lambda day: 5 + 0.5 * day + 12 * (day > 10.1), 10.3, **CYCLE)
+    assert days(follow(Forecaster(make_train()), hours)[-1])[1] == pytest.approx(25.7, rel=0.3)
+
+
+def test_the_quick_rise_of_a_clean_membrane_is_not_carried_on(make_train, make_hours):
+    hours = make_hours(lambda day: 5 + 0.3 * day - 1.5 * math.expm1(-4 * day), 3.5, **CYCLE)
+    assert days(follow(Forecaster(make_train()), hours)[-1])[1] == pytest.approx(91.5, rel=0.3)
+
+
 def test_a_hand_read_log_sees_the_jump_with_four_days_left(make_train, make_hours):
     times = [day + hour / 24 for day in range(28) if (day + 2) % 7 < 5 for hour in (8, 12, 16)]
     hours = make_hours(collapsing, [time for time in times if time < COLLAPSE_DUE - 4], noise=0.03, lone=True)
