@@ -6,9 +6,9 @@ from math import nan
 from typing import Any
 
 from foulcast.core.readings import CleaningKind
-from foulcast.core.units import DAY, HOUR, MINUTE, WEEK
+from foulcast.core.units import DAY, HOUR, WEEK
 from foulcast.estimators import falls
-from foulcast.estimators.falls import LONGEST_MAINTENANCE, Look, Stop
+from foulcast.estimators.falls import LONGEST_MAINTENANCE, Detection, Look, Stop
 from foulcast.estimators.ledger import DETECTED, FLAGGED, LOGGED, Cleaning, Ledger
 from foulcast.estimators.outputs import Event
 from foulcast.signals.cycles import STOP
@@ -17,9 +17,7 @@ RECOVERY, MAINTENANCE, REPLACEMENT = CleaningKind.RECOVERY, CleaningKind.MAINTEN
 _KEPT = 40  # cleanings
 _SAME_CLEANING = DAY  # a log entry, a flag and a fall this close are one cleaning
 _NEXT_STAGE = 6 * HOUR  # a flag this soon after another is the next soak of the same cleaning
-_SETTLING = 40 * MINUTE  # of filtration after a stop, before the resistance is known
 _GIVE_UP = 2 * WEEK  # with no filtration after a cleaning
-_ON_TIMER = 10 * MINUTE  # by which a timer's stops may differ in their time of day
 _LONGEST_INTERVAL = 5 * WEEK  # between maintenance cleans
 _TITLES = {RECOVERY: "Recovery clean", MAINTENANCE: "Maintenance clean", REPLACEMENT: "Membrane replacement"}
 _HOW = {FLAGGED: "flagged by the PLC", LOGGED: "logged by hand", DETECTED: "inferred from the readings"}
@@ -59,8 +57,10 @@ class CleaningsState:
 class LedgerKeeper:
     """Appends to `events` and `results` each cleaning whose result has become known."""
 
-    def __init__(self, state: CleaningsState, stated_membrane: float | None) -> None:
-        self._state = state
+    def __init__(
+        self, state: CleaningsState, stated_membrane: float | None, rules: Detection | None = None
+    ) -> None:
+        self._state, self._rules = state, rules or Detection()
         self._stated_membrane = stated_membrane
         self.events: list[Event] = []
         self.results: list[Cleaning] = []
@@ -109,7 +109,7 @@ class LedgerKeeper:
         if stop.length >= STOP and stop.length > state.stop.length:
             state.stop = replace(stop, on_timer=self._is_on_timer(stop))
             state.short_stops = [*state.short_stops[-_KEPT:], *[stop] * stop.short]
-        if look and look.dense and look.time - state.stop.ended < _SETTLING:
+        if look and look.dense and look.time - state.stop.ended < self._rules.settling:
             look = None
         elif look and state.stop.length:
             look, state.stop = replace(look, stop=state.stop), Stop()
@@ -118,7 +118,7 @@ class LedgerKeeper:
         elif look:
             state.looks = [*state.looks[1 - falls.LOOKS_KEPT :], look]
             flagged = any(each.evidence == FLAGGED for each in state.ledger.maintenance[-3:])
-            if first := falls.find_fall(state.looks, small_ones=not flagged):
+            if first := falls.find_fall(state.looks, not flagged, self._rules):
                 self._infer(first, lowest)
 
     def _is_on_timer(self, stop: Stop) -> bool:
@@ -128,11 +128,12 @@ class LedgerKeeper:
             timed = [each.time for each in ledger.maintenance if each.end - each.time <= LONGEST_MAINTENANCE]
             if timed and (timed[-1] - began + HOUR) % interval < stop.length + HOUR:
                 return True
+        error = self._rules.timer_error
         days = {
             round(ago / DAY)
             for earlier in self._state.short_stops
-            if ((ago := stop.ended - earlier.ended) + _ON_TIMER) % DAY < 2 * _ON_TIMER
-            and abs(earlier.length - stop.length) < _ON_TIMER
+            if ((ago := stop.ended - earlier.ended) + error) % DAY < 2 * error
+            and abs(earlier.length - stop.length) < error
         }
         repeats = 7 in days or any(2 * each in days for each in days)
         return stop.short and repeats and 1 not in days  # a train may stop every day for other reasons
@@ -199,7 +200,7 @@ class LedgerKeeper:
                 self._announce(self._revise(known_at=time))
             return
         # A logged time may be hours early, so a cleaning that seems to have done nothing is given a day
-        least = falls.CLEAR_FALL / (2 if cleaning.starts_run else 20)
+        least = self._rules.clear_fall / (2 if cleaning.starts_run else 20)
         unchanged = look.level > cleaning.resistance_before * math.exp(-least)
         if not (cleaning.evidence == LOGGED and unchanged and time - cleaning.time < _SAME_CLEANING):
             self._conclude(look, lowest, time)
@@ -219,24 +220,17 @@ class LedgerKeeper:
             return RECOVERY
         fresh = next((each.resistance_after for each in reversed(earlier) if each.starts_run), nan)
         fresh = fresh if fresh > 0 else min(lowest, cleaning.resistance_before)
-        last_left = earlier[-1].resistance_after if earlier else fresh
-        since = cleaning.time - (earlier[-1].time if earlier else state.ledger.first_reading)
         removed, fouling = cleaning.resistance_before - after, cleaning.resistance_before - fresh
-        if not removed > (1 - math.exp(-falls.CLEAR_FALL)) * cleaning.resistance_before:
+        if not removed > (1 - math.exp(-self._rules.clear_fall)) * cleaning.resistance_before:
             return MAINTENANCE
-        signs = (
-            long + state.was_due + (after < 0.9 * last_left) + (removed > 0.75 * fouling) + (since > 3 * WEEK)
-        )
-        return RECOVERY if signs >= 2 and removed > (0.2 if unexpected else 0.5) * fouling else MAINTENANCE
+        signs, least = long + state.was_due + (removed > 0.75 * fouling), 0.2 if unexpected else 0.5
+        return RECOVERY if signs >= self._rules.recovery_signs and removed > least * fouling else MAINTENANCE
 
     def _conclude(self, look: Look, lowest: float, now: float) -> None:
         state = self._state
         *earlier, cleaning = state.ledger.cleanings
         kind = cleaning.kind if state.kind_stated else self._kind(cleaning, now, look.level, lowest)
-        before, after = (
-            cleaning.resistance_before,
-            look.level,
-        )
+        before, after = cleaning.resistance_before, look.level
         membrane = self._stated_membrane or (after if kind == REPLACEMENT else min(lowest, after))
         spread, recovery, recovery_sd = state.scatter * math.hypot(before, after), nan, nan
         if before - membrane > 2 * spread:

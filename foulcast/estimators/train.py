@@ -19,9 +19,10 @@ from foulcast.estimators.membrane.block import Block
 from foulcast.estimators.membrane.filter import Adaptation, Filter
 from foulcast.estimators.membrane.hours import HourEnder
 from foulcast.estimators.membrane.loop import Loop
-from foulcast.estimators.membrane.model import Tuning, Workspace
+from foulcast.estimators.membrane.model import Workspace
 from foulcast.estimators.membrane.publishing import Sample
 from foulcast.estimators.membrane.state import TrainState
+from foulcast.estimators.membrane.tuning import Tuning
 from foulcast.estimators.outputs import Event, Hour, SignalFault, TrainOutput, TrainSamples
 from foulcast.estimators.parameters import carried_over, robles_parameters
 from foulcast.models.robles import Operation, Parameters
@@ -94,6 +95,7 @@ class TrainEstimator:
             pump=state.pump,
             pair=state.pair,
             timer=state.timer,
+            clock=state.clock,
             sums=state.sums,
             correction=state.correction,
             published=state.published,

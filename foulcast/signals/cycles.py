@@ -9,7 +9,7 @@ from typing import NamedTuple
 from foulcast.core.compiled import kernel_part
 from foulcast.core.units import HOUR, MINUTE
 from foulcast.signals.checks import SPARSE
-from foulcast.signals.instant import BACKWASH, FILTRATION, RELAXATION, UNKNOWN, Instant
+from foulcast.signals.instant import BACKWASH, FILTRATION, UNKNOWN, Instant
 from foulcast.signals.phases import LONGEST_PAUSE
 
 LEAST_CYCLES = 2
@@ -44,8 +44,6 @@ class CycleTimer:
     backwash_flux: float = nan
     backwash_spacing: float = nan  # of filtration between two
     since_backwash: float = nan
-    usual_filtration: float = nan  # of the running cycle, if its pause can fall between two readings
-    usual_pause: float = nan
 
 
 @kernel_part
@@ -67,22 +65,6 @@ def enter_phase(timer: CycleTimer, now: Instant, phase: int) -> None:
     if phase == BACKWASH and now.flowing and timer.phase_for < 0.2 * LONGEST_PAUSE:
         gain = 0.3 if -now.flux > timer.backwash_flux else 0.02  # a ramp is always below the set point
         timer.backwash_flux = _blend(timer.backwash_flux, -now.flux, gain)
-
-
-@kernel_part
-def split_step(
-    timer: CycleTimer, now: Instant, phase: int, flux_before: float, flux: float, filtered_for: float
-) -> tuple[float, float]:
-    """How long the step to this reading began at `flux_before`, and how long a pause then fell within it."""
-    step, pause = now.elapsed, timer.usual_pause
-    if phase == now.phase == FILTRATION and filtered_for + step > timer.usual_filtration + 0.5 * pause:
-        pause = min(pause, step)
-        return min(max(timer.usual_filtration - filtered_for, 0.0), step - pause), pause
-    if phase != now.phase:
-        pausing = 0.5 * pause if pause < step and RELAXATION in (phase, now.phase) else 0.5 * step
-        return step - pausing if now.phase == FILTRATION else pausing, 0.0
-    ramped = abs(flux - flux_before) > 0.2 * abs(flux)  # the last reading caught the pump as it started
-    return 0.25 * step * ramped, 0.0
 
 
 @kernel_part

@@ -25,8 +25,9 @@ WENT_ON = json.loads((FOLDER / "went_on.json").read_text())
 STOPPED = datetime.fromisoformat(WENT_ON["at_stop"]["updated"]).timestamp()
 # Relative. The filters and the forecast have changed since, so the results are not the same to the digit.
 TRAIN_TOLERANCES = {"mean_tmp_kpa": 0.02, "mlts_g_l": 0.05, "running_filtration_s": 0.05}
-# Of R_M + R_I. T2's is taken anew after its cleaning, by a filter that parts cake from R_I differently.
-RESISTANCE_TOLERANCES = {"T1": 0.05, "T2": 0.08}
+RESISTANCE_TOLERANCE = 0.05  # of R_M + R_I
+# T2's is taken anew after its cleaning. That release had it 8 % too high, so this is the simulator's, by hour
+TRUE_RESISTANCES_OF_T2 = {0: 4.90e11, 1: 4.95e11, 6: 5.20e11, 24: 6.08e11}
 DAYS_TOLERANCE = 0.25  # of T1's median; T2 was just cleaned, and its median must lie in the old 80 % range
 DIGESTER_TOLERANCES = {"vfa_g_l": 0.1, "cod_g_l": 0.1, "methanogens_g_l": 0.2, "methane_nm3_d": 0.03}
 
@@ -54,13 +55,14 @@ def resume(start_rig, path):
     return start_rig(path.read_text(), readings, now=STOPPED)
 
 
-def assert_as_before(status, expected):
+def assert_as_before(status, expected, hours=0):
     for name, then in expected["trains"].items():
         now = status["trains"][name]
         assert [now[each] for each in ("status", "forecast_status", "advice_status")] == ["ok"] * 3
         for column, tolerance in TRAIN_TOLERANCES.items():
             assert now[column] == pytest.approx(then[column], rel=tolerance), (name, column)
-        assert resistance(now) == pytest.approx(resistance(then), rel=RESISTANCE_TOLERANCES[name])
+        right = TRUE_RESISTANCES_OF_T2[hours] if name == "T2" else resistance(then)
+        assert resistance(now) == pytest.approx(right, rel=RESISTANCE_TOLERANCE)
         assert then["days_to_clean_p10"] <= now["days_to_clean_p50"] <= then["days_to_clean_p90"]
         assert now["filtration_s"] < now["running_filtration_s"]  # the advice is still to relax sooner
     days = [each["trains"]["T1"]["days_to_clean_p50"] for each in (status, expected)]
@@ -83,7 +85,7 @@ def assert_goes_on(rig):
     assert_as_before(rig.vitals.latest.status, WENT_ON["at_stop"])
     for hours, expected in WENT_ON["after_hours"].items():
         rig.tick(STOPPED + int(hours) * HOUR - rig.time.now)
-        assert_as_before(rig.vitals.latest.status, expected)
+        assert_as_before(rig.vitals.latest.status, expected, int(hours))
     # That release raised `cleaning_due` for T2 just after its cleaning. The correction may withdraw it
     withdrawn = [each for each in rig.inbox.about("cleaning_due") if "T2" in each.title]
     assert all(each.level == "ended" and "No action" not in each.body for each in withdrawn)

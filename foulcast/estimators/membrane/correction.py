@@ -8,12 +8,11 @@ never touches the states, and where the model fits, its weights stay at zero.
 from dataclasses import dataclass, field
 
 from foulcast.core.compiled import kernel_part
+from foulcast.estimators.membrane.tuning import Tuning
 
 MOST_ERROR = 0.3  # share of TMP, at which an error is cut off
 _LAGS = 8  # a cycle of readings a minute apart; faster ones resolve it without help
-_GAIN = 0.02
 _LEAST_POWER = 1e-4  # errors under 1 % teach little
-_FLUX_MEMORY = 1000.0  # readings
 
 
 @dataclass
@@ -41,15 +40,15 @@ def from_errors(it: Correction) -> float:
 
 
 @kernel_part
-def note_error(it: Correction, error: float, deviation: float, filtering: bool) -> None:
+def note_error(it: Correction, tuning: Tuning, error: float, deviation: float, filtering: bool) -> None:
     """Take a reading's error. Outside steady filtration it only keeps its place in the cycle."""
     rest, power = error - from_flux(it, deviation) if filtering else 0.0, _LEAST_POWER
     for lag in range(_LAGS):
         power += it.errors[lag] ** 2
-    step = _GAIN * (rest - from_errors(it)) / (power + rest**2) if filtering else 0.0
+    step = tuning.error_gain * (rest - from_errors(it)) / (power + rest**2) if filtering else 0.0
     for lag in range(_LAGS - 1, -1, -1):
         it.weights[lag] += step * it.errors[lag]
         it.errors[lag] = it.errors[lag - 1] if lag else rest
     if filtering:
-        it.deviation_square += (deviation**2 + 1e-10 - it.deviation_square) / _FLUX_MEMORY
-        it.deviation_error += (deviation * error - it.deviation_error) / _FLUX_MEMORY
+        it.deviation_square += (deviation**2 + 1e-10 - it.deviation_square) / tuning.flux_memory
+        it.deviation_error += (deviation * error - it.deviation_error) / tuning.flux_memory

@@ -12,7 +12,7 @@ from math import inf, nan
 from foulcast.core import assumptions, belief
 from foulcast.core.belief import Gate, Innovation
 from foulcast.core.compiled import kernel_part
-from foulcast.core.units import DAY, MINUTE
+from foulcast.core.units import DAY
 from foulcast.estimators.membrane import model
 from foulcast.estimators.membrane.model import (
     BACKWASH_CAKE,
@@ -22,31 +22,17 @@ from foulcast.estimators.membrane.model import (
     SCOURING,
     Compression,
     Drive,
-    Tuning,
     Workspace,
 )
+from foulcast.estimators.membrane.tuning import Tuning
 from foulcast.models import robles
 from foulcast.models.robles import Parameters, darcy_resistance
 from foulcast.signals.checks import SPARSE
 from foulcast.signals.instant import Instant
 from foulcast.signals.pair import LEAST_RESISTANCE
 
-MOST_CAKE_SHARE = 0.15  # of R_M + R_I, where only the model speaks for it
-MOST_MULTIPLIER = 4.0  # as a logarithm
 DENSE = 400.0  # s between readings; an hour then holds enough of them for the filter to settle
-GATE = Gate(full_weight=2.5, reject=5.0)
-_STEP_READINGS = 4  # different outliers on one side that make a real step
-_STEP_TIME = 45.0  # s that they must span
-_LARGE_STEP, _LARGE_STEP_TIME = 2.0, 15 * MINUTE  # a step by more than this factor, or of the offset
-_AFRESH_SD = 0.3  # share, of a resistance taken from one reading or after a stop
-_NOISE_MEMORY = 300.0  # readings
-_NOISE_SHARE = (0.001, 0.3)  # of TMP
-_REST_NOISE = (5.0, 5e3)  # Pa
-_MOST_WANDER = 2.0  # share per square root of a day: enough to follow a TMP jump
 _FIRST_WANDER = 0.05
-_FLUX_DEPENDENCE = 0.5  # sd of d ln R / d ln J, where cake and offset are not known apart
-_FINE_INTERVAL = 15.0  # s between readings
-_START = 15.0  # s into a filtration, in which pump and cake are still settling
 
 
 @dataclass
@@ -73,14 +59,13 @@ class Adaptation:
     rest_noise: float = 200.0  # Pa
     rest_readings: int = 0
     wander: float = _FIRST_WANDER  # of R_M + R_I, as a share per square root of a day
-    last_error: float = 0.0
-    cycle_error: float = 0.0  # the sum of the open cycle's relative errors
+    last_error: float = 0.0  # of the last cycle, as a share
+    cycle_error: float = 0.0  # the sum of the open cycle's
     cycle_readings: int = 0
     last_flux_20: float = nan
     backwash_response: float = 1.0  # TMP read in a backwash, over the model's; many sensors read zero
     backwash_at: float = -inf  # when one last showed R_M + R_I
-    mean_cake_mass: float = 0.0  # over the last few cycles
-    cake_share: float = 0.5 * MOST_CAKE_SHARE  # R_C over R_M + R_I, as the cycle-averaged model has it
+    cake_share: float = 0.075  # R_C over R_M + R_I, as the cycle-averaged model has it
     learned_for: float = 0.0  # s of filtration
     membrane_resistance: float = inf  # the lowest R_M + R_I that has lasted
     bridged_mlts: float = assumptions.MLTS  # from the solids balance
@@ -106,7 +91,9 @@ def predict(it: Filter, now: Instant, flux_20: float, duration: float) -> None:
     work, learned = it.work, it.learned
     if learned.averaged:
         belief.widen(
-            work.covariance, FIXED, work.mean[FIXED] ** 2 * min(learned.wander**2 * duration / DAY, 1.0)
+            work.covariance,
+            FIXED,
+            work.mean[FIXED] ** 2 * min(it.tuning.averaged_wander**2 * duration / DAY, 1.0),
         )
         belief.widen(work.covariance, OFFSET, it.tuning.offset_wander**2 * duration / DAY)
         return
@@ -131,18 +118,16 @@ def set_mode(it: Filter, averaged: bool) -> None:
         level /= 1.0 + learned.cake_share
         cake_mass = learned.cake_share * level / (2.0 * it.parameters.specific_resistance)
         belief.reset(work.mean, work.covariance, CAKE_MASS, cake_mass, 2.0 * cake_mass)
-        learned.wander = min(learned.wander, _FIRST_WANDER)
-    belief.reset(work.mean, work.covariance, FIXED, level, _AFRESH_SD * level)
+        learned.wander = _FIRST_WANDER
+    belief.reset(work.mean, work.covariance, FIXED, level, it.tuning.afresh_sd * level)
     learned.averaged = averaged
 
 
 @kernel_part
 def resume(it: Filter) -> None:
     """After a stop or a gap, in which the train may have been cleaned."""
-    work, usual, it.learned.disturbed = it.work, it.learned.mean_cake_mass, False
-    belief.widen(work.covariance, FIXED, (_AFRESH_SD * work.mean[FIXED]) ** 2)
-    if not it.learned.averaged:
-        belief.reset(work.mean, work.covariance, CAKE_MASS, min(work.mean[CAKE_MASS], usual), 0.5 * usual)
+    it.learned.disturbed = False
+    belief.widen(it.work.covariance, FIXED, (it.tuning.afresh_sd * it.work.mean[FIXED]) ** 2)
 
 
 @kernel_part
@@ -153,38 +138,34 @@ def expect_filtration(it: Filter, flux_20: float) -> float:
 
 
 @kernel_part
-def _update(work: Workspace, innovation: float, noise: float) -> Innovation:
-    mean = work.mean
-    outcome = belief.update(mean, work.covariance, innovation, work.gradient, noise, GATE, work.gain, 0)
+def _update(it: Filter, innovation: float, noise: float) -> Innovation:
+    work, mean, most = it.work, it.work.mean, it.tuning.most_multiplier
+    gate = Gate(inf, it.tuning.reject)
+    outcome = belief.update(mean, work.covariance, innovation, work.gradient, noise, gate, work.gain, 0)
     belief.keep_within(mean, CAKE_MASS, 0.0, robles.MAX_CAKE_MASS)
     belief.keep_within(mean, FIXED, LEAST_RESISTANCE, model.MOST_RESISTANCE)
     for state in range(SCOURING, BACKWASH_CAKE):
-        belief.keep_within(mean, state, -MOST_MULTIPLIER, MOST_MULTIPLIER)
+        belief.keep_within(mean, state, -most, most)
     belief.keep_within(mean, BACKWASH_CAKE, 0.0, 1.0)
     return outcome
 
 
 @kernel_part
-def coarseness(interval: float) -> float:
-    """Slower readings place the pump's switches less well, which bends the shape of a cycle."""
-    return interval / _FINE_INTERVAL if interval > _FINE_INTERVAL else 1.0
-
-
-@kernel_part
-def _sensor_noise(learned: Adaptation, resistance: float, flux_20: float) -> float:
-    at_rest = 0.5 * learned.rest_noise if learned.offset_known else _REST_NOISE[0]
+def _sensor_noise(it: Filter, resistance: float, flux_20: float) -> float:
+    learned = it.learned
+    at_rest = 0.5 * learned.rest_noise if learned.offset_known else it.tuning.least_rest_noise
     return (learned.noise_share * resistance) ** 2 + darcy_resistance(at_rest, flux_20) ** 2
 
 
 @kernel_part
-def _relearned(noise: float, nis: float, readings: int, bounds: tuple[float, float]) -> float:
+def _relearned(it: Filter, noise: float, nis: float, readings: int, least: float, most: float) -> float:
     """A noise level, moved towards the one at which the NIS averages one."""
-    noise *= math.sqrt(1.0 + (min(nis, 9.0) - 1.0) / min(readings + 5.0, _NOISE_MEMORY))
-    return min(max(noise, bounds[0]), bounds[1])
+    noise *= math.sqrt(1.0 + (min(nis, 9.0) - 1.0) / min(readings + 5.0, it.tuning.noise_memory))
+    return min(max(noise, least), most)
 
 
 @kernel_part
-def _is_step(outliers: Outliers, now: Instant, innovation: float, least_time: float) -> bool:
+def _is_step(it: Filter, outliers: Outliers, now: Instant, innovation: float, least_time: float) -> bool:
     """Whether outliers have gone on long enough to be real. A value that only repeats may be a fault code."""
     side = 1 if innovation > 0.0 else -1
     if outliers.count * side <= 0:
@@ -192,7 +173,7 @@ def _is_step(outliers: Outliers, now: Instant, innovation: float, least_time: fl
     elif now.tmp != outliers.last_tmp:
         outliers.count += side
     outliers.last_tmp, outliers.size, span = now.tmp, innovation, now.time - outliers.since
-    return span >= SPARSE or (abs(outliers.count) >= _STEP_READINGS and span >= least_time)
+    return span >= SPARSE or (abs(outliers.count) >= it.tuning.step_readings and span >= least_time)
 
 
 @kernel_part
@@ -200,30 +181,27 @@ def update_in_filtration(it: Filter, now: Instant, expected: float) -> tuple[boo
     """Use a reading of steady filtration. Says whether it passed the gate, and gives its NIS."""
     work, learned, tuning = it.work, it.learned, it.tuning
     measured, cake = darcy_resistance(now.pressure, now.flux_20), expected - work.mean[FIXED]
-    flux_change, learned.last_flux_20 = now.flux_20 / learned.last_flux_20 - 1.0, now.flux_20
+    learned.last_flux_20 = now.flux_20
     if not learned.started:
         _take_afresh(it, measured, cake)
         return True, nan
-    if learned.averaged and abs(flux_change) > 2.0 * learned.noise_share:
-        belief.widen(work.covariance, FIXED, (_FLUX_DEPENDENCE * min(flux_change, 1.0) * expected) ** 2)
-    innovation = measured - expected
-    if measured > _LARGE_STEP * expected and now.interval <= DENSE:  # however unsure the filter is
-        innovation = inf
-    model_error = tuning.cake_error * math.sqrt(coarseness(now.interval)) * cake
-    model_error += tuning.start_error / (1.0 + (it.cake.pressed_for / _START) ** 2) * cake
-    outcome = _update(work, innovation, _sensor_noise(learned, expected, now.flux_20) + model_error**2)
+    starting = 1.0 / (1.0 + (it.cake.pressed_for / tuning.start_time) ** 2)
+    model_error = (tuning.cake_error + tuning.start_error * starting) * cake
+    outcome = _update(it, measured - expected, _sensor_noise(it, expected, now.flux_20) + model_error**2)
     nis = (measured - expected) ** 2 / (outcome.variance - model_error**2)
     learned.noise_readings += 1
-    learned.noise_share = _relearned(learned.noise_share, nis, learned.noise_readings, _NOISE_SHARE)
-    if learned.averaged:
-        _adapt_wander(it, math.copysign(math.sqrt(nis), innovation))
+    learned.noise_share = _relearned(
+        it, learned.noise_share, nis, learned.noise_readings, tuning.least_noise, tuning.most_noise
+    )
     if outcome.accepted:
         it.outliers.count = 0
-        learned.cycle_error += innovation / measured
+        learned.cycle_error += 1.0 - expected / measured
         learned.cycle_readings += 1
         return True, nis
-    large = not expected / _LARGE_STEP < measured < _LARGE_STEP * expected
-    if _is_step(it.outliers, now, measured - expected, _LARGE_STEP_TIME if large else _STEP_TIME):
+    large = not expected / tuning.large_step < measured < tuning.large_step * expected
+    if _is_step(
+        it, it.outliers, now, measured - expected, tuning.large_step_time if large else tuning.step_time
+    ):
         _take_afresh(it, measured, cake)
         return True, nis
     return False, nis
@@ -232,30 +210,23 @@ def update_in_filtration(it: Filter, now: Instant, expected: float) -> tuple[boo
 @kernel_part
 def _take_afresh(it: Filter, measured: float, cake: float) -> None:
     fixed = min(max(measured - cake, 0.5 * measured, LEAST_RESISTANCE), model.MOST_RESISTANCE)
-    share = it.learned.noise_share if it.learned.averaged else _AFRESH_SD
+    share = it.learned.noise_share if it.learned.averaged else it.tuning.afresh_sd
     belief.reset(it.work.mean, it.work.covariance, FIXED, fixed, share * fixed)
     it.learned.started, it.outliers.count = True, 0
 
 
 @kernel_part
-def _adapt_wander(it: Filter, error: float) -> None:
-    """Errors that keep their sign mean that the resistance moves faster than the filter lets it."""
-    learned = it.learned
-    learned.wander *= math.exp(0.05 * min(max(error * learned.last_error, -1.0), 1.0))
-    learned.wander, learned.last_error = min(max(learned.wander, it.tuning.least_wander), _MOST_WANDER), error
-
-
-@kernel_part
 def end_cycle(it: Filter) -> None:
-    """Only cycles that are clearly off count so: the way that resistance follows the flux shows the cake."""
-    learned = it.learned
-    if learned.cycle_readings and not learned.averaged:
-        error = learned.cycle_error / learned.cycle_readings
-        clear = abs(error) > it.tuning.tolerated_error + learned.noise_share / math.sqrt(
-            learned.cycle_readings
-        )
+    """Errors that keep their sign mean that R_M + R_I moves faster than the filter lets it.
+
+    Only cycles that are clearly off count so, since the way that resistance follows the flux shows the cake.
+    """
+    learned, tuning, readings = it.learned, it.tuning, it.learned.cycle_readings
+    if readings:
+        error = learned.cycle_error / readings
+        clear = abs(error) > tuning.tolerated_error + learned.noise_share / math.sqrt(readings)
         learned.wander *= 1.15 if clear and error * learned.last_error > 0.0 else 0.98  # even at one in eight
-        learned.wander = min(max(learned.wander, it.tuning.least_wander), _MOST_WANDER)
+        learned.wander = min(max(learned.wander, tuning.least_wander), tuning.most_wander)
         learned.last_error = error
     learned.cycle_error, learned.cycle_readings = 0.0, 0
 
@@ -265,10 +236,12 @@ def update_in_backwash(it: Filter, now: Instant, expected: float) -> bool:
     """A backwash shows R_M + R_I with little cake, where the sensor reads it faithfully."""
     learned, measured = it.learned, darcy_resistance(now.pressure, now.flux_20)
     learned.backwash_response += 0.1 * (min(max(measured / expected, -2.0), 2.0) - learned.backwash_response)
-    if learned.averaged or abs(learned.backwash_response - 1.0) > 0.1:
+    if learned.averaged or abs(learned.backwash_response - 1.0) > it.tuning.faithful_backwash:
         return True
     learned.backwash_at = now.time
-    return _update(it.work, measured - expected, 4.0 * _sensor_noise(learned, expected, now.flux_20)).accepted
+    return _update(
+        it, measured - expected, it.tuning.backwash_noise**2 * _sensor_noise(it, expected, now.flux_20)
+    ).accepted
 
 
 @kernel_part
@@ -277,20 +250,32 @@ def update_at_rest(it: Filter, now: Instant) -> bool:
     work, learned = it.work, it.learned
     innovation = now.tmp - model.observe_only(work, OFFSET)
     if learned.offset_known:
-        outcome = _update(work, innovation, learned.rest_noise**2)
+        outcome = _update(it, innovation, learned.rest_noise**2)
         learned.rest_readings += 1
-        learned.rest_noise = _relearned(learned.rest_noise, outcome.nis, learned.rest_readings, _REST_NOISE)
+        learned.rest_noise = _relearned(
+            it,
+            learned.rest_noise,
+            outcome.nis,
+            learned.rest_readings,
+            it.tuning.least_rest_noise,
+            it.tuning.most_rest_noise,
+        )
         if outcome.accepted:
             it.rest_outliers.count = 0
             return True
-        if not _is_step(it.rest_outliers, now, innovation, _LARGE_STEP_TIME):
+        if not _is_step(it, it.rest_outliers, now, innovation, it.tuning.large_step_time):
             return False
-    elif not abs(now.tmp - learned.first_offset) < GATE.full_weight * learned.rest_noise:  # two must agree
-        learned.first_offset, learned.rest_noise = now.tmp, min(1.2 * learned.rest_noise, _REST_NOISE[1])
+    elif (
+        not abs(now.tmp - learned.first_offset) < 0.5 * it.tuning.reject * learned.rest_noise
+    ):  # two must agree
+        learned.first_offset, learned.rest_noise = (
+            now.tmp,
+            min(1.2 * learned.rest_noise, it.tuning.most_rest_noise),
+        )
         return True
     shift = darcy_resistance(innovation, learned.last_flux_20) if learned.started else 0.0
     fixed = max(work.mean[FIXED] - shift, LEAST_RESISTANCE)
-    belief.reset(work.mean, work.covariance, FIXED, fixed, _AFRESH_SD * fixed)
+    belief.reset(work.mean, work.covariance, FIXED, fixed, it.tuning.afresh_sd * fixed)
     belief.reset(work.mean, work.covariance, OFFSET, now.tmp, 2.0 * learned.rest_noise)
     learned.offset_known, it.rest_outliers.count = True, 0
     return True

@@ -2,7 +2,7 @@
 
 import math
 from math import nan
-from typing import Any, NamedTuple
+from typing import Any
 
 from foulcast.config.plant import Plant
 from foulcast.config.signals import Constant
@@ -13,10 +13,10 @@ from foulcast.core.units import DAY
 from foulcast.estimators.cleanings import LedgerKeeper
 from foulcast.estimators.falls import Look, Stop
 from foulcast.estimators.membrane.block import cleared
-from foulcast.estimators.membrane.filter import DENSE, MOST_CAKE_SHARE, coarseness
+from foulcast.estimators.membrane.filter import DENSE
 from foulcast.estimators.membrane.loop import Loop
 from foulcast.estimators.membrane.model import CONSOLIDATION, CREEP, FIXED, OFFSET, SCOURING, SPECIFIC
-from foulcast.estimators.membrane.publishing import LEARNING_TIME, RESOLVING_INTERVAL
+from foulcast.estimators.membrane.publishing import RESOLVING_INTERVAL
 from foulcast.estimators.membrane.state import TrainState
 from foulcast.estimators.outputs import Hour, Quality
 from foulcast.estimators.parameters import with_multipliers
@@ -30,21 +30,7 @@ from foulcast.signals.instant import Instant
 
 ASSUMED_CYCLE = Cycle(assumptions.FILTRATION_TIME, assumptions.RELAXATION_TIME, 0.0, 0.0, 0.0)
 _LEAST_ERRORS = 10  # behind a misfit
-_MISSABLE = 0.98  # a pause shorter than this many steps can fall between two readings
 _NEAR = 0.75  # share of the way to a limit, from which a cleaning is no surprise
-
-
-class _ModelError(NamedTuple):
-    """How much cake may pass for R_I, as sd. A thick cake shows itself by following the flux."""
-
-    least: float  # share of R_M + R_I: a cake that pauses hardly move shows little of itself
-    thin_cake: float  # share of the cake
-    most_hidden: float  # share of R_M + R_I at which that levels off
-    thick_cake: float  # share of the cake, beyond
-
-
-_WITH_BACKWASH = _ModelError(0.0, 0.3, 0.015, 0.03)  # that showed R_M + R_I in the last day
-_WITHOUT = _ModelError(0.01, 0.8, 0.03, 0.06)
 
 
 class HourEnder:
@@ -72,7 +58,8 @@ class HourEnder:
         now, sums, learned, published = loop.now, loop.sums, loop.filter.learned, loop.published
         if sums.withheld > sums.filtering_readings < _LEAST_ERRORS and now.interval <= DENSE:
             sums.filtering_readings = 0  # these few may be the first of a fault
-        cycle = _time_cycle(loop)
+        cycle = Cycle() if learned.averaged else running_cycle(loop.timer, now.interval)
+        loop.clock.follow(cycle, now.interval, loop.filter.tuning.cycle_gain)
         means = _means(sums, now, cycle)
         solids = self._step_solids(loop, means)
         self._keep_ledger(loop, self._look(loop, means))
@@ -162,15 +149,6 @@ class HourEnder:
                 learned.membrane_resistance = math.inf
 
 
-def _time_cycle(loop: Loop) -> Cycle:
-    timer, interval = loop.timer, loop.now.interval
-    cycle = Cycle() if loop.filter.learned.averaged else running_cycle(timer, interval)
-    pause = cycle.relaxation_time + cycle.backwash_time * (cycle.backwashes_per_cycle == 1)
-    timer.usual_filtration = cycle.filtration_time
-    timer.usual_pause = pause if pause < _MISSABLE * interval else nan
-    return cycle
-
-
 def _means(sums: HourSums, now: Instant, cycle: Cycle) -> dict[str, Any]:
     filtering, errors = sums.filtering_readings, sums.innovations
     flux_20 = mean(sums.flux_20, filtering)
@@ -196,7 +174,7 @@ def _means(sums: HourSums, now: Instant, cycle: Cycle) -> dict[str, Any]:
 def _note_lowest(loop: Loop, hour: Hour) -> None:
     """Two hours must agree, so that no passing error becomes R_M."""
     learned, published = loop.filter.learned, loop.published
-    if learned.learned_for >= (SPARSE if hour.averaged else LEARNING_TIME):
+    if learned.learned_for >= (SPARSE if hour.averaged else loop.filter.tuning.learning_time):
         lasted = max(published.last_hour, hour.fixed_resistance)
         learned.membrane_resistance = min(learned.membrane_resistance, lasted)
     published.last_hour = hour.fixed_resistance
@@ -204,13 +182,15 @@ def _note_lowest(loop: Loop, hour: Hour) -> None:
 
 def _note_model_error(loop: Loop, hour: Hour) -> None:
     """Cake that outlasts a pause looks like R_I, unless a backwash shows the two apart."""
-    published, coarse = loop.published, coarseness(loop.now.interval)
-    error = _WITH_BACKWASH if hour.time - loop.filter.learned.backwash_at < DAY else _WITHOUT
-    hidden = min(error.thin_cake * hour.cake_resistance, error.most_hidden * hour.fixed_resistance)
-    hidden += error.thick_cake * coarse**1.5 * hour.cake_resistance
+    tuning, interval = loop.filter.tuning, loop.now.interval
+    hidden, least = tuning.hidden_cake, tuning.least_sd
+    if hour.time - loop.filter.learned.backwash_at < DAY:
+        hidden, least = tuning.hidden_cake_backwashed, tuning.least_sd_backwashed
+    if interval > tuning.fine_interval:
+        hidden *= math.sqrt(interval / tuning.fine_interval)
     misfit = hour.misfit * hour.resistance if hour.misfit > 0 else 0.0
-    published.model_sd = math.hypot(hidden, misfit, error.least * hour.fixed_resistance)
-    published.cake_sd = min(error.thin_cake * coarse, 1.0)
+    loop.published.model_sd = math.hypot(hidden * hour.cake_resistance, misfit, least * hour.fixed_resistance)
+    loop.published.cake_sd = min(1.5 * hidden, 1.0)  # its mass is less sure than its resistance
 
 
 def _model_the_cake(loop: Loop, hour: Hour, parameters: Parameters) -> None:
@@ -221,7 +201,9 @@ def _model_the_cake(loop: Loop, hour: Hour, parameters: Parameters) -> None:
     irreversible = max(hour.fixed_resistance - hour.membrane_resistance, 0.0)
     average = robles.cycle_average(parameters, operation, hour.membrane_resistance, irreversible)
     if average.cake_mass > 0 and 0 < average.cake_resistance < math.inf:
-        learned.cake_share = 1 / (hour.fixed_resistance / average.cake_resistance + 1 / MOST_CAKE_SHARE)
+        learned.cake_share = 1 / (
+            hour.fixed_resistance / average.cake_resistance + 1 / loop.filter.tuning.most_cake_share
+        )
         published.averaged_specific_resistance = average.cake_resistance / average.cake_mass
     level = loop.filter.work.mean[FIXED] / (1 + learned.cake_share)
     published.run_floor = min(published.run_floor, level)

@@ -10,19 +10,20 @@ from math import nan
 from foulcast.core.compiled import kernel, kernel_part
 from foulcast.core.records import Table
 from foulcast.core.units import HOUR
-from foulcast.estimators.membrane import correction, model, publishing
+from foulcast.estimators.membrane import correction, model, publishing, switches
 from foulcast.estimators.membrane import filter as kalman
 from foulcast.estimators.membrane.correction import MOST_ERROR, Correction
 from foulcast.estimators.membrane.filter import DENSE, Filter
 from foulcast.estimators.membrane.model import FIXED, OFFSET
 from foulcast.estimators.membrane.publishing import RESOLVING_INTERVAL, Published, Sample
+from foulcast.estimators.membrane.switches import Clock
 from foulcast.models import robles
 from foulcast.models.robles import darcy_resistance, darcy_tmp
 from foulcast.signals import cycles, hours, instant, pair, phases
 from foulcast.signals.checks import SPARSE
 from foulcast.signals.cycles import STOP, CycleTimer
 from foulcast.signals.hours import HourSums
-from foulcast.signals.instant import BACKWASH, CLEANING, FILTRATION, Instant, Row
+from foulcast.signals.instant import BACKWASH, CLEANING, FILTRATION, RELAXATION, Instant, Row
 from foulcast.signals.pair import Pair
 from foulcast.signals.phases import LONGEST_PAUSE, Pump
 
@@ -38,6 +39,7 @@ class Loop:
     pump: Pump
     pair: Pair
     timer: CycleTimer
+    clock: Clock
     sums: HourSums
     correction: Correction
     published: Published
@@ -78,6 +80,8 @@ def _step(loop: Loop, it: Filter, row: Row, sample: Sample) -> None:
     _take_signals(loop, row, offset)
     phase = phases.find_phase(loop.pump, now, row, loop.flux_measured, clean_slope, stopped_for)
     phases.note_flux(loop.pump, now, row, phase)
+    if phase == FILTRATION and flux_before > 0.0 and now.flux_known and not now.flowing:
+        phase = RELAXATION  # the tag has missed a pause, and the pump is only just starting again
     now.flux_20 = robles.flux_at_20(now.flux, now.temperature)
 
     _predict(loop, it, phase, flux_before)
@@ -130,7 +134,9 @@ def _predict(loop: Loop, it: Filter, phase: int, flux_before: float) -> None:
     if learned.averaged:
         kalman.predict(it, now, flux, now.elapsed)
     elif not now.gap:
-        before, pause = cycles.split_step(loop.timer, now, phase, flux_before, flux, it.cake.pressed_for)
+        before, pause = switches.split_step(loop.clock, now, phase, it.tuning.off_timer)
+        if (phase != now.phase or pause) and not now.steady:
+            flux = _ramped_up(loop, phase, flux)
         if before:
             kalman.predict(it, now, flux_before, before)
         if pause:
@@ -141,6 +147,15 @@ def _predict(loop: Loop, it: Filter, phase: int, flux_before: float) -> None:
         kalman.resume(it)
     if phase == FILTRATION:
         hours.add_stop(loop.sums, now, stopped)
+
+
+@kernel_part
+def _ramped_up(loop: Loop, phase: int, flux_20: float) -> float:
+    """The model's pump has no ramp: what a real one loses as it starts, it makes up as it stops."""
+    usual = loop.pump.usual_flux if phase == FILTRATION else -loop.timer.backwash_flux
+    if phase not in (FILTRATION, BACKWASH) or math.isnan(usual):
+        return flux_20
+    return robles.flux_at_20(usual, loop.now.temperature)
 
 
 @kernel_part
@@ -169,7 +184,6 @@ def _revise_phase(loop: Loop, it: Filter, row: Row, clean_slope: float) -> int:
     phase = phases.pressureless_phase(loop.pump, now, clean_slope)
     if phase != FILTRATION:
         now.steady, now.flux_20 = False, -now.flux_20 if phase == BACKWASH else 0.0
-        kalman.predict(it, now, now.flux_20, 0.5 * min(now.elapsed, RESOLVING_INTERVAL))
         if row.stated_phase != FILTRATION:
             now.flux, now.flowing = -now.flux if phase == BACKWASH else 0.0, False
             return phase
@@ -197,11 +211,9 @@ def _update(loop: Loop, it: Filter, row: Row, expected: float) -> bool:
             published.accepted = kalman.update_in_backwash(it, now, expected if now.flowing else nan)
         elif now.phase not in (FILTRATION, BACKWASH, CLEANING) and _is_at_rest(loop):
             published.accepted = kalman.update_at_rest(it, now)
-    counted = nis < kalman.GATE.reject**2 or (
-        published.accepted and it.learned.cycle_readings > 0 and nis >= 0.0
-    )
+    counted = nis < it.tuning.reject**2 or (published.accepted and nis >= 0.0)
     if now.tmp_new:
-        correction.note_error(loop.correction, error, now.flux_noise, counted)
+        correction.note_error(loop.correction, it.tuning, error, now.flux_noise, counted)
     if counted:
         sums.nis, sums.innovations = sums.nis + nis, sums.innovations + 1
         sums.error_products, sums.last_error = sums.error_products + error * sums.last_error, error

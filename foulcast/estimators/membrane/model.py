@@ -15,6 +15,7 @@ from foulcast.core.belief import Belief
 from foulcast.core.compiled import kernel_part
 from foulcast.core.readings import Floats
 from foulcast.core.units import DAY
+from foulcast.estimators.membrane.tuning import Tuning
 from foulcast.models import robles
 from foulcast.models.robles import Parameters
 
@@ -33,23 +34,6 @@ MOST_RESISTANCE = 1e16  # 1/m
 _LONGEST_STEP = 30.0  # s, of the cake's integration
 _MOST_STEPS = 100
 _VECTOR, _MATRIX = np.zeros(SIZE), np.zeros((SIZE, SIZE))
-
-
-class Tuning(NamedTuple):
-    """How far the filter lets the plant stray from the model."""
-
-    scouring_sd: float = 0.6  # of the logarithm: a factor of three is two standard deviations
-    consolidation_sd: float = 1.0  # wider, since it also stands in for fouling that Robles leaves out
-    specific_resistance_sd: float = 0.6
-    creep_sd: float = 0.35
-    creep_correlation: float = 0.5  # with the specific resistance: a dense cake may well creep more
-    backwash_cake_sd: float = 0.2  # the paper's equation keeps all of the cake, and a lifted one leaves none
-    memory: float = 60 * DAY  # in which a multiplier forgets what it has learned
-    offset_wander: float = 50.0  # Pa per square root of a day
-    least_wander: float = 0.003  # share of R_M + R_I per square root of a day
-    cake_error: float = 0.55  # share of the cake's resistance, counted as noise on each reading
-    start_error: float = 3.0  # the same, added at the very start of a filtration
-    tolerated_error: float = 0.015  # share of TMP over a cycle, before R_M + R_I is let wander faster
 
 
 @dataclass
@@ -87,13 +71,7 @@ class Drive(NamedTuple):
 
 def prior(tuning: Tuning) -> Belief:
     covariance = np.diag([getattr(tuning, f"{name}_sd", 0.0) ** 2 for name in STATES])
-    covariance[CREEP, SPECIFIC] = covariance[SPECIFIC, CREEP] = _creep_with_specific(tuning)
     return Belief(STATES, _VECTOR.copy(), covariance)
-
-
-@kernel_part
-def _creep_with_specific(tuning: Tuning) -> float:
-    return tuning.creep_correlation * tuning.creep_sd * tuning.specific_resistance_sd
 
 
 @kernel_part
@@ -147,7 +125,6 @@ def linearise(work: Workspace, parameters: Parameters, tuning: Tuning, drive: Dr
     ):
         moved[state], jacobian[state, state] = remembered * mean[state], remembered
         noise[state, state] = (1.0 - remembered**2) * sd**2
-    noise[CREEP, SPECIFIC] = noise[SPECIFIC, CREEP] = (1.0 - remembered**2) * _creep_with_specific(tuning)
 
 
 @kernel_part

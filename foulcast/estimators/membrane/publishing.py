@@ -5,25 +5,19 @@ from dataclasses import dataclass, field
 from math import inf, nan
 
 from foulcast.core.compiled import kernel_part
-from foulcast.core.units import HOUR, MINUTE
+from foulcast.core.units import HOUR
 from foulcast.estimators.membrane import model
 from foulcast.estimators.membrane.filter import Filter
 from foulcast.estimators.membrane.model import CAKE_MASS, FIXED
 from foulcast.estimators.outputs import UNKNOWN_OFFSET_SD, Quality
 from foulcast.models.robles import VISCOSITY_SLOPE, darcy_resistance
 from foulcast.signals.cycles import CycleTimer
-from foulcast.signals.instant import CLEANING, FILTRATION, OFF, Instant, Row
+from foulcast.signals.instant import FILTRATION, OFF, Instant, Row
 
-LEARNING_TIME = 4 * HOUR  # of filtration: some fifty cycles
 RESOLVING_INTERVAL = 100.0  # s between readings, beyond which a cycle of minutes is not seen
 OK, LEARNING, DEGRADED, STALE = (int(quality) for quality in Quality)
 
-_LEAST_SD = 0.003  # share of R_M + R_I: the viscosity law is no better
-_AVERAGED_SD = 0.05  # share of R_M + R_I, for cake that the model does not expect
-_AVERAGED_CAKE_SD = 0.5  # share of the cake that it does expect
-_LASTING_CONTINUOUS = 0.5  # share of a run's growth put down to R_I; with no pause, nothing speaks for either
-_LASTING_SAMPLED = 0.9  # pauses, though not seen, keep the cake from building up over days
-_RECENT = 15 * MINUTE  # memory of the mean cake
+_AVERAGED_CAKE_SD = 0.5  # share of the cake that the cycle-averaged model expects
 _PACE_BINS = 12  # of time into a filtration, each half as long again as the one before
 _FIRST_BIN = 20.0  # s
 _PACE_MEMORY = 6 * HOUR
@@ -116,12 +110,15 @@ def _publish_states(
     elif learned.averaged:  # part of what has built up in this run may be cake
         level = mean[FIXED] / (1.0 + learned.cake_share)
         floor = min(published.run_floor, level)
-        lasting = _LASTING_CONTINUOUS if now.interval <= RESOLVING_INTERVAL else _LASTING_SAMPLED
+        lasting = (
+            it.tuning.lasting_continuous if now.interval <= RESOLVING_INTERVAL else it.tuning.lasting_sampled
+        )
         fixed = floor + lasting * (level - floor)
         sample.cake_resistance = mean[FIXED] - fixed
         sample.cake_mass = learned.cake_share * fixed / published.averaged_specific_resistance
-        sample.cake_mass_sd = sample.cake_mass
-        model_sd = (_AVERAGED_SD + _AVERAGED_CAKE_SD * learned.cake_share) * fixed
+        model_sd = (it.tuning.averaged_sd + _AVERAGED_CAKE_SD * learned.cake_share) * fixed
+        unseen = it.tuning.averaged_sd * floor / it.parameters.specific_resistance
+        sample.cake_mass_sd = sample.cake_mass + 2.0 * unseen
         model_sd += 0.55 * (fixed - floor)  # so that all of it, or none, is within 2 sd
     else:
         fixed, model_sd, published.run_floor = mean[FIXED], published.model_sd, inf
@@ -129,11 +126,8 @@ def _publish_states(
         sample.cake_resistance = model.cake_resistance(it.work, it.cake, it.parameters)
         spread = published.cake_sd * sample.cake_mass
         sample.cake_mass_sd = math.sqrt(covariance[CAKE_MASS, CAKE_MASS] + spread**2)
-        if now.phase not in (OFF, CLEANING):
-            weight = now.covered / (now.covered + _RECENT)
-            learned.mean_cake_mass += weight * (sample.cake_mass - learned.mean_cake_mass)
     variance = covariance[FIXED, FIXED] + model_sd**2
-    variance += (_LEAST_SD**2 + (VISCOSITY_SLOPE * temperature_sd) ** 2) * fixed**2
+    variance += (VISCOSITY_SLOPE * temperature_sd * fixed) ** 2
     if abs(it.outliers.count) > (0 if learned.averaged else 1):  # they may prove to be a step
         variance += (0.6 * min(abs(it.outliers.size), model.MOST_RESISTANCE)) ** 2
     if not learned.offset_known:
@@ -152,7 +146,7 @@ def _quality(it: Filter, now: Instant, assumed: bool, stale_after: float) -> int
         return STALE
     if assumed or (learned.averaged and (now.interval > RESOLVING_INTERVAL or learned.learned_for > HOUR)):
         return DEGRADED
-    return LEARNING if learned.learned_for < LEARNING_TIME else OK
+    return LEARNING if learned.learned_for < it.tuning.learning_time else OK
 
 
 @kernel_part

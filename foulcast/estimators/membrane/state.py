@@ -10,6 +10,7 @@ from foulcast.estimators.membrane.correction import Correction
 from foulcast.estimators.membrane.filter import Adaptation, Outliers
 from foulcast.estimators.membrane.model import Compression
 from foulcast.estimators.membrane.publishing import Published
+from foulcast.estimators.membrane.switches import Clock
 from foulcast.estimators.solids import SolidsState
 from foulcast.signals.checks import SignalState
 from foulcast.signals.cycles import CycleTimer
@@ -27,6 +28,7 @@ class TrainState:
     pump: Pump = field(default_factory=Pump)
     pair: Pair = field(default_factory=Pair)
     timer: CycleTimer = field(default_factory=CycleTimer)
+    clock: Clock = field(default_factory=Clock)
     sums: HourSums = field(default_factory=HourSums)
     belief: Belief = field(default_factory=Belief)
     parameters: dict[str, float] = field(default_factory=dict)  # those that its multipliers were learned on

@@ -78,7 +78,7 @@ def _filter(old: Mapping[str, Any]) -> dict[str, Any]:
         "cake": _taken(belief, "compressed", "crept", "pressed_for"),
         "learned": tracker
         | _taken(tracker, rest_readings="rest_count", last_flux_20="last_flux")
-        | _taken(tracker, mean_cake_mass="mean_cake", membrane_resistance="lowest")
+        | _taken(tracker, membrane_resistance="lowest")
         | {"wander": belief["wander"], "bridged_mlts": moment["bridged_mlts"], "cycle_error": 0.0}
         | {"noise_share": math.hypot(tracker["noise_share"], pump["scatter"])}  # it includes the flux's noise
         | {"backwash_response": tracker["response"][_BACKWASH]},

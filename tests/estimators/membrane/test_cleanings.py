@@ -186,3 +186,32 @@ def test_a_cleaning_that_did_nothing_is_known_to_have_even_where_cycles_are_not_
     train.offset = 0.0  # else the stop shows it for the first time, and that lowers the resistance
     (cleaning,) = train.run(with_log(train, 31)).cleanings
     assert (cleaning.recovery, cleaning.recovery_sd) == pytest.approx((0, 0), abs=0.05)
+
+
+def test_an_offset_that_a_first_stop_reveals_is_no_cleaning(bench):
+    train = cleaned(bench, 0, left=3e12, cycling=False)
+    train.offset = 6.0
+    result = train.run()
+    assert result.hours[-1].resistance < 0.75 * result.hours[20].resistance
+    assert result.events == []
+
+
+def test_a_flowmeter_that_suddenly_reads_double_is_no_cleaning(bench):
+    train = bench(hours=40, step=20)
+    columns = train.columns()
+    columns["flux"][train.during(30)] *= 2
+    assert train.run(columns).cleanings == []
+
+
+def test_a_stop_at_the_same_time_every_day_is_no_maintenance_clean(bench):
+    train = bench(hours=24 * 10, step=50)
+    train.phase[(train.hours % 24 > 3) & (train.hours % 24 < 4)] = 0
+    train.fixed *= 1 + 0.01 * ((train.hours - 3.5) % 24) / 24  # a rest loosens a little
+    assert train.run().cleanings == []
+
+
+def test_where_the_plc_flags_maintenance_cleans_a_short_stop_is_none(bench):
+    train = maintained(bench, 4, days=20)
+    train.phase[train.during(24 * 18, 24 * 18 + 1)] = 0
+    train.fixed[train.during(24 * 18 + 0.5)] *= 0.95
+    assert [each.evidence for each in train.run().cleanings] == ["flagged"] * 4

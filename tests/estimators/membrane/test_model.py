@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from foulcast.estimators.membrane import model
-from foulcast.estimators.membrane.model import CAKE_MASS, FIXED, SIZE, Compression, Drive, Tuning, Workspace
+from foulcast.estimators.membrane.model import CAKE_MASS, FIXED, SIZE, Compression, Drive, Workspace
+from foulcast.estimators.membrane.tuning import Tuning
 from foulcast.models.robles import Parameters
 
 PUBLISHED, TUNING = Parameters(), Tuning()

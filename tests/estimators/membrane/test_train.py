@@ -50,6 +50,19 @@ def test_a_plant_that_follows_other_laws_is_within_the_published_band():
     assert covered.mean() > 0.8
 
 
+@pytest.mark.parametrize("step", [47, 60])
+def test_readings_that_hardly_show_the_pauses_still_give_the_cake(step):
+    """At 60 s every pause falls between two readings. At 47 s each pause seems to have another length."""
+    samples, truth, error, covered = simulated("same", 44, 6, step=step, backwash_every=0)
+    assert np.nanmedian(abs(error)) < 0.05
+    assert np.nanmedian(abs(samples.cake_mass / truth["cake_kg_m2"].to_numpy() - 1)) < 0.3
+    assert covered.mean() > 0.9
+
+
+def test_a_thick_cake_that_passes_for_fouling_is_within_the_published_band():
+    assert score(*_robles_plant.simulate(3, days=4, thick=True))["covered"] > 0.8
+
+
 def test_a_tmp_jump_is_followed_and_called_degraded():
     samples, _, _, covered = simulated("jump", 40, 12, step=60, run_days=10)
     assert prediction_error(samples) < 0.04
