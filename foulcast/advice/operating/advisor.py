@@ -127,13 +127,10 @@ class Advisor:
             )
             if pumped and (running.setting.has_cycle or self._sets_gas):
                 free = cliff.clear_of(state.cliff, bounds, running)
-                causes = search.model.causes
-                state.best = {
-                    cause: search.best(free, causes[cause], state.best.get(cause)) for cause in causes
-                }
-                advice = self._with_best(advice)
+                state.optimum = search.best(free, state.optimum)
+                advice = self._with_best(advice, state.optimum)
                 if not forced:
-                    found = decide(search, free, state.best, self._standing(free))
+                    found = decide(search, free, state.optimum, self._standing(free))
                     decision = found if found and found.action != "hold" else hold
                     reason = self.reasons.of(found, search)
         if decision.action != "hold":
@@ -162,8 +159,7 @@ class Advisor:
         stands = last and last.action != "hold" and self.state.running.changed_at < last.time
         return step if stands and step and within(bounds, step) == step else None
 
-    def _with_best(self, advice: Advice) -> Advice:
-        best = next(iter(self.state.best.values()))
+    def _with_best(self, advice: Advice, best: Setting) -> Advice:
         return replace(
             advice,
             best_filtration_time=best.filtration if best.has_cycle else nan,

@@ -12,10 +12,6 @@ from foulcast.core.readings import Floats
 from foulcast.forecast.plan import Plan
 from foulcast.models.robles import Operation, Parameters, cycle_average, scaled
 
-# The belief's states that correct the model: the cake is the model's, times each setting to this power.
-ELASTICITIES = ("cake_by_gas", "cake_by_filtration", "cake_by_pause", "cake_by_flux")
-COMPRESSIBILITY = 0.5  # the residual cake's resistance goes with the total to this power
-_SCOURED_FILTERING = 0.1  # of the scouring in a pause, since suction holds the cake on
 _FITTING_ROUNDS, _FITTING_GAIN = 4, 0.7  # below 1, since a stiffer cake also compresses itself more
 _SHORTEST_PAUSE = 5.0  # s; keeps the logarithm of no pause finite
 _LEAST_GAS = 1e-5  # BRFV; likewise
@@ -23,13 +19,9 @@ _LEAST_CAKE = 1e-12  # kg/m2; likewise, on a train with no solids
 
 
 def fitted(parameters: Parameters, observed: Observed, setting: Setting) -> Parameters:
-    """The parameters that give the cake's resistance as it was observed.
-
-    What a pause leaves of the cake looks like R_I, so one setting tells the membrane filter little of the
-    scouring. Its multiplier is therefore drawn in, and the rest is learned from changes.
-    """
+    """The parameters that give the cake's resistance as it was observed."""
     parameters = parameters._replace(
-        scouring=parameters.scouring * math.exp(TUNING.trust_in_scouring * observed.scouring),
+        scouring=parameters.scouring * math.exp(observed.scouring),
         creep=parameters.creep * math.exp(observed.creep - observed.specific_resistance),
     )
     operation, fixed = observed.plan(setting).operation(), observed.resistance - observed.cake_resistance
@@ -76,10 +68,8 @@ def _cycle_averages(
             mass[row, level], resistance[row, level] = cake.cake_mass, cake.cake_resistance
 
 
-def log_settings(plan: Plan) -> list[float]:
-    """In the order of `ELASTICITIES`. The times are NaN where there is no cycle."""
-    pause = plan.relaxation + plan.backwash + _SHORTEST_PAUSE if plan.filtration > 0 else math.nan
-    return [math.log(each) for each in (plan.sparging + _LEAST_GAS, plan.filtration, pause, plan.flux)]
+def log_gas(plan: Plan) -> float:
+    return math.log(plan.sparging + _LEAST_GAS)
 
 
 def log_throughput(plan: Plan) -> float:
@@ -94,5 +84,5 @@ def log_residual(plan: Plan) -> float:
     """Of a cake that outlasts the pauses, but for a constant: what is brought, over what scours it off."""
     pause = plan.relaxation + plan.backwash + _SHORTEST_PAUSE
     share = pause / (pause + plan.filtration) if plan.filtration > 0 else 0.0
-    scouring = (plan.sparging + _LEAST_GAS) * (share + _SCOURED_FILTERING * (1 - share))
-    return log_throughput(plan) + math.log(max(plan.mlts, _LEAST_CAKE) / scouring)
+    scoured = share + TUNING.scoured_filtering * (1 - share)
+    return log_throughput(plan) + math.log(max(plan.mlts, _LEAST_CAKE) / scoured) - log_gas(plan)

@@ -12,9 +12,6 @@ from foulcast.advice.operating.search import Bounds
 from foulcast.advice.operating.state import AdvisorState, Cliff, Observed, Running, Setting
 from foulcast.advice.operating.tuning import TUNING
 
-_LIKE_FLUX = 0.93  # of this hour's; a step of the cycle raises the flux by less
-_COMPARED_HOURS = 3
-
 
 def watch(state: AdvisorState, sees_gas: bool) -> bool:
     """Take in the newest of the day's hours. True if it has gone over a cliff."""
@@ -31,10 +28,10 @@ def watch(state: AdvisorState, sees_gas: bool) -> bool:
         state.cliff = None
     safe = _way_back(state, sees_gas)
     earlier = (each for each in state.day[:-1] if each.time > state.cleaned_at)
-    alike = [each for each in earlier if each.flux >= _LIKE_FLUX * hour.flux]
-    if safe is None or not alike:
+    alike = [each for each in earlier if each.flux >= TUNING.like_flux * hour.flux]
+    if safe is None or not alike or not state.learned.measured:  # there is no trend to rise above yet
         return False
-    before = Observed.mean_of(alike[:_COMPARED_HOURS])
+    before = Observed.mean_of(alike[: TUNING.compared_hours])
     if (rise := _rise(state, before, hour)) < _threshold(state, before):
         return False
     state.cliff = Cliff(hour.time, running.setting, safe, before, rise)
@@ -82,7 +79,7 @@ def _way_back(state: AdvisorState, sees_gas: bool) -> Setting | None:
 
 def _rise(state: AdvisorState, before: Observed, hour: Observed) -> float:
     """Of the resistance beyond its trend, as a share."""
-    rate = max(state.learned.belief["rate"], 0.0) if state.learned.measured else 0.0
+    rate = max(state.learned.belief["rate"], 0.0)
     return hour.resistance / (before.resistance + rate * (hour.service - before.service)) - 1
 
 

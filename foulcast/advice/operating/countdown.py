@@ -2,11 +2,9 @@
 
 import numpy as np
 
+from foulcast.advice.operating.tuning import TUNING
 from foulcast.config.train import Train
 from foulcast.core.readings import Floats
-
-USUAL_PACE = 1.3  # cake that builds up to this much faster than usual is ordinary scatter between cycles
-SHORTEST_SHARE = 0.5  # of the advised filtration: a PLC that follows the countdown must go on producing
 
 
 def relax_in(
@@ -17,7 +15,7 @@ def relax_in(
     Cake that builds unusually fast ends the filtration when it has grown as thick as it would at the highest
     usual pace, but never before the operator's shortest filtration.
     """
-    share = np.maximum(USUAL_PACE / np.fmax(cake_pace, USUAL_PACE), SHORTEST_SHARE)
+    share = np.maximum(TUNING.usual_pace / np.fmax(cake_pace, TUNING.usual_pace), TUNING.shortest_share)
     filtration = advised_filtration * share
     if train.cycle.filtration:
         filtration = np.clip(filtration, *train.cycle.filtration)

@@ -14,8 +14,6 @@ from foulcast.estimators.outputs import Hour
 from foulcast.models.robles import Parameters
 
 A_DAY = DAY - HOUR / 2  # hours end at slightly irregular times
-_SLIVER = 0.2  # of an hour's readings; with fewer in filtration, its means are those of a start or a stop
-_RAMP_SHARE = 0.1  # of the filtration time, at most
 
 
 def measure(state: AdvisorState, hour: Hour, parameters: Parameters) -> bool:
@@ -59,7 +57,7 @@ def _end_day(state: AdvisorState, hour: Hour, parameters: Parameters, setting: S
 def _shows_filtration(hour: Hour) -> bool:
     positive = (hour.flux, hour.resistance, hour.fixed_resistance, hour.membrane_resistance)
     known = math.isfinite(sum(positive) + hour.mlts + hour.sparging + hour.temperature)
-    enough = hour.filtering_readings >= _SLIVER * hour.readings and hour.in_service > 0
+    enough = hour.filtering_readings >= TUNING.sliver * hour.readings and hour.in_service > 0
     return known and enough and min(positive) > 0 and min(hour.mlts, hour.sparging) >= 0
 
 
@@ -103,7 +101,7 @@ def _finite(value: float) -> float:
 
 def ramp_loss(hours: Sequence[Observed], setting: Setting) -> float:
     return min(
-        median(hour.ramp_loss for hour in hours), TUNING.longest_ramp, _RAMP_SHARE * setting.filtration
+        median(hour.ramp_loss for hour in hours), TUNING.longest_ramp, TUNING.ramp_share * setting.filtration
     )
 
 

@@ -1,18 +1,18 @@
-"""Chooses between holding, a step, a trial and going back.
+"""Chooses between holding and one step.
 
-A step's gain exceeds its standard deviation over all mechanisms. A trial's does if fouling has a cause that
-is still in question and the cake answers as expected, both of which it tests. It is worth more the better it
-tells the causes apart. Going back needs less: the plant's own setting stands unless a change proves itself.
+It heads for the optimum of the likeliest cause of fouling, as far as the risk under the other allows. If that
+cause is wrong, the steps show it. A step that suited both would leave the cake as it is, and show nothing.
+Nor does it rest on a change that has not proved itself: it goes back, which tests the cause once more.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from math import nan
 
 import numpy as np
 
-from foulcast.advice.operating.response import as_expected
-from foulcast.advice.operating.search import Bounds, Outcomes, Search, quantile, within
+from foulcast.advice.operating.mechanisms import Cause
+from foulcast.advice.operating.response import as_expected, by_hypothesis
+from foulcast.advice.operating.search import Bounds, Search, quantile, within
 from foulcast.advice.operating.state import Setting
 from foulcast.advice.operating.tuning import TUNING
 from foulcast.core.readings import Floats
@@ -24,8 +24,7 @@ class Decision:
 
     action: str
     setting: Setting
-    cause: str | None = None  # of fouling, if the figures assume one
-    chance: float = nan  # of that cause
+    cause: Cause | None = None  # of fouling, if the figures assume one
     time_gained: float = nan  # s a run
     time_gained_sd: float = nan
     saving: float = nan  # a year
@@ -35,44 +34,41 @@ class Decision:
     too_risky: bool = False  # and that is why it is to hold
 
 
-def decide(
-    search: Search, bounds: Bounds, goals: Mapping[str, Setting], standing: Setting | None
-) -> Decision | None:
-    """`goals` are the best settings for each cause, and `standing` the last step. None with no step."""
-    origin, chances, causes = search.running.origin, search.model.chances, search.model.causes
-    back = search.towards(bounds, within(bounds, origin), shares=(1.0,)) if origin else []
-    forth = [setting for goal in goals.values() for setting in search.towards(bounds, goal)]
-    steps = sorted({*back, *forth, *([standing] if standing else [])})
+def decide(search: Search, bounds: Bounds, optimum: Setting, standing: Setting | None) -> Decision | None:
+    """`standing` is the step that was advised last. None if there is no step to weigh."""
+    (likeliest, *others), origin = search.model.mechanisms.causes, search.running.origin
+    forth = _weigh(search, search.towards(bounds, optimum), likeliest, standing)
+    if (forth is None or forth.action == "hold") and others and origin:
+        back = _weigh(search, search.towards(bounds, within(bounds, origin)), others[0], standing)
+        if back and back.action == "back":
+            return back
+    return forth
+
+
+def _weigh(search: Search, steps: list[Setting], cause: Cause, standing: Setting | None) -> Decision | None:
+    running, origin = search.running.setting, search.running.origin
+    chances, if_cause = search.model.chances, by_hypothesis(cause.weights)
+    steps = sorted({*steps, *([standing] if standing else [])})
     if not steps:
         return None
-    outcomes = search.outcomes([*steps, *goals.values()])
-    value = _worth_of_knowing(outcomes, len(steps), chances, causes)
-    gain, doubt, present = (
-        each[: len(steps)] for each in (outcomes.gain, outcomes.doubt, outcomes.present_gain)
-    )
-    mean, sd = _moments(gain, doubt, chances)
-    value += mean
-    clear_if = {
-        cause: np.greater(*_moments(as_expected(gain), doubt, weights)) for cause, weights in causes.items()
-    }
-    trial = np.any(list(clear_if.values()), axis=0) & (value > TUNING.least_doubt / 2)
-    harmed = np.array([step in back for step in steps]) & ((gain > 0) @ chances >= TUNING.return_chance)
-    promising = (mean > sd) | trial | (harmed & (mean > TUNING.least_doubt / 2))
-    loss = -quantile(np.minimum(gain, present / outcomes.share_left.clip(min=0.5)), chances, TUNING.unlucky)
-    fit = promising & (loss <= TUNING.most_unlucky_loss) & (present @ chances >= -TUNING.most_present_loss)
+    outcomes = search.outcomes(steps)
+    gain, doubt, longer = outcomes.gain, outcomes.doubt, outcomes.longer
+    proven = np.greater(*_moments(gain, doubt, chances))
+    hoped, hoped_sd = _moments(as_expected(gain), doubt, if_cause)
+    promising = proven | (hoped > hoped_sd)
+    loss = -quantile(gain, chances, TUNING.unlucky)
+    safe = (loss <= TUNING.most_unlucky_loss) & (outcomes.present_gain @ chances >= -TUNING.most_present_loss)
+    fit = promising & safe
 
-    row = int(np.argmax(np.where(fit, value, -np.inf) if fit.any() else mean))
+    value = hoped - TUNING.preference * np.array([running.doublings(step) for step in steps])
+    row = int(np.argmax(np.where(fit, value, -np.inf) if fit.any() else value))
     if standing and fit[kept := steps.index(standing)] and value[kept] >= TUNING.steadiness * value[row]:
         row = kept
-    action, cause = "step" if fit[row] else "hold", None
-    if fit[row] and not mean[row] > sd[row]:
-        cause = next((cause for cause, clear in clear_if.items() if clear[row]), None)
-        action = "trial"
-    if fit[row] and origin and origin.doublings(steps[row]) < origin.doublings(search.running.setting):
+    action, weights = "step" if fit[row] else "hold", chances
+    if trial := fit[row] and not proven[row]:
+        action, weights, longer, gain = "trial", if_cause, as_expected(longer), as_expected(gain)
+    if fit[row] and origin and origin.doublings(steps[row]) < origin.doublings(running):
         action = "back"
-    weights, longer = chances, outcomes.longer
-    if cause:
-        weights, longer, gain = causes[cause], as_expected(longer), as_expected(gain)
     time_doubt = np.hypot(TUNING.model_error * longer[row], TUNING.least_doubt)
     time = _moments(outcomes.run * np.expm1(longer[row]), outcomes.run * time_doubt, weights)
     saving = _moments(
@@ -81,8 +77,7 @@ def decide(
     return Decision(
         action,
         steps[row],
-        cause,
-        chance=search.model.mechanisms.causes[cause][0] if cause else nan,
+        cause if trial else None,
         time_gained=float(time[0]),
         time_gained_sd=float(time[1]),
         saving=float(saving[0]),
@@ -96,15 +91,3 @@ def decide(
 def _moments(values: Floats, doubt: Floats, chances: Floats) -> tuple[Floats, Floats]:
     mean = values @ chances
     return mean, np.sqrt(np.maximum((values**2 + doubt**2) @ chances - mean**2, 0.0))
-
-
-def _worth_of_knowing(
-    outcomes: Outcomes, steps: int, chances: Floats, causes: Mapping[str, Floats]
-) -> Floats:
-    """For each step: what knowing the cause would gain at the goals, times the share of that it will tell."""
-    if len(causes) < 2:
-        return np.zeros(steps)
-    at_goals = outcomes.gain[steps:]
-    stakes = at_goals.max(axis=0).clip(min=0.0) @ chances - max((at_goals @ chances).max(), 0.0)
-    apart = outcomes.longer[:steps] @ np.subtract(*causes.values())
-    return np.asarray(TUNING.knowing * stakes * apart**2 / (apart**2 + TUNING.telling**2))

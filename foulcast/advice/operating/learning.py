@@ -1,8 +1,8 @@
 """Learns how a train answers a change, from its total resistance.
 
 The cake answers within the hour, as a jump in the resistance. The fouling rate answers as a bend, which takes
-days to see. One extended Kalman filter predicts both from each period to the next, and so learns the cake's
-elasticities from the jumps and the mechanism of fouling from the bends. It reads the measured total, and not
+days to see. One extended Kalman filter predicts both from each period to the next, and so learns how the cake
+answers from the jumps and the mechanism of fouling from the bends. It reads the measured total, and not
 the membrane filter's split of it, which takes days to settle after a change.
 """
 
@@ -11,15 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from foulcast.advice.operating.cake import (
-    COMPRESSIBILITY,
-    ELASTICITIES,
-    fitted,
-    log_residual,
-    log_settings,
-    log_throughput,
-    model_cake,
-)
+from foulcast.advice.operating.cake import fitted, log_gas, log_residual, log_throughput, model_cake
 from foulcast.advice.operating.mechanisms import WIDE
 from foulcast.advice.operating.state import Learned, Observed, Setting
 from foulcast.advice.operating.tuning import TUNING
@@ -34,16 +26,10 @@ PRIOR = Belief.of(
         "residual": (0.0, 0.0),  # of the cake that outlasts a pause, which the membrane filter takes for R_I
         **WIDE,
         "by_ageing": (0.0, TUNING.ageing),  # the rate also goes with the resistance to this power
-        **dict.fromkeys(ELASTICITIES, (0.0, TUNING.elasticity)),
-        "cake_by_gas": (0.0, TUNING.gas_elasticity),
+        "cake_by_gas": (0.0, TUNING.gas_elasticity),  # the cake is the model's, times the gas to this power
     }
 )
-_EXPONENTS = PRIOR.names[2:]  # and the residual cake: what only a change can show
 _GATE = Gate(full_weight=2.0, reject=5.0)
-_FIRST_RATE = 0.2 / DAY  # of the resistance: the standard deviation before any rate is measured
-_LASTING_NOISE = 0.7  # the error that stays, in a day, over that of one period
-_NOISE_PERIODS = 12  # over which the scatter is averaged
-_MOST_RESIDUAL = 0.7  # of R_M + R_I
 _MOST_CHANGE = 3.0  # of a logarithm, that the model is trusted with between two periods
 
 
@@ -58,15 +44,16 @@ def learn(learned: Learned, parameters: Parameters, period: Observed, setting: S
             period = replace(period, sparging=last.sparging)
         belief = _predict(belief, learned, parameters, last, period, setting)
     elif not learned.measured:
-        belief = belief.reset("rate", 0.0, _FIRST_RATE * period.resistance)
+        belief = belief.reset("rate", 0.0, TUNING.first_rate * period.resistance)
     if not belief.sd("residual"):
         belief = belief.reset("residual", 0.0, TUNING.residual_cake * period.resistance)
     if last and follows and setting.has_cycle == learned.last_setting.has_cycle:
-        held = _EXPONENTS if learned.measured < DAY else ()
         miss = period.resistance - belief["resistance"]
-        belief, innovation = belief.update(miss, {"resistance": 1.0}, noise**2, _GATE, held)
+        belief, innovation = belief.update(miss, {"resistance": 1.0}, noise**2, _GATE)
         fit = min(innovation.nis, _GATE.full_weight**4)
-        learned.noise = max(learned.noise * math.sqrt(1.0 + (fit - 1.0) / _NOISE_PERIODS), TUNING.least_noise)
+        learned.noise = max(
+            learned.noise * math.sqrt(1.0 + (fit - 1.0) / TUNING.noise_periods), TUNING.least_noise
+        )
         learned.measured += period.service - last.service
         follows = innovation.accepted  # else the resistance took a step, which says little about the rate
     else:
@@ -74,7 +61,7 @@ def learn(learned: Learned, parameters: Parameters, period: Observed, setting: S
     if not follows:
         belief = belief.reset("resistance", period.resistance, 2.0 * noise)
         belief = belief.widened({"rate": (TUNING.rate_at_cleaning * belief["rate"]) ** 2})
-    most = belief.vector({"residual": _MOST_RESIDUAL * (period.resistance - period.cake_resistance)})
+    most = belief.vector({"residual": TUNING.most_residual * (period.resistance - period.cake_resistance)})
     belief = belief.within(np.where(most > 0, 0.0, -np.inf), np.where(most > 0, most, np.inf))
     learned.belief, learned.last, learned.last_setting, learned.interrupted = belief, period, setting, False
 
@@ -89,30 +76,21 @@ def _predict(
 ) -> Belief:
     parameters = fitted(parameters, last, learned.last_setting)
     before, after = last.plan(learned.last_setting), period.plan(setting)
-    drifted = replace(before, mlts=after.mlts, temperature=after.temperature)
     fixed = np.array([each.resistance - each.cake_resistance for each in (last, period)])
     irreversible = np.array([last.irreversible_resistance, period.irreversible_resistance])
-    mass, resistance = model_cake(
-        parameters, [each.operation() for each in (before, drifted, after)], fixed, irreversible
-    )
-    moves = np.nan_to_num(np.subtract(log_settings(after), log_settings(before)))
-    slopes = belief.vector(dict(zip(ELASTICITIES, moves.tolist(), strict=True)))
-    correction = float(slopes @ belief.mean)
+    mass, resistance = model_cake(parameters, [before.operation(), after.operation()], fixed, irreversible)
+    gas = log_gas(after) - log_gas(before)
+    slopes, correction = belief.vector({"cake_by_gas": gas}), belief["cake_by_gas"] * gas
 
-    cake_change = _bounded(resistance[2, 1] - resistance[0, 0] + correction)
+    cake_change = _bounded(resistance[1, 1] - resistance[0, 0] + correction)
     cake = last.cake_resistance * math.exp(cake_change)
     throughput = log_throughput(after) - log_throughput(before)
-    by_levers = slopes * (np.array(belief.names) != "cake_by_flux")
     residual, thickening = belief["residual"], _bounded(log_residual(after) - log_residual(before))
-    unseen, thicker_sludge = (
-        residual / (residual + last.cake_resistance + 1.0),
-        log_residual(drifted) - log_residual(before),
-    )
-    by_settings = (1 - unseen) * (mass[2, 1] - mass[1, 1]) + unseen * (thickening - thicker_sludge)
+    unseen = residual / (residual + last.cake_resistance + 1.0)
+    by_settings = (1 - unseen) * (mass[1, 1] - mass[0, 1]) + unseen * thickening
     causes = belief.vector(
         {
-            "by_cake": _bounded(by_settings + by_levers @ belief.mean) - throughput,
-            "by_drift": _bounded(mass[1, 1] - mass[0, 0]),
+            "by_cake": _bounded(by_settings + correction) - throughput,
             "by_flux": math.log(after.flux / before.flux),
             "by_ageing": math.log(max(fixed[1], 1.0) / max(fixed[0], 1.0)),
         }
@@ -122,17 +100,11 @@ def _predict(
     rate = belief["rate"] * factor
 
     moved, jacobian = belief.mean.copy(), np.eye(len(belief.names))
-    growth = math.exp(thickening) * (period.resistance / last.resistance) ** COMPRESSIBILITY
+    growth = math.exp(thickening) * (period.resistance / last.resistance) ** TUNING.compressibility
     jump = cake - last.cake_resistance + residual * (growth - 1)
-    found = period.cake_resistance - cake  # the membrane filter has moved this much of it into its own cake
-    moved[:3] = (
-        belief["resistance"] + jump + (belief["rate"] + rate) * elapsed / 2,
-        rate,
-        residual * growth - found,
-    )
+    moved[:3] = belief["resistance"] + jump + (belief["rate"] + rate) * elapsed / 2, rate, residual * growth
     jacobian[0, 2], jacobian[2, 2] = growth - 1, growth
-    jacobian[1] = factor * jacobian[1] + rate * (causes + belief["by_cake"] * by_levers)
-    jacobian[2] += cake * slopes
+    jacobian[1] = factor * jacobian[1] + rate * (causes + belief["by_cake"] * slopes)
     jacobian[0] += cake * slopes + (belief.vector({"rate": 1.0}) + jacobian[1]) * elapsed / 2
 
     fading = min(elapsed / TUNING.memory, 1.0)
@@ -141,7 +113,7 @@ def _predict(
     # A train that is not fouling may start to, so the rate's wander has a floor that the scatter sets.
     noise[1, 1] = TUNING.rate_wander**2 * elapsed / DAY * (rate**2 + (scatter / DAY) ** 2)
     noise[1, 1] += (TUNING.cake_error * rate_change * rate) ** 2
-    noise[0, 0] = (_LASTING_NOISE * scatter) ** 2 * elapsed / DAY + noise[1, 1] * elapsed**2 / 3
+    noise[0, 0] = (TUNING.lasting_noise * scatter) ** 2 * elapsed / DAY + noise[1, 1] * elapsed**2 / 3
     noise[0, 0] += (TUNING.cake_error * jump) ** 2
     noise[2, 2] = fading * (TUNING.residual_cake * period.resistance) ** 2
     noise[0, 1] = noise[1, 0] = noise[1, 1] * elapsed / 2

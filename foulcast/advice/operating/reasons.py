@@ -67,8 +67,8 @@ class Reasons:
         reason += f" keeps net production and should {'save' if search.prices else 'add'} "
         reason += self._gain(step, search)
         if step.cause:
-            chance = min(100 * step.chance, 99)
-            reason += f", if fouling goes with {step.cause}, which has a chance of {chance:.0f} %"
+            chance = min(100 * step.cause.chance, 99)
+            reason += f", if fouling goes with {step.cause.name}, which has a chance of {chance:.0f} %"
         if step.cause and step.unlucky_loss >= TUNING.least_doubt:
             loss = "cost {:.0f} % more" if search.prices else "lose {:.0f} % of a run"
             reason += f" (else it may {loss.format(100 * step.unlucky_loss)})"

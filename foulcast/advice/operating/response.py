@@ -2,20 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from foulcast.advice.operating.cake import (
-    COMPRESSIBILITY,
-    ELASTICITIES,
-    fitted,
-    log_residual,
-    log_settings,
-    log_throughput,
-    model_cake,
-)
+from foulcast.advice.operating.cake import fitted, log_gas, log_residual, log_throughput, model_cake
 from foulcast.advice.operating.learning import PRIOR
 from foulcast.advice.operating.mechanisms import believed
 from foulcast.advice.operating.state import AdvisorState, Observed
@@ -33,6 +23,11 @@ _SIGNS = np.array([-1.0, 1.0])
 _MOST_PACE = 8.0  # of its logarithm
 
 
+def by_hypothesis(chances: Floats) -> Floats:
+    """From those of the mechanisms."""
+    return np.repeat(chances, len(_SIGNS)) / len(_SIGNS)
+
+
 def as_expected(values: Floats) -> Floats:
     """Values by plan and hypothesis, without the doubt about how the cake answers."""
     return np.repeat(values.reshape(len(values), -1, len(_SIGNS)).mean(axis=2), len(_SIGNS), axis=1)
@@ -41,12 +36,6 @@ def as_expected(values: Floats) -> Floats:
 def _changes(by_plan: list[float]) -> Floats:
     """From the first plan's."""
     return np.asarray(np.nan_to_num(np.array(by_plan) - by_plan[0])).reshape(-1, 1, 1, 1)
-
-
-def _either_way(change: Floats, moves: Floats, covariance: Floats) -> Floats:
-    """A change by plan and level, less and plus its standard deviation."""
-    variance = (moves @ covariance * moves).sum(axis=1)[:, None] + (TUNING.cake_error * change) ** 2
-    return np.asarray(change[:, None, None] + np.sqrt(variance)[:, None, None] * _SIGNS[:, None])
 
 
 class ResponseModel:
@@ -59,59 +48,52 @@ class ResponseModel:
         if hours := [hour for hour in state.day if hour.time > since] or state.day[-1:]:
             self._parameters = fitted(self._parameters, Observed.mean_of(hours), state.running.setting)
         self.mechanisms = mechanisms = believed(belief, last)
-        self.chances = np.repeat(mechanisms.chances, 2) / 2
-        self.causes = {cause: np.repeat(chances, 2) / 2 for cause, (_, chances) in mechanisms.causes.items()}
-        states = [belief.names.index(name) for name in ELASTICITIES]
-        self._elasticities, self._covariance = belief.mean[states], belief.covariance[np.ix_(states, states)]
+        self.chances = by_hypothesis(mechanisms.chances)
+        self._by_gas, self._by_gas_sd = belief["cake_by_gas"], belief.sd("cake_by_gas")
         # In the model, fouling hinders the scouring. Where the train has not shown that, it stays as today.
-        self._hindrance = min(max(float(mechanisms.by_drift @ mechanisms.chances), 0.0), 1.0)
+        self._hindrance = min(max(float(mechanisms.by_cake @ mechanisms.chances), 0.0), 1.0)
         self._levels, self._fixed = self._find_levels()
-        compressed = (self._levels / last.resistance) ** COMPRESSIBILITY if last else 0.0 * self._levels
+        compressed = (
+            (self._levels / last.resistance) ** TUNING.compressibility if last else 0.0 * self._levels
+        )
         self._residual = belief["residual"] * compressed
         self._residual_sd = belief.sd("residual") * compressed
 
-    def of(self, plans: Sequence[Plan], wanted: NDArray[np.bool_] | slice = slice(None)) -> Response:
-        """Under the `wanted` hypotheses. Within, an array's axes are plan, mechanism, sign and level."""
+    def of(self, plans: Sequence[Plan]) -> Response:
+        """Within, an array's axes are plan, mechanism, sign and level."""
         plans = [self.fouling.plan, *plans]
-        settings = np.array([log_settings(plan) for plan in plans])
-        moves = np.nan_to_num(settings - settings[0])
+        gas = _changes([log_gas(plan) for plan in plans])
         thickening = _changes([log_residual(plan) for plan in plans])
         cake = self._cake([plan.operation(plan.peak) for plan in plans], self._fixed)[1]
-        change = _either_way(cake - cake[0] + (moves @ self._elasticities)[:, None], moves, self._covariance)
+        change = self._either_way((cake - cake[0])[:, None, None], gas)
         residual = np.maximum(self._residual + self._residual_sd * _SIGNS[:, None] * np.sign(thickening), 0.0)
         added = np.exp(cake[0]) * np.expm1(np.minimum(change, _MOST_PACE)) + residual * np.expm1(thickening)
-        pace = self._log_pace(plans, moves, thickening, self._residual / (self._residual + np.exp(cake[0])))
+        pace = self._log_pace(plans, gas, thickening, self._residual / (self._residual + np.exp(cake[0])))
         shape = (len(plans), len(self.chances), len(self._levels))
         return Response(
             resistance=self._levels,
-            pace=np.exp(pace.reshape(shape)[1:, wanted].clip(-_MOST_PACE, _MOST_PACE)),
-            cake=np.broadcast_to(added, pace.shape).reshape(shape)[1:, wanted],
-            chances=self.chances[wanted],
+            pace=np.exp(pace.reshape(shape)[1:].clip(-_MOST_PACE, _MOST_PACE)),
+            cake=np.broadcast_to(added, pace.shape).reshape(shape)[1:],
+            chances=self.chances,
         )
 
-    def _log_pace(
-        self, plans: list[Plan], moves: Floats, thickening: Floats, residual_share: Floats
-    ) -> Floats:
+    def _log_pace(self, plans: list[Plan], gas: Floats, thickening: Floats, residual_share: Floats) -> Floats:
         """The law in `mechanisms.py`, for each plan over the first."""
-        today, mechanisms = plans[0], self.mechanisms
+        mechanisms = self.mechanisms
         mass = self._cake([plan.operation() for plan in plans], self._fixed)[0]
-        by_drift = np.zeros_like(mass)
-        for row, plan in enumerate(plans):
-            if (plan.mlts, plan.temperature) != (today.mlts, today.temperature):
-                drifted = replace(today, mlts=plan.mlts, temperature=plan.temperature)
-                by_drift[row] = self._cake([drifted.operation()], self._fixed)[0][0] - mass[0]
-        levers = moves[:, :-1]  # the flux's elasticity also holds errors of the sensors, so it is left out
-        change = (1 - residual_share) * (mass - mass[0]) + residual_share * thickening[:, 0, 0] - by_drift
-        change += (levers @ self._elasticities[:-1])[:, None]
-        by_settings = _either_way(change, levers, self._covariance[:-1, :-1])
+        change = (1 - residual_share) * (mass - mass[0])[:, None, None] + residual_share * thickening
         throughput = _changes([log_throughput(plan) for plan in plans])
-        drift_exponent = mechanisms.by_drift[:, None] + mechanisms.by_drift_sd[:, None] * _SIGNS
         return np.asarray(
             throughput
-            + mechanisms.by_cake[:, None, None] * (by_settings - throughput)
-            + mechanisms.by_flux[:, None, None] * _changes(moves[:, -1].tolist())
-            + drift_exponent[:, :, None] * by_drift[:, None, None]
+            + mechanisms.by_cake[:, None, None] * (self._either_way(change, gas) - throughput)
+            + mechanisms.by_flux[:, None, None] * _changes([math.log(plan.flux) for plan in plans])
         )
+
+    def _either_way(self, modelled: Floats, gas: Floats) -> Floats:
+        """A change of the cake, with what was learned of the gas, less and plus its standard deviation."""
+        change = modelled + self._by_gas * gas
+        sd = np.hypot(self._by_gas_sd * gas, TUNING.cake_error * change)
+        return np.asarray(change + sd * _SIGNS[:, None])
 
     def _cake(self, operations: Sequence[Operation], fixed: Floats) -> tuple[Floats, Floats]:
         now = self.fouling.fixed_resistance

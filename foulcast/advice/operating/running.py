@@ -14,24 +14,18 @@ from foulcast.core.units import DAY, HOUR
 from foulcast.estimators.outputs import Hour
 
 _DAY_HOURS = 24
-_TIMER_RESOLUTION = 2.0  # s
-_ON_THE_BEAT = 0.02  # of the reading interval; a time this close to a multiple was only counted in readings
-_SETTLING_HOURS = 6  # whose median fixes a setting that was not advised; two days if it scatters
-_WHOLE = 0.9  # of an hour; one that a gap or a stop has cut shorter misjudges the reading interval
 
 
 def follow(running: Running, hour: Hour) -> bool:
     """Take in an hour of filtration. True if the setting changed in it."""
     before = running.setting
-    if hour.readings and (hour.duration >= _WHOLE * HOUR or not running.reading_interval):
+    if hour.readings and (hour.duration >= TUNING.whole_hour * HOUR or not running.reading_interval):
         running.reading_interval = hour.duration / hour.readings
-    running.reversals *= 1 - HOUR / TUNING.reversal_memory
     if hour.time - running.changed_at > TUNING.origin_kept:
         running.origin = None
     if not _follow_cycle(running, hour) | _follow_gas(running, hour):
         return False
     if hour.time - running.changed_at > TUNING.cycle_shows:  # else it is the same change, still showing
-        running.reversals += 1 in before.agreement(running.setting, running.previous or before)
         running.previous = before
         followed = 1 in before.agreement(running.setting, running.advised or before)
         running.origin = (running.origin if followed else None) or before
@@ -50,14 +44,14 @@ def _follow_cycle(running: Running, hour: Hour) -> bool:
         return False
     measured = Setting(hour.filtration_time, relaxation)
     distance = _distance(running, measured, known) if known.has_cycle else math.inf
-    steady = running.period_scatter <= _TIMER_RESOLUTION  # else a stray hour may look like the step
+    steady = running.period_scatter <= TUNING.timer_resolution  # else a stray hour may look like the step
     changed = known.has_cycle and distance > 1.0
     if advised and (steady or changed) and _distance(running, measured, advised) < min(distance, 1.0):
         running.setting = replace(advised, sparging=known.sparging)
         running.blur, running.settling, changed = 0.0, [], True
     elif distance > 1.0 or running.settling:
         running.settling = [*(running.settling if distance <= 1.0 else []), measured]
-        _settle(running, _SETTLING_HOURS if steady else 2 * _DAY_HOURS)
+        _settle(running, TUNING.settling_hours if steady else 2 * _DAY_HOURS)
     period = measured.filtration + measured.relaxation
     if math.isfinite(running.last_period):
         change = min(abs(period - running.last_period), _tolerance(running, period))
@@ -72,14 +66,16 @@ def _settle(running: Running, hours: int) -> None:
     ]
     running.setting = Setting(float(round(times[0])), float(round(times[1])), running.setting.sparging)
     beat = round(running.reading_interval)
-    on_the_beat = beat > 0 and all(abs(math.remainder(time, beat)) <= _ON_THE_BEAT * beat for time in times)
+    on_the_beat = beat > 0 and all(
+        abs(math.remainder(time, beat)) <= TUNING.on_the_beat * beat for time in times
+    )
     running.blur = float(beat) if on_the_beat else 0.0
     if len(running.settling) >= hours:
         running.settling = []
 
 
 def _tolerance(running: Running, period: float) -> float:
-    return max(TUNING.same_period * period, _TIMER_RESOLUTION, TUNING.scatters * running.period_scatter)
+    return max(TUNING.same_period * period, TUNING.timer_resolution, TUNING.scatters * running.period_scatter)
 
 
 def _distance(running: Running, measured: Setting, known: Setting) -> float:
@@ -102,7 +98,7 @@ def _follow_gas(running: Running, hour: Hour) -> bool:
         running.gas_scatter += (change - running.gas_scatter) / _DAY_HOURS
     running.gas_flows = flows = [*([] if changed else flows[1 - _DAY_HOURS :]), hour.sparging]
     usual, advised = median(flows), (running.advised or running.setting).sparging
-    if len(flows) <= _SETTLING_HOURS or not math.isclose(usual, known, rel_tol=tolerance / 2):
+    if len(flows) <= TUNING.settling_hours or not math.isclose(usual, known, rel_tol=tolerance / 2):
         exact = math.isclose(usual, advised, rel_tol=tolerance / 2) and running.advised is not None
         running.setting = replace(running.setting, sparging=advised if exact else usual)
     return changed

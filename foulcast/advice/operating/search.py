@@ -6,10 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from foulcast.advice.costs import Prices
-from foulcast.advice.operating.response import ResponseModel
+from foulcast.advice.operating.response import ResponseModel, by_hypothesis
 from foulcast.advice.operating.state import LEVERS, AdvisorState, Setting
 from foulcast.advice.operating.tuning import TUNING
 from foulcast.config.train import Train
@@ -23,8 +22,6 @@ Bounds = dict[str, tuple[float, float]]
 
 _MOST_MOVES = 40  # of the pattern search
 _MOST_GAIN = math.log(2.0)  # either way, so that no remote mechanism rules a mean
-_BLUR_SHARE = 1 / 3  # of the reading interval: the mean error of a time that is read on the beat
-_READINGS_A_PAUSE = 1.95  # two, at an interval that is itself measured
 _FLUX_FACTORS = np.array([0.2, 0.35, 0.55, 0.72, 0.87, 1.0, 1.12, 1.28, 1.5])  # of today's
 
 
@@ -56,7 +53,6 @@ class Outcomes:
     cleaning_delayed: Floats  # s, that one
     # Of the running setting
     run: Floats  # s
-    share_left: Floats  # of a run
     yearly_cost: Floats  # NaN without prices
 
 
@@ -77,42 +73,44 @@ class Search:
         highest = max([today.flux * today.peak, *(hour.flux for hour in state.day)])
         self._most_flux = self._flux(self.running.setting) * max((train.max_flux or math.inf) / highest, 1.0)
 
-    def best(self, bounds: Bounds, chances: Floats, start: Setting | None) -> Setting:
-        """By a pattern search from the last best."""
+    def best(self, bounds: Bounds, start: Setting | None) -> Setting:
+        """Under the likeliest cause of fouling, by a pattern search from the last best."""
         running = within(bounds, self.running.setting)
+        chances = by_hypothesis(self.model.mechanisms.causes[0].weights)
         best, size = (within(bounds, start), 1) if start else (running, 8)
         for _ in range(_MOST_MOVES):
             factors = (math.exp(-size * TUNING.finest), 1.0, math.exp(size * TUNING.finest))
             axes = [[getattr(best, name) * factor for factor in factors] for name in LEVERS]
             settings = [running, *self._allowed(bounds, axes)]
             penalty = TUNING.preference * np.array([running.doublings(each) for each in settings])
-            cost = np.log(self._project(settings, chances > 0)[0]) @ chances[chances > 0]
+            cost = np.log(self._project(settings)[0]) @ chances
             found = settings[int(np.argmin(cost + penalty))]
             if found == best and size == 1:
                 break
             best, size = found, size // 2 if found == best else size
         return best
 
-    def towards(
-        self, bounds: Bounds, goal: Setting, shares: Sequence[float] = (0.0, 0.5, 1.0)
-    ) -> list[Setting]:
-        """Steps of these shares of the longest, in any of the levers."""
-        running = self.running.setting
-        # A pause that the readings can miss would blind the filter, and with it the check on the step.
-        visible = min(math.ceil(_READINGS_A_PAUSE * self.running.reading_interval), running.relaxation)
-        goal = replace(goal, relaxation=max(goal.relaxation, visible))
-        axes = []
+    def towards(self, bounds: Bounds, goal: Setting) -> list[Setting]:
+        """The settings one step towards `goal`, in any of the levers."""
+        running, axes = self.running.setting, []
+        goal = replace(goal, relaxation=max(goal.relaxation, min(self._visible_pause(), running.relaxation)))
         for name in LEVERS:
             now, end = getattr(running, name), getattr(goal, name)
-            if name == "sparging":
-                moves = [
-                    share * now * (TUNING.step if end > now else TUNING.step_down_in_gas) for share in shares
-                ]
-            elif now != end:
-                longest = max(TUNING.step * now - _BLUR_SHARE * self.running.blur, TUNING.least_step * now)
-                moves = [math.floor(share * longest) for share in shares]
-            axes.append([now] if now == end else [min(max(end, now - move), now + move) for move in moves])
+            move = 0.0 if now == end else self._longest_step(name, now, end)
+            axes.append([now, min(max(end, now - move), now + move)])
         return [setting for setting in self._allowed(bounds, axes) if setting != running]
+
+    def _longest_step(self, lever: str, now: float, end: float) -> float:
+        if lever == "sparging":
+            return now * (TUNING.step if end > now else TUNING.step_down_in_gas)
+        blur = TUNING.blur_share * self.running.blur
+        return math.floor(max(TUNING.step * now - blur, TUNING.least_step * now))
+
+    def _visible_pause(self) -> int:
+        """A pause with no reading hides the cycle. If the PLC does not flag it, the ramp may hide one."""
+        signals, interval = self.train.signals, self.running.reading_interval
+        flagged = signals.phase or signals.filtration or signals.relaxation
+        return round(interval + 1 if flagged else 2 * interval)
 
     def outcomes(self, settings: Sequence[Setting]) -> Outcomes:
         total, recovery, whole, left = self._project([self.running.setting, *settings])
@@ -120,15 +118,13 @@ class Search:
         # Each second until the coming cleaning is worth today's cost of one, less what is spent in it.
         worth = (total[0] - total + recovery) * left
         yearly = self.today.net_flux * self.today.in_service * self.train.area * YEAR
-        unresolved = TUNING.least_doubt + TUNING.reversal_doubt * self.running.reversals
         return Outcomes(
             gain=np.log(total[0] / total[1:]).clip(-_MOST_GAIN, _MOST_GAIN),
-            doubt=np.hypot(TUNING.model_error * longer * recovery[0] / total[0], unresolved),
+            doubt=np.hypot(TUNING.model_error * longer * recovery[0] / total[0], TUNING.least_doubt),
             longer=longer,
             present_gain=(worth[1:] - worth[0]) / (total[0] * whole[0]),
             cleaning_delayed=left[1:] - left[0],
             run=whole[0],
-            share_left=left[0] / whole[0],
             yearly_cost=total[0] * (yearly if self.prices else math.nan),
         )
 
@@ -160,12 +156,10 @@ class Search:
             return self.today.flux
         return self.today.flux_for(self.today.net_flux, setting.filtration, setting.relaxation)
 
-    def _project(
-        self, settings: Sequence[Setting], wanted: NDArray[np.bool_] | slice = slice(None)
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """By setting and wanted hypothesis: the cost, its recovery cleans, a whole run and what is left."""
+    def _project(self, settings: Sequence[Setting]) -> tuple[Floats, Floats, Floats, Floats]:
+        """By setting and hypothesis: the cost, its recovery cleans, a whole run and what is left."""
         plans, today = [each.put_in(self.today, self._flux(each)) for each in settings], self.today
-        lengths = run_lengths(self.model.fouling, plans, self.model.of(plans, wanted))
+        lengths = run_lengths(self.model.fouling, plans, self.model.of(plans))
         whole = np.maximum(lengths.whole, HOUR)
         if self.prices is None:
             return 1 / whole, 1 / whole, whole, lengths.left

@@ -53,7 +53,6 @@ class Running:
     origin: Setting | None = None  # before the steps that were followed, or before the operator's own change
     advised: Setting | None = None  # the last step
     changed_at: float = -inf
-    reversals: float = 0.0  # changes that turned a lever round, lately
     cycle_seen_at: float = nan
     reading_interval: float = 0.0
     blur: float = 0.0  # the reading interval, if the times are only known to a multiple of it
@@ -146,7 +145,7 @@ class AdvisorState:
     running: Running = field(default_factory=Running)
     learned: Learned = field(default_factory=Learned)
     cliff: Cliff | None = None
-    best: dict[str, Setting] = field(default_factory=dict)  # by cause of fouling, the likeliest first
+    optimum: Setting | None = None  # under the likeliest cause of fouling
     advised_at: float = -inf
     advice: Advice | None = None  # the last that was worked out; it stands while its basis does
     basis: str = ""

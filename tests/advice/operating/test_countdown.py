@@ -2,7 +2,7 @@ import numpy as np
 from numpy.testing import assert_array_equal
 
 from foulcast.advice.operating import relax_in
-from tests.advice.operating.toy import plant_with
+from tests.advice.toy import plant_with
 
 TRAIN = plant_with().trains[0]
 

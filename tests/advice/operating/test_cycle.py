@@ -1,4 +1,3 @@
-import copy
 import itertools
 import math
 from dataclasses import replace
@@ -13,7 +12,7 @@ from foulcast.core.rescaling import Rescaling
 from foulcast.core.units import DAY, LMH
 from foulcast.estimators.outputs import Hour, Quality
 from foulcast.forecast.outputs import Forecast, Range
-from tests.advice.operating.toy import FLUX, START, Toy, by_cake, by_volume, no_fouling, plant_with
+from tests.advice.toy import FLUX, START, Toy, by_cake, by_volume, no_fouling, plant_with
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +87,7 @@ def test_a_trial_is_taken_back_where_fouling_goes_with_volume():
 
 def test_advice_that_harmed_is_taken_back_although_the_drift_agreed_with_the_model():
     def deceptive(toy, cake):
-        usual = copy.copy(toy).set(250, 50).average(toy.fixed).cake_mass
+        usual = toy.but().set(250, 50).average(toy.fixed).cake_mass
         return by_cake(toy, usual) * (toy.flux / (FLUX)) ** 3
 
     toy = Toy(deceptive)
@@ -106,14 +105,13 @@ def test_every_change_has_a_gain_beyond_its_uncertainty_and_the_reason_quotes_it
         assert f"{advice.time_gained / DAY:.1f} ± {advice.time_gained_sd / DAY:.1f} days" in advice.reason
 
 
-def test_near_the_optimum_trials_stop_once_the_cause_is_known():
-    toy = Toy().set(75, 40)
-    before = toy.run_on(75, 40)
-    toy.run(39, follow=True)
+def test_at_the_optimum_no_trial_is_made_for_an_unlikely_cause():
+    toy = Toy().set(75, 40).run(20, follow=True)
     assert {(advice.action, advice.time_gained, advice.quality) for advice in toy.advice[-20:]} == {
         ("hold", 0, Quality.OK)
     }
-    assert toy.run_on(*toy.cycle) > 0.97 * before
+    assert toy.run_on(*toy.cycle) >= toy.run_on(75, 40)
+    assert not any("throughput" in advice.reason for advice in toy.advice)
 
 
 def test_a_train_that_is_not_fouling_keeps_its_cycle():
@@ -172,11 +170,14 @@ def test_no_cycle_needs_more_than_the_maximum_flux():
 
 
 def test_no_step_shortens_the_relaxation_until_the_readings_could_miss_it():
-    def shortest(readings):
-        toy = Toy(by_volume, filtration=150.0, mlts=6.0, relaxation=34.0, shown={"readings": readings})
-        return min(advice.relaxation_time for advice in toy.run(20, follow=True).advice)
+    def shortest(readings, flag=""):
+        plant = plant_with(signals=f'sparging = "6.9 Nm3/h"\n{flag}')
+        shown = {"readings": readings, "consolidation": 3.5}
+        toy = Toy(by_volume, plant, filtration=100.0, mlts=3.0, relaxation=34.0, shown=shown)
+        return min(advice.relaxation_time for advice in toy.run(18, follow=True).advice)
 
-    assert shortest(readings=3600) < shortest(readings=240) == 30
+    assert shortest(readings=240) == 30
+    assert shortest(readings=3600) < shortest(readings=240, flag='relaxation = { tag = "pause" }') == 16
 
 
 def test_a_train_that_only_backwashes_is_given_no_relaxation():
@@ -231,17 +232,15 @@ def test_an_edit_of_the_units_keeps_what_was_learned():
 
 
 def test_the_optimum_is_that_of_throughput_if_the_published_constants_do_not_fit():
-    fitting, bent = (
-        Toy(by_volume, flux=14 * LMH, shown={"consolidation": log}).run(4).advice[-1] for log in (0.0, 3.5)
-    )
-    assert 2 * fitting.best_filtration_time < bent.best_filtration_time
+    def best(**shown):
+        return Toy(by_volume, flux=14 * LMH, shown=shown).run(4).advice[-1].best_filtration_time
+
+    assert 2 * best() < best(consolidation=3.5)
 
 
 @pytest.mark.parametrize("days", [1, 2])
 def test_frequent_maintenance_cleans_do_not_keep_it_learning(days):
-    toy = Toy()
-    for _ in range(8 // days):
-        toy.maintain().run(days)
+    toy = Toy(maintenance_days=days).run(8)
     assert (toy.advice[-1].quality, toy.advice[-1].filtration_time < 250) == (Quality.OK, True)
 
 

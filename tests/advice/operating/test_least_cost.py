@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.advice.operating.toy import (
+from tests.advice.toy import (
     BOUNDS,
     LMH,
     NM3_H,
@@ -133,6 +133,11 @@ def test_a_cliff_that_is_not_left_is_never_called_clear():
     )
     (ended,) = toy.clean().run(0.5).alerts.take_rows()
     assert "may remain" in ended.message
+
+
+def test_fast_fouling_is_no_cliff_before_its_rate_is_known():
+    toy = Toy(lambda toy, cake: 8 * by_volume(toy, cake), PRICED).run(0.25).set(270, 50).run(3)
+    assert toy.alerts.take_rows() == []
 
 
 def test_an_ordinary_step_or_a_higher_flux_is_no_cliff():

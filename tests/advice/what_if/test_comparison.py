@@ -7,7 +7,7 @@ from foulcast.advice.what_if import Changes, compare
 from foulcast.core.errors import InputError
 from foulcast.core.units import DAY, LMH
 from foulcast.forecast.outputs import HORIZON, Range
-from tests.advice.what_if.toy import CLEAN, LIMIT, SPARGING, Toy, by_cake, by_volume, no_fouling, plant_with
+from tests.advice.toy import CLEAN, LIMIT, Toy, by_cake, by_volume, no_fouling, plant_with
 
 
 def ask(toy, **changes):
@@ -17,7 +17,11 @@ def ask(toy, **changes):
 @functools.cache
 def taught(law):
     """A train whose changes of cycle have shown what its fouling goes with."""
-    return Toy(law).run(16, follow=True)
+    toy = Toy(law, noise=0.0).run(0.5)
+    last = [(114, 50), (94, 50)] if law is by_cake else [(139, 41), (139, 34)]
+    for cycle in [(206, 50), (169, 50), (139, 50), *last]:
+        toy.run(2.75).filtration, toy.relaxation = cycle
+    return toy.run(1.75)
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +62,7 @@ def test_production_and_gas_follow_from_the_settings(toy):
 
 
 def test_more_sparging_gives_the_days_of_the_model(toy):
-    truth = toy.but(sparging=SPARGING * 1.2).days_left()
+    truth = toy.but(gas=toy.gas * 1.2).days_left()
     assert ask(toy, sparging=0.23 * 1.2 / 3600).changed.time_to_clean.p50 / DAY == pytest.approx(
         truth, rel=0.1
     )
@@ -162,8 +166,7 @@ def test_maintenance_cleans_on_a_train_that_has_had_none_are_an_extrapolation(to
 
 
 def test_costs_are_those_of_the_gas_the_pump_and_one_cleaning_a_run():
-    keys = 'costs = { recovery_clean = 30, sparging_energy = "0.018 kWh/Nm3", pump_efficiency = 0.7 }'
-    toy = Toy(by_volume, plant=plant_with(keys, tail="[costs]\nelectricity = 0.14")).run(15)
+    toy = Toy(by_volume, plant_with(cleaning=30)).run(15)
     costs, hourly = ask(toy).today.costs, toy.net_flux * 3600 * 30
     assert costs.sparging == pytest.approx(0.14 * 0.018 * 0.23 * 30 / hourly, rel=0.01)
     assert costs.pumping == pytest.approx(0.14 * (toy.average(CLEAN).tmp + LIMIT) / 2 / 0.7 / 3.6e6, rel=0.1)

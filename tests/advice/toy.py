@@ -30,7 +30,7 @@ BOUNDS = 'cycle = { filtration = ["60 s", "600 s"], relaxation = ["10 s", "80 s"
 RANGE = 'sparging_range = ["3 Nm3/h", "12 Nm3/h"]'
 
 
-def plant_with(keys=BOUNDS, cleaning=None):
+def plant_with(keys=BOUNDS, cleaning=None, signals='sparging = { tag = "gas", unit = "Nm3/h" }'):
     costs = '[costs]\ncurrency = "EUR"\nelectricity = 0.14' if cleaning is not None else ""
     return parse_plant(
         f"""
@@ -44,11 +44,12 @@ def plant_with(keys=BOUNDS, cleaning=None):
         {keys}
         [train.costs]
         sparging_energy = "0.018 kWh/Nm3"
+        pump_efficiency = 0.7
         {f"recovery_clean = {cleaning}" if cleaning else ""}
         [train.signals]
         tmp = {{ tag = "tmp", unit = "kPa" }}
         flux = {{ tag = "flux", unit = "LMH" }}
-        sparging = {{ tag = "gas", unit = "Nm3/h" }}
+        {signals}
         """
     )
 
@@ -78,6 +79,8 @@ class Toy:
     head: float = 0.0  # Pa, on a train that runs at constant TMP
     shown: dict = field(default_factory=dict)  # fields of every Hour, in place of the true ones
     bias: float = 0.0  # s that are counted as filtration, and are relaxation
+    maintenance_days: float = math.inf  # each removes half of the fouling since the last cleaning
+    noise: float = 0.002  # of an hour's TMP
     fixed: float = CLEAN
     time: float = START
     ledger: Ledger = field(default_factory=lambda: Ledger(first_reading=START))
@@ -100,6 +103,19 @@ class Toy:
     @property
     def advised(self):
         return self.advice[-1].filtration_time, self.advice[-1].relaxation_time
+
+    @property
+    def hour(self):
+        return self.inputs[-1][0] if self.inputs else None
+
+    @property
+    def forecast(self):
+        return self.inputs[-1][1] if self.inputs else None
+
+    def but(self, **settings):
+        other = copy.copy(self)
+        vars(other).update(settings)
+        return other
 
     def set(self, filtration, relaxation, gas=None):
         self.flux = self.net_flux * (filtration + relaxation) / filtration
@@ -129,21 +145,16 @@ class Toy:
 
     def run_on(self, *setting):
         """The true days of a whole run on a setting, at the same net production."""
-        return copy.copy(self).set(*setting).days_left(CLEAN)
+        return self.but().set(*setting).days_left(CLEAN)
 
     def yearly_cost(self, filtration, relaxation, gas):
         """Of gas and cleanings. Pumping hardly changes."""
         price = self.plant.trains[0].costs.recovery_clean
         return 365.25 * (0.14 * 0.018 * 24 * gas + price / self.run_on(filtration, relaxation, gas))
 
-    def maintain(self, share=0.5):
-        """Remove a share of the fouling since the last cleaning."""
-        base = self.ledger.cleanings[-1].resistance_after if self.ledger.cleanings else CLEAN
-        return self.clean(self.fixed - share * (self.fixed - base), CleaningKind.MAINTENANCE)
-
-    def clean(self, to=CLEAN, kind=CleaningKind.RECOVERY):
+    def clean(self, to=CLEAN, **details):
         cleaning = Cleaning(
-            self.time + 1, self.time + 2, resistance_before=self.fixed, resistance_after=to, kind=kind
+            self.time + 1, self.time + 2, resistance_before=self.fixed, resistance_after=to, **details
         )
         self.fixed, self.ledger = to, replace(self.ledger, cleanings=(*self.ledger.cleanings, cleaning))
         return self
@@ -161,12 +172,16 @@ class Toy:
         return self
 
     def _hour(self):
+        last = self.ledger.cleanings[-1] if self.ledger.cleanings else Cleaning(START, resistance_after=CLEAN)
+        if self.time - last.time > self.maintenance_days * DAY - HOUR / 2:
+            halfway = (self.fixed + last.resistance_after) / 2
+            self.clean(halfway, kind=CleaningKind.MAINTENANCE, removed_share=0.5)
         if self.head:
             self.flux *= self.head / self.average(self.fixed).tmp
         average = self.average(self.fixed)
         self.fixed += HOUR * self.law(self, average.cake_mass)
         self.time += HOUR
-        tmp = average.tmp * (1 + 0.002 * self.random.normal())
+        tmp = average.tmp * (1 + self.noise * self.random.normal())
         hour = Hour(
             time=self.time,
             duration=HOUR,
