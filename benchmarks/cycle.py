@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import polars as pl
 
@@ -17,6 +17,7 @@ from foulcast.simulator import DAY, HOUR, START, Kind, Simulation, TrainSpec, dr
 from foulcast.simulator.train import Train
 
 SEEDS = range(100, 106)
+WHAT_IF_SEEDS = (*SEEDS, *range(200, 214))  # a plant's eight answers share its forecast's error
 ASKED_ON_DAYS = (7, 14, 21)
 
 
@@ -65,11 +66,12 @@ def after_two_weeks(spec: TrainSpec) -> tuple[Simulation, Engine]:
 
 
 def what_if_errors(spec: TrainSpec) -> Iterator[tuple[float, bool]]:
-    """On day 14, for each of eight changes: the median's relative error, and whether the range held."""
+    """On day 14, for no change and eight changes: the median's relative error, and if the range held."""
     simulation, engine = after_two_weeks(spec)
     ask = functools.partial(answer, parse_plant(plant_text(simulation, None)), engine)
     today, gas = ask({})["trains"]["T1"]["today"], spec.sparging_nm3_m2_h
-    cases = [
+    cases: list[tuple[dict[str, str], dict[str, float]]] = [
+        ({}, {}),
         *(
             ({"flux": f"{today['flux_lmh'] * by} LMH"}, {"flux_lmh": spec.flux_lmh * by})
             for by in (0.85, 1.1)
@@ -103,9 +105,13 @@ def run(quick: bool) -> Iterator[Figure]:
     plants = {kind: [draw_train(kind, seed) for seed in (SEEDS[:2] if quick else SEEDS)] for kind in kinds}
     yield from _open_loop(plants)
     for kind, specs in plants.items():
-        errors, held = zip(*(case for spec in specs for case in what_if_errors(spec)), strict=True)
-        measured = f"median error {statistics.median(errors):.0%}; range holds {statistics.mean(held):.0%}"
-        yield Figure(f"What-if, {kind}-model plants", measured)
+        asked = specs if quick else [draw_train(kind, seed) for seed in WHAT_IF_SEEDS]
+        unchanged, *changed = zip(*map(what_if_errors, asked), strict=True)
+        yield Figure(
+            f"What-if, {len(asked)} {kind}-model plants",
+            _errors(itertools.chain(*changed)),
+            baseline=f"the forecast with no change: {_errors(unchanged)}",
+        )
         days = [days_sustained(spec) for spec in specs]
         measured = f"{statistics.median(days):.0f} days ({min(days):.0f} to {max(days):.0f})"
         yield Figure(f"Run left at the sustainable flux, {kind}-model plants", measured, baseline="30 days")
@@ -143,6 +149,11 @@ def _closed_loops(plants: dict[Kind, list[TrainSpec]], quick: bool) -> Iterator[
             "250 s / 50 s",
             min(gains) >= least,
         )
+
+
+def _errors(cases: Iterable[tuple[float, bool]]) -> str:
+    errors, held = zip(*cases, strict=True)
+    return f"median error {statistics.median(errors):.0%}; range holds {statistics.mean(held):.0%}"
 
 
 def _spread(gains: list[float]) -> str:
