@@ -12,8 +12,10 @@ from benchmarks.figures import Figure
 from benchmarks.measured import MINES_SKIPPED, read_mines
 from benchmarks.replay import bare_step_seconds
 from foulcast.config.load import parse_plant
+from foulcast.config.plant import Plant
 from foulcast.core.readings import Floats, Readings
 from foulcast.core.units import DAY, HOUR
+from foulcast.estimators.membrane.tuning import Tuning
 from foulcast.estimators.outputs import Phase, TrainOutput, TrainSamples
 from foulcast.estimators.train import TrainEstimator
 from foulcast.models.robles import darcy_resistance
@@ -32,14 +34,16 @@ def prediction_error(samples: TrainSamples) -> float:
     return float(np.nanmean(abs(samples.tmp_predicted[scored] / samples.tmp[scored] - 1)))
 
 
-def _estimated(plant_file: str, readings: Readings) -> TrainOutput:
+def _estimated(plant_file: str, readings: Readings, tuning: Tuning | None = None) -> TrainOutput:
     plant = parse_plant(plant_file)
-    return TrainEstimator(plant, plant.trains[0]).process(readings)
+    return TrainEstimator(plant, plant.trains[0], tuning=tuning).process(readings)
 
 
-def score(plant_file: str, readings: Readings, true_cake: Floats, true_fixed: Floats) -> dict[str, float]:
+def score(
+    plant_file: str, readings: Readings, true_cake: Floats, true_fixed: Floats, tuning: Tuning | None = None
+) -> dict[str, float]:
     """One plant's figures, over every reading in filtration, relaxation or backwash."""
-    output = _estimated(plant_file, readings)
+    output = _estimated(plant_file, readings, tuning)
     samples = output.samples
     running = ~np.isin(samples.phase, (Phase.OFF, Phase.CLEANING))
     fixed = samples.membrane_resistance + samples.irreversible_resistance
@@ -58,11 +62,11 @@ def score(plant_file: str, readings: Readings, true_cake: Floats, true_fixed: Fl
         }
 
 
-def _score_simulated(kind: Kind, seed: int, days: float) -> dict[str, float]:
-    simulation = Simulation(draw_train(kind, seed), step=15, outages_per_day=1 / 30)
+def simulated(kind: Kind, seed: int, days: float, step: float = 15) -> tuple[str, Readings, Floats, Floats]:
+    simulation = Simulation(draw_train(kind, seed), step=step, outages_per_day=1 / 30)
     chunk = simulation.advance(days * DAY)
-    truth = (chunk.truth["T1"][name].to_numpy() for name in ("cake_kg_m2", "fixed_resistance_per_m"))
-    return score(simulation.plant_file(), chunk.to_readings(), *truth)
+    cake, fixed = (chunk.truth["T1"][name].to_numpy() for name in ("cake_kg_m2", "fixed_resistance_per_m"))
+    return simulation.plant_file(), chunk.to_readings(), cake, fixed
 
 
 def _at_most(name: str, values: pl.Series, limit: float, baseline: str = "") -> Figure:
@@ -88,16 +92,26 @@ def _errors(name: str, scores: pl.DataFrame, limit: float, coverage: float, robl
 
 def _accuracy(plants: int, days: float) -> Iterator[Figure]:
     same, other, jump = (
-        pl.DataFrame([_score_simulated(kind, FIRST_SEED + number, days) for number in range(plants)])
+        pl.DataFrame([score(*simulated(kind, FIRST_SEED + number, days)) for number in range(plants)])
         for kind in KINDS
     )
     yield from _errors("Same model", same, 0.01, 0.9, robles=True)
     yield from _errors("Other model", other, 0.02, 0.8, robles=False)
+    yield Figure("Other model: error of the cake mass", f"{other['cake'].median():.0%}")
     yield _at_most("Other model: published sd", other["sd"], 0.05)
     yield _coverage("TMP jump", jump["covered"], 0.7)
     worst, resets = jump["prediction"].to_numpy().max(), jump["resets"].sum()
     measured = f"TMP predicted within {worst:.1%}, {resets} resets"
     yield Figure("TMP jump: worst plant", measured, "no divergence", met=bool(worst < 0.1 and not resets))
+
+
+def _slow_readings(plants: int, days: float) -> Iterator[Figure]:
+    """The cycle takes 300 s, so at 60 s every pause falls between two readings."""
+    for step in (47, 60):
+        runs = (simulated("same", FIRST_SEED + number, days, step) for number in range(plants))
+        yield from _errors(
+            f"Same model at {step} s", pl.DataFrame([score(*run) for run in runs]), 0.01, 0.9, True
+        )
 
 
 def _second_simulator(plants: int, days: float) -> Iterator[Figure]:
@@ -169,19 +183,26 @@ def _kinds(name: str, habits: Sequence[str], flags: str, plants: int, days: floa
     yield Figure(f"{name}: invented in {2 * plants * days:.0f} days", invented)
 
 
+def mines_errors(
+    plant: Plant, readings: Readings, number: int, tuning: Tuning | None = None
+) -> tuple[float, float]:
+    """Of the predicted TMP of train 1 or 2, and of a running median."""
+    samples = TrainEstimator(plant, plant.trains[number - 1], tuning=tuning).process(readings).samples
+    flag, flow, tmp = (readings.column(f"mbr_{number}_{tag}") for tag in ("mode_1", "perm_flow", "tmp"))
+    scored = (flag == 1) & (flow > 2.5) & (tmp >= 0.5)
+    error = np.nanmean(abs(samples.tmp_predicted[scored] / samples.tmp[scored] - 1))
+    resistance = tmp[scored] / flow[scored]
+    median = pl.Series(resistance).rolling_median(30).shift(1).to_numpy()
+    return error, np.nanmean(abs(median / resistance - 1))
+
+
 def _mines() -> Iterator[Figure]:
     if (measured := read_mines()) is None:
         yield MINES_SKIPPED
         return
     plant, readings = measured
     for number, train in enumerate(plant.trains, 1):
-        samples = TrainEstimator(plant, train).process(readings).samples
-        flag, flow, tmp = (readings.column(f"mbr_{number}_{tag}") for tag in ("mode_1", "perm_flow", "tmp"))
-        scored = (flag == 1) & (flow > 2.5) & (tmp >= 0.5)
-        error = np.nanmean(abs(samples.tmp_predicted[scored] / samples.tmp[scored] - 1))
-        resistance = tmp[scored] / flow[scored]
-        median = pl.Series(resistance).rolling_median(30).shift(1).to_numpy()
-        baseline = np.nanmean(abs(median / resistance - 1))
+        error, baseline = mines_errors(plant, readings, number)
         name = f"Mines {train.name}: error of the predicted TMP"
         beaten = f"{baseline:.2%} for the 30-reading median"
         yield Figure(name, f"{error:.2%}", "below the baseline", beaten, bool(error < baseline), "measured")
@@ -202,6 +223,7 @@ def _speed() -> Iterator[Figure]:
 
 def run(quick: bool) -> Iterator[Figure]:
     yield from _accuracy(plants=2 if quick else 6, days=10 if quick else 75)
+    yield from _slow_readings(plants=2 if quick else 12, days=10 if quick else 30)
     yield from _second_simulator(plants=2 if quick else 18, days=5 if quick else 30)
     for rough in (False, True):
         yield from _sparse_logs(1 if quick else 6, rough)

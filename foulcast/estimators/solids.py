@@ -23,23 +23,27 @@ from foulcast.models import gimenez
 
 SRT_RANGE = (1 * DAY, 500 * DAY)  # a plant that wastes nothing still loses solids with samples and scum
 PLAUSIBLE_MLTS = (1e-3, 300.0)  # kg/m3
-FLOW_MEMORY = 14 * DAY  # wasting is done in batches, as rarely as once a week
-LOAD_RATIO_LIMIT = 3.0  # a flux further above the usual one is a test or an error, and no load
-MLTS_WANDER = 0.015  # share per square root of a day that the balance does not explain
-LOAD_WANDER = 0.03  # share per square root of a day: sewage changes by a quarter over a season
-FIRST_LOAD_SD = 0.25  # share: how far from steady a plant may be when first seen
-PREDICTED_SD = 0.35  # share, for an MLTS from `feed_solids` alone: the paper's k_sol varies threefold
-FIRST_NOISE = 0.05  # share, of an hour's mean, until it is learned
-LEAST_NOISE = 0.005  # share
-NOISE_MEMORY = 48  # readings
-GATE = Gate(full_weight=3.0)
-STEP_AFTER = 4  # outliers in a row on one side: sludge was drawn off, or the probe recalibrated
-PROBE_SD = 0.02  # share: calibration error, which averaging does not remove
-STEADY_RANGE = 2.0  # the balance is not trusted to head further than this factor from the present MLTS
-
 STATES = ("volatile", "non_volatile", "load")  # kg/m3, and kg/m3 a day
 _TOTAL = np.array([1.0, 1.0, 0.0])
 _LEAST = 1e-6  # of any state
+
+
+@dataclass(frozen=True)
+class SolidsTuning:
+    """An sd is a share, and a wander a share per square root of a day."""
+
+    flow_memory: float = 14 * DAY  # wasting is done in batches, as rarely as once a week
+    load_ratio_limit: float = 3.0  # a flux further above the usual one is a test or an error, and no load
+    mlts_wander: float = 0.015  # that the balance does not explain
+    load_wander: float = 0.03  # sewage changes by a quarter over a season
+    first_load_sd: float = 0.25  # how far from steady a plant may be when first seen
+    predicted_sd: float = 0.35  # of an MLTS from `feed_solids` alone: the paper's k_sol varies threefold
+    least_noise: float = 0.005
+    noise_memory: float = 48  # readings
+    full_weight: float = 3.0  # sd
+    step_after: float = 4  # outliers in a row on one side: sludge was drawn off, or the probe recalibrated
+    probe_sd: float = 0.02  # calibration error, which averaging does not remove
+    steady_range: float = 2.0  # the balance is not trusted to head further than this factor from today's MLTS
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,7 @@ class SolidsState:
     time: float = nan
     belief: Belief = field(default_factory=Belief)  # with no states, until there is something to go by
     measured: bool = False  # whether any reading lies behind it
-    noise: float = FIRST_NOISE
+    noise: float = 0.05  # share, of an hour's mean
     outliers: int = 0  # in a row; negative for low ones
     temperature: float = assumptions.TEMPERATURE
     usual_flux: float = nan
@@ -66,8 +70,10 @@ class SolidsState:
 
 
 class SolidsEstimator:
-    def __init__(self, plant: Plant, train: Train, state: SolidsState | None = None) -> None:
-        self.state = state or SolidsState()
+    def __init__(
+        self, plant: Plant, train: Train, state: SolidsState | None = None, tuning: SolidsTuning | None = None
+    ) -> None:
+        self.state, self._tuning = state or SolidsState(), tuning or SolidsTuning()
         self._volume = plant.digester.volume if plant.digester else nan
         self._stated_srt = _stated_srt(plant, train)
         self._sludge = train.sludge
@@ -89,7 +95,7 @@ class SolidsEstimator:
         self._note_conditions(elapsed, temperature, net_flux, wasting)
         usable = PLAUSIBLE_MLTS[0] <= mlts <= PLAUSIBLE_MLTS[1]
         if usable and not state.measured:
-            self._start(mlts, FIRST_NOISE)
+            self._start(mlts, state.noise)
             state.measured = True
         elif state.belief.names:
             self._predict(elapsed, net_flux, wasting)
@@ -97,7 +103,7 @@ class SolidsEstimator:
                 self._update(mlts)
         elif (sludge := self._sludge).feed_solids and sludge.hrt and math.isfinite(self._stated_srt):
             steady = gimenez.steady_solids(sludge.feed_solids, sludge.hrt, self._srt(), state.temperature)
-            self._start(steady, PREDICTED_SD)
+            self._start(steady, self._tuning.predicted_sd)
         return self.current()
 
     def current(self) -> Solids:
@@ -108,15 +114,17 @@ class SolidsEstimator:
         volatile, inert, load = [max(each, _LEAST) for each in state.belief.mean.tolist()]
         mlts, covariance = volatile + inert, state.belief.covariance.tolist()
         variance = covariance[0][0] + 2 * covariance[0][1] + covariance[1][1]
-        sd = math.sqrt(max(variance, 0.0) + (PROBE_SD * mlts) ** 2)
+        sd = math.sqrt(max(variance, 0.0) + (self._tuning.probe_sd * mlts) ** 2)
         rate = _turnover(self._srt(), state.temperature)
-        steady = min(max(load / DAY / rate, mlts / STEADY_RANGE), mlts * STEADY_RANGE)
+        steady = min(
+            max(load / DAY / rate, mlts / self._tuning.steady_range), mlts * self._tuning.steady_range
+        )
         return Solids(mlts, min(sd, mlts), steady, rate)
 
     def _srt(self) -> float:
         """From the measured wasting, once enough of it has been seen or nothing else is known."""
         state = self.state
-        settled = state.watched >= FLOW_MEMORY / 2
+        settled = state.watched >= self._tuning.flow_memory / 2
         if state.usual_wasting >= 0 if settled else state.usual_wasting > 0 and math.isnan(self._stated_srt):
             return _srt_at(state.usual_wasting)
         return self._stated_srt if math.isfinite(self._stated_srt) else assumptions.SRT
@@ -126,7 +134,7 @@ class SolidsEstimator:
         if 0 <= temperature <= 80:
             state.temperature = temperature
         counted = min(elapsed, DAY) or HOUR
-        state.watched = min(state.watched + counted, FLOW_MEMORY)
+        state.watched = min(state.watched + counted, self._tuning.flow_memory)
         weight = counted / state.watched
         if 0 <= net_flux < 1:
             state.usual_flux = _blend(state.usual_flux, net_flux, weight)
@@ -137,7 +145,7 @@ class SolidsEstimator:
         times = gimenez.residence_times(self._srt(), self.state.temperature)
         mean = np.array([*times, DAY]) * mlts / sum(times)
         steady = Belief(STATES, mean, np.outer(mean, mean) * share_sd**2)
-        self.state.belief = steady.widened({"load": (FIRST_LOAD_SD * steady["load"]) ** 2})
+        self.state.belief = steady.widened({"load": (self._tuning.first_load_sd * steady["load"]) ** 2})
 
     def _predict(self, elapsed: float, net_flux: float, wasting: float) -> None:
         state, srt = self.state, self._srt()
@@ -145,26 +153,29 @@ class SolidsEstimator:
         wasting = 1 / srt if typical or math.isnan(wasting) else wasting
         load_ratio = 1.0
         if self._carries_all_flow and not typical and net_flux >= 0 and state.usual_flux > 0:
-            load_ratio = min(net_flux / state.usual_flux, LOAD_RATIO_LIMIT)
+            load_ratio = min(net_flux / state.usual_flux, self._tuning.load_ratio_limit)
         dissolving = gimenez.solubilisation(srt, state.temperature)
         volatile_kept, volatile_gained = gimenez.response(wasting + dissolving, elapsed)
         inert_kept, inert_gained = gimenez.response(wasting, elapsed)
         volatile_gained *= gimenez.VOLATILE_SHARE * load_ratio / DAY
         inert_gained *= (1 - gimenez.VOLATILE_SHARE) * load_ratio / DAY
         step = (volatile_kept, volatile_gained, inert_kept, inert_gained)
-        turnover, days = _turnover(srt, state.temperature) * DAY, min(elapsed, YEAR) / DAY
-        _move(state.belief.mean, state.belief.covariance, *step, turnover, days)
+        turnover, root = _turnover(srt, state.temperature) * DAY, math.sqrt(min(elapsed, YEAR) / DAY)
+        wanders = self._tuning.mlts_wander * root, self._tuning.load_wander * root
+        _move(state.belief.mean, state.belief.covariance, *step, turnover, *wanders)
 
     def _update(self, mlts: float) -> None:
-        state = self.state
-        nis, innovation = _observe(state.belief.mean, state.belief.covariance, float(mlts), state.noise)
-        side = 0 if nis < GATE.full_weight**2 else 1 if innovation > 0 else -1
+        state, limit = self.state, self._tuning.full_weight
+        nis, innovation = _observe(
+            state.belief.mean, state.belief.covariance, float(mlts), state.noise, limit
+        )
+        side = 0 if nis < limit**2 else 1 if innovation > 0 else -1
         state.outliers = state.outliers + side if state.outliers * side > 0 else side
-        if abs(state.outliers) >= STEP_AFTER:
+        if abs(state.outliers) >= self._tuning.step_after:
             self._start(mlts, state.noise)
             state.outliers = 0
-        change = (min(nis, GATE.full_weight**2) - 1) / NOISE_MEMORY
-        state.noise = max(LEAST_NOISE, state.noise * math.sqrt(1 + change))
+        change = (min(nis, limit**2) - 1) / self._tuning.noise_memory
+        state.noise = max(self._tuning.least_noise, state.noise * math.sqrt(1 + change))
 
 
 @kernel
@@ -176,7 +187,8 @@ def _move(
     inert_kept: float,
     inert_gained: float,
     turnover: float,
-    days: float,
+    mlts_wander: float,
+    load_wander: float,
 ) -> None:
     volatile, inert, load = max(mean[0], _LEAST), max(mean[1], _LEAST), max(mean[2], _LEAST)
     moved, jacobian, noise = np.empty(3), np.zeros((3, 3)), np.empty((3, 3))
@@ -186,20 +198,24 @@ def _move(
     for row in range(3):
         moved[row] = jacobian[row, 0] * volatile + jacobian[row, 1] * inert + jacobian[row, 2] * load
     unexplained, drift = (volatile, inert, 0.0), (volatile_gained / 2, inert_gained / 2, 1.0)
-    load_wander = LOAD_WANDER * max(load, (volatile + inert) * turnover)
+    load_wander *= max(load, (volatile + inert) * turnover)
     for row in range(3):
         for column in range(3):
-            noise[row, column] = unexplained[row] * unexplained[column] * MLTS_WANDER**2 * days
-            noise[row, column] += drift[row] * drift[column] * load_wander**2 * days
+            noise[row, column] = unexplained[row] * unexplained[column] * mlts_wander**2
+            noise[row, column] += drift[row] * drift[column] * load_wander**2
     belief.predict(mean, covariance, moved, jacobian, noise, np.empty((3, 3)))
 
 
 @kernel
-def _observe(mean: Floats, covariance: Floats, mlts: float, noise_share: float) -> tuple[float, float]:
+def _observe(
+    mean: Floats, covariance: Floats, mlts: float, noise_share: float, limit: float
+) -> tuple[float, float]:
     """Gives the NIS and the innovation."""
     expected = mean[0] + mean[1]
     noise = (noise_share * max(expected, mlts / 2)) ** 2
-    outcome = belief.update(mean, covariance, mlts - expected, _TOTAL, noise, GATE, np.empty(3), 0)
+    outcome = belief.update(
+        mean, covariance, mlts - expected, _TOTAL, noise, Gate(limit, math.inf), np.empty(3), 0
+    )
     return outcome.nis, outcome.value
 
 
