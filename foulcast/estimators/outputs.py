@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from foulcast.core.readings import Floats
+from foulcast.core.records import Table
 from foulcast.estimators.ledger import Cleaning as Cleaning
 from foulcast.estimators.ledger import Ledger
 from foulcast.signals.instant import Phase as Phase
@@ -137,3 +138,4 @@ class TrainOutput:
     events: list[Event] = field(default_factory=list)
     faults: list[SignalFault] = field(default_factory=list)
     cleanings: list[Cleaning] = field(default_factory=list)
+    steps: Table = field(default_factory=lambda: np.empty(0))  # a `Step` for each sample, if asked for

@@ -22,6 +22,7 @@ from foulcast.estimators.membrane.loop import Loop
 from foulcast.estimators.membrane.model import Workspace
 from foulcast.estimators.membrane.publishing import Sample
 from foulcast.estimators.membrane.state import TrainState
+from foulcast.estimators.membrane.switches import Step
 from foulcast.estimators.membrane.tuning import Tuning
 from foulcast.estimators.outputs import Event, Hour, SignalFault, TrainOutput, TrainSamples
 from foulcast.estimators.parameters import carried_over, robles_parameters
@@ -61,7 +62,7 @@ class TrainEstimator:
             state.belief = self._carried_over(old)
         state.parameters = self._parameters._asdict()
 
-    def process(self, readings: Readings) -> TrainOutput:
+    def process(self, readings: Readings, keep_steps: bool = False) -> TrainOutput:
         """Take the next readings, all later than any before."""
         state = self.state
         rows, checked = self._reader.read(readings)
@@ -69,12 +70,12 @@ class TrainEstimator:
         events, cleanings = self._keeper.events, self._keeper.results
         if len(rows) and not (state.belief.is_sound() and math.isfinite(state.learned.noise_share)):
             self._restart(float(rows["time"][0]), events)
-        samples, hours = self._run(rows, readings)
+        steps = np.empty(len(rows) * keep_steps, layout(Step))
+        samples, hours = self._run(rows, readings, steps)
         columns = TrainSamples(*(samples[each.name] for each in fields(TrainSamples)))
         faults = self._faults(rows, checked, events)
-        return TrainOutput(
-            columns, hours, sorted(events, key=lambda event: event.known_at), faults, cleanings
-        )
+        events.sort(key=lambda event: event.known_at)
+        return TrainOutput(columns, hours, events, faults, cleanings, steps[: len(samples)])
 
     def _loop(self) -> Loop:
         state, train = self.state, self._train
@@ -99,13 +100,14 @@ class TrainEstimator:
             sums=state.sums,
             correction=state.correction,
             published=state.published,
+            step=Step(),
             stale_after=self._plant.stale_after,
             most_offset=0.5 * train.tmp_limit,
             tmp_measured=isinstance(train.signals.tmp, Signal),
             flux_measured=isinstance(train.signals.flux, Signal),
         )
 
-    def _run(self, rows: Table, readings: Readings) -> tuple[Table, list[Hour]]:
+    def _run(self, rows: Table, readings: Readings, steps: Table) -> tuple[Table, list[Hour]]:
         """Go through the rows, and through the log's entries at their places between them."""
         state, block = self.state, Block(self._loop())
         view, work = block.view, block.table["filter"]["work"]
@@ -116,7 +118,7 @@ class TrainEstimator:
         for logged_at, entry in (*entries, (math.inf, nan)):
             stop = len(rows) if logged_at == math.inf else int(np.searchsorted(rows["time"], logged_at))
             while at < stop:
-                at, count, news = loop.run(block.table, rows, at, stop, samples, count)
+                at, count, news = loop.run(block.table, rows, at, stop, samples, steps, count)
                 self._attend(news, view.now, rows, at - 1)
                 if news & loop.HOUR_ENDED:
                     hours.append(self._hours.end(view))

@@ -1,4 +1,4 @@
-"""Runs the Robles model through recorded windows, with no correction from the readings."""
+"""Runs the filter's model through recorded windows, with no correction from the readings."""
 
 import math
 from collections.abc import Sequence
@@ -9,82 +9,53 @@ from numpy.typing import NDArray
 
 from foulcast.core.compiled import kernel
 from foulcast.core.readings import Floats
-from foulcast.estimators.calibration.windows import SPAN, Rows, Window
-from foulcast.models import robles
-from foulcast.models.robles import Parameters
-
-_LONGEST_STEP = 30.0  # s, of the cake's integration
-_FIRST_HOUR = 3600.0  # s; long enough to hold a backwash
+from foulcast.core.records import Table, to_record
+from foulcast.estimators.calibration.windows import RUN_IN, SPAN, Window
+from foulcast.estimators.membrane import model
+from foulcast.estimators.membrane.model import BACKWASH_CAKE, CAKE_MASS, FIXED, Compression, Drive, Workspace
+from foulcast.estimators.membrane.tuning import Tuning
+from foulcast.models.robles import Parameters, darcy_tmp
 
 
 class Unknowns(NamedTuple):
     """What the readings leave open. It is fitted along with the parameters, and widens their intervals."""
 
-    late_start: float = 0.0  # filtration starts this share of a step after the middle between two readings
-    late_stop: float = 0.0
-    long_backwash: float = 0.0  # the same, for its border with a relaxation
-    offset: float = 0.0  # Pa, by which a backwash reads off against filtration
+    relaxation: float = 0.0  # logarithm of its true time over the one that the readings show
+    backwash: float = 0.0  # the same
     mlts: float = 0.0  # logarithm of true over read
-
-
-@kernel
-def _removal(parameters: Parameters, row: Any, flux_20: float, mlts: float) -> float:
-    irreversible = max(row.fixed - row.membrane, 0.0)
-    scouring = robles.scouring_rate(parameters, max(flux_20, 0.0), mlts, row.sparging, irreversible)
-    return scouring + parameters.backwash_removal * max(-flux_20, 0.0)
-
-
-@kernel
-def _first_cake(parameters: Parameters, rows: Rows, first: int, solids: float) -> float:
-    """The cake at which deposition and removal balance over a window's first hour."""
-    deposition = removal = duration = 0.0
-    for index in range(first + 1, len(rows)):
-        row = rows[index]
-        if row.elapsed == 0.0 or duration > _FIRST_HOUR:
-            break
-        deposition += max(row.flux_20, 0.0) * solids * row.mlts * row.elapsed
-        removal += _removal(parameters, row, row.flux_20, solids * row.mlts) * row.elapsed
-        duration += row.elapsed
-    return robles.steady_cake(parameters, deposition / duration, removal / duration)
-
-
-@kernel
-def _share_before(unknowns: Unknowns, flux_before: float, flux: float) -> float:
-    """How much of a step passes before the pump switches; all of it, if it does not."""
-    if (flux_before > 0.0) != (flux > 0.0):
-        return 0.5 + (unknowns.late_start if flux > 0.0 else unknowns.late_stop)
-    if (flux_before < 0.0) != (flux < 0.0):
-        return 0.5 + (unknowns.long_backwash if flux_before < 0.0 else -unknowns.long_backwash)
-    return 1.0
+    backwash_cake: float = 0.0  # the share of the cake's resistance that remains in a backwash
 
 
 @kernel
 def _run(
-    parameters: Parameters, unknowns: Unknowns, rows: Rows, cake_masses: Floats, cake_resistances: Floats
-) -> None:
-    cake_mass = specific = pressed_for = flux_before = 0.0
-    solids = math.exp(unknowns.mlts)
-    for index in range(len(rows)):
-        row = rows[index]
-        if row.elapsed == 0.0:
-            cake_mass, specific, pressed_for = _first_cake(parameters, rows, index, solids), 0.0, 0.0
-        share, mlts = _share_before(unknowns, flux_before, row.flux_20), solids * row.mlts
-        for part in range(1 if share == 1.0 else 2):
-            flux = 0.5 * (flux_before + row.flux_20) if share == 1.0 else row.flux_20 if part else flux_before
-            duration = row.elapsed * (1.0 - share if part else share)
-            deposition, removal = max(flux, 0.0) * mlts, _removal(parameters, row, flux, mlts)
-            steps = math.ceil(duration / _LONGEST_STEP)
-            for _ in range(steps):
-                cake_mass = robles.step_cake(parameters, cake_mass, deposition, removal, duration / steps)[0]
-            if flux > 0.0:
-                compressed = robles.compressed_specific_resistance(parameters, flux, row.fixed, cake_mass)
-                creep = robles.creep_between(parameters, pressed_for, pressed_for + duration)
-                specific = max(specific + creep, compressed) if pressed_for else compressed + creep
-                pressed_for += duration
-            else:
-                specific = pressed_for = 0.0
-        flux_before = row.flux_20
-        cake_masses[index], cake_resistances[index] = cake_mass, specific * cake_mass
+    parameters: Parameters,
+    unknowns: Unknowns,
+    tuning: Tuning,
+    work: Workspace,
+    cake: Compression,
+    steps: Table,
+) -> tuple[Floats, Floats]:
+    masses, resistances, mean = np.empty(len(steps)), np.zeros(len(steps)), work.mean
+    relaxation, backwash = math.exp(unknowns.relaxation), math.exp(unknowns.backwash)
+    solids, mean[BACKWASH_CAKE] = math.exp(unknowns.mlts), unknowns.backwash_cake
+    for index, step in enumerate(steps):
+        mean[FIXED] = step.fixed_resistance
+        for flux, seen in ((step.flux_before, step.before), (0.0, step.pause), (step.flux, step.after)):
+            if not seen:
+                continue
+            duration = seen * (1.0 if flux > 0.0 else backwash if flux < 0.0 else relaxation)
+            drive = Drive(flux, solids * step.mlts, step.sparging, step.membrane_resistance, 0.0)
+            parts = model.steps_in(seen)
+            for _ in range(parts):
+                model.linearise(work, parameters, tuning, drive, duration / parts)
+                mean[CAKE_MASS] = work.moved[CAKE_MASS]
+            model.press(cake, parameters, flux, duration)
+        masses[index] = mean[CAKE_MASS]
+        if step.flux > 0.0:
+            resistances[index] = model.observe_filtration(work, cake, parameters, step.flux) - mean[FIXED]
+        elif step.flux < 0.0:
+            resistances[index] = model.observe_backwash(work, parameters) - mean[FIXED]
+    return masses, resistances
 
 
 class Run(NamedTuple):
@@ -98,11 +69,23 @@ class Run(NamedTuple):
     growth: Floats  # of R_M + R_I over the same
 
 
-def run_model(parameters: Parameters, unknowns: Unknowns, rows: Rows) -> tuple[Floats, Floats]:
-    """The cake's mass and resistance at each row."""
-    masses, resistances = np.empty(len(rows)), np.empty(len(rows))
-    _run(Parameters(*map(float, parameters)), Unknowns(*map(float, unknowns)), rows, masses, resistances)
-    return masses, resistances
+def run_model(
+    parameters: Parameters, unknowns: Unknowns, steps: Table, cake_mass: float = 0.0
+) -> tuple[Floats, Floats]:
+    """The cake's mass and resistance at each step. A window starts with the cake that the last one left."""
+    start = Workspace()
+    start.mean[CAKE_MASS] = cake_mass
+    work, cake = to_record(start), to_record(Compression())
+    return _run(
+        Parameters(*map(float, parameters)), Unknowns(*map(float, unknowns)), Tuning(), work, cake, steps
+    )
+
+
+def settled_time(window: Window) -> Floats:
+    """The length of each step, or zero while the model runs in."""
+    steps = window.steps
+    lengths = steps["before"] + steps["pause"] + steps["after"]
+    return np.where(steps["time"] > steps["time"][0] + RUN_IN, lengths, 0.0)
 
 
 class Stretch:
@@ -110,24 +93,24 @@ class Stretch:
 
     def __init__(self, windows: Sequence[Window], linked: NDArray[np.bool_]) -> None:
         self.windows, self.linked = windows, linked
-        self.between = np.diff([window.time for window in windows])[linked]
-        self.rows = rows = np.concatenate([window.rows for window in windows])
-        self._owner = np.repeat(np.arange(len(windows)), [len(window.rows) for window in windows])
-        self._is_scored = rows["weight"] > 0
-        self.scored, self.window = rows[self._is_scored], self._owner[self._is_scored]
-        weight = self.scored["weight"]
-        self._backwash = weight * (self.scored["flux_20"] < 0)
-        self._measured = self.scored["pressure"] * weight
-        self._level = self.scored["conductance"] * weight
-        slope = self._level * (self.scored["time"] - np.array([w.time for w in windows])[self.window]) / SPAN
+        middles = np.array([window.time for window in windows])
+        self.between = np.diff(middles)[linked]
+        self.steps = np.concatenate([window.steps for window in windows])
+        self._owner = np.repeat(np.arange(len(windows)), [len(window.steps) for window in windows])
+        self._duration = np.concatenate([settled_time(window) for window in windows])
+        weights = np.concatenate([window.weights for window in windows])
+        self._is_scored = weights > 0
+        self.scored, self.window = self.steps[self._is_scored], self._owner[self._is_scored]
+        self.weights = weights[self._is_scored]
+        self._measured = self.scored["pressure"] * self.weights
+        self._level = darcy_tmp(self.scored["flux_20"], self.weights)
+        slope = self._level * (self.scored["time"] - middles[self.window]) / SPAN
         self._slope = slope - self._along(self._level, slope)[self.window] * self._level
-        run_in = np.array([window.rows["time"][window.rows["weight"] > 0][0] for window in windows])
-        self._duration = rows["elapsed"] * (rows["time"] > run_in[self._owner])
 
     def run(self, parameters: Parameters, unknowns: Unknowns) -> Run:
-        masses, resistances = run_model(parameters, unknowns, self.rows)
+        masses, resistances = run_model(parameters, unknowns, self.steps)
         cake = resistances[self._is_scored] * self._level
-        rest = self._measured - unknowns.offset * self._backwash - cake
+        rest = self._measured - cake
         cake_mass = np.bincount(self._owner, masses * self._duration) / np.bincount(
             self._owner, self._duration
         )

@@ -27,7 +27,7 @@ def unbroken(windows: Sequence[Window], cleanings: Sequence[float]) -> NDArray[n
     ran = np.diff([window.ran_for for window in windows])
     cleaned = np.sort(cleanings)
     uncleaned = np.searchsorted(cleaned, time[:-1] - SPAN) == np.searchsorted(cleaned, time[1:] + SPAN)
-    fixed = np.log([window.rows["fixed"].mean() for window in windows])
+    fixed = np.log([window.steps["fixed_resistance"].mean() for window in windows])
     changes = np.diff(fixed) / np.sqrt(np.diff(time) / SPAN)
     unusual = np.abs(changes - np.median(changes))
     smooth = unusual <= max(_STEP_SD * 1.48 * float(np.median(unusual)), _LEAST_STEP)

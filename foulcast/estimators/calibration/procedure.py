@@ -39,7 +39,7 @@ def calibrate(
             trains.append(with_fitted(train, proposal.calibration))
         progress(done / len(plant.trains))
     for name, output in _filtered(plant, trains, history if trains else ()):
-        scores[name].add(output.samples)
+        scores[name].add(output.steps)
     return found | {name: _judged(found[name], *score.errors()) for name, score in scores.items()}
 
 
@@ -55,7 +55,7 @@ def _filtered(
     for readings in history:
         for batch in readings.batches(_BATCH):
             for name, estimator in estimators.items():
-                yield name, estimator.process(batch)
+                yield name, estimator.process(batch, keep_steps=True)
 
 
 def _judged(calibration: Calibration, before: float, after: float) -> Calibration:

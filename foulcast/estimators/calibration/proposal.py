@@ -109,7 +109,7 @@ def _why_too_few(keeper: WindowKeeper, usable: int) -> Reason:
 
 def _beyond_reach(stretch: Stretch, old: Parameters) -> dict[str, Reason]:
     kept = {name: Reason.SWITCHED_OFF for name in PRIOR_SD if getattr(old, name) == 0}
-    if not (stretch.rows["flux_20"] < 0).any():
+    if not (stretch.steps["flux"] < 0).any():
         kept["backwash_removal"] = Reason.NO_BACKWASH
     return kept
 
@@ -117,7 +117,7 @@ def _beyond_reach(stretch: Stretch, old: Parameters) -> dict[str, Reason]:
 def _constant(stretch: Stretch) -> bool:
     """Whether the windows differ by less than about a tenth in flux, MLTS and resistance."""
     filtering = stretch.scored[stretch.scored["flux_20"] > 0]
-    return all(np.std(np.log(filtering[name])) < 0.03 for name in ("flux_20", "mlts", "fixed"))
+    return all(np.std(np.log(filtering[name])) < 0.03 for name in ("flux_20", "mlts", "fixed_resistance"))
 
 
 def _rounded(value: float, low: float, high: float) -> Fitted:

@@ -1,6 +1,5 @@
 """Fits the parameters that shape a cycle, with a covariance that allows for a wrong model."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +9,9 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from foulcast.core.readings import Floats
+from foulcast.core.records import Table
 from foulcast.estimators.calibration.cycles import Run, Stretch, Unknowns
+from foulcast.estimators.membrane.tuning import Tuning
 from foulcast.models.robles import Parameters
 
 # How far plants are expected to differ from the plant file, as the sd of the logarithm
@@ -25,14 +26,12 @@ PRIOR_SD = {
 }
 BLOCKS = 8  # of time; errors may be correlated in any way within one
 _MOST_SD = 5.0  # how many prior sd a value may move
-_TIMING_SD = 0.29  # share of a step: a switch may lie anywhere in it
-_OFFSET_SD = 60.0  # Pa; an error in the sensor's offset counts twice between backwash and filtration
+_BACKWASH_CAKE_SD = Tuning().backwash_cake_sd
 _LEAST_MLTS_SD = 0.02
 _LEAST_MISFIT = 0.01  # share of the cake's swing, for error that the parameters absorb unseen
 _MISFIT_FREEDOM = 10.0  # model error repeats in every cycle, so it is worth about this many readings
 _BINS = 10  # of time into a filtration
 _OUTLIER = 3.0  # noises, beyond which a reading counts for less
-_GRID = (0.0, -0.6, 0.6, -1.2, 1.2)  # prior sd
 _LEAST_STEP = 0.001  # share of R_M + R_I between windows; the viscosity law is no better
 _ROUNDS = 3
 _MOST_STEPS = 10  # in a round
@@ -65,14 +64,14 @@ def block_of(windows: int) -> NDArray[np.int_]:
 def fit_shape(stretch: Stretch, old: Parameters, names: Sequence[str], near: Shape | None = None) -> Shape:
     """The most probable values. The weights fall with the misfit, so it takes several rounds."""
     problem = _Problem(stretch, old, names)
-    point = problem.pack(near.parameters, near.unknowns) if near else problem.first_guess()
+    point = problem.pack(near.parameters, near.unknowns) if near else problem.pack(old, Unknowns())
     for _ in range(_ROUNDS):
         problem.reweigh(point)
         point = least_squares(
             problem.residuals,
             point,
             problem.jacobian,
-            bounds=(-problem.bounds, problem.bounds),
+            bounds=(-_MOST_SD, _MOST_SD),
             ftol=1e-6,
             xtol=1e-2,
             max_nfev=_MOST_STEPS,
@@ -91,16 +90,16 @@ class _Problem:
     def __init__(self, stretch: Stretch, old: Parameters, names: Sequence[str]) -> None:
         self._stretch, self._old, self._names = stretch, old, names
         mlts_sd = max(float(np.median([window.mlts_sd for window in stretch.windows])), _LEAST_MLTS_SD)
-        unknowns = Unknowns(_TIMING_SD, _TIMING_SD, _TIMING_SD, _OFFSET_SD, mlts_sd)
+        unknowns = Unknowns(
+            _length_sd(stretch.steps, 0), _length_sd(stretch.steps, -1), mlts_sd, _BACKWASH_CAKE_SD
+        )
         self._spread = np.array([*(PRIOR_SD[name] for name in names), *unknowns])
-        self.bounds = np.full(len(self._spread), _MOST_SD)
-        self.bounds[len(names) : len(names) + 3] = 0.49 / _TIMING_SD  # a switch stays within its step
-        into = np.nan_to_num(stretch.scored["into_filtration"], nan=-1.0)
+        into = stretch.scored["pressed_for"]
         edges = np.quantile(into[into > 0], np.arange(1, _BINS) / _BINS)
         block = block_of(len(stretch.windows))
         self._cell = block[stretch.window] * (_BINS + 1) + (into > 0) * (1 + np.searchsorted(edges, into))
         self._block = np.concatenate([block[stretch.window], block[1:][stretch.linked]])
-        levels: Floats = np.array([window.rows["fixed"].mean() for window in stretch.windows])
+        levels: Floats = np.array([window.steps["fixed_resistance"].mean() for window in stretch.windows])
         self._level = levels[1:][stretch.linked]
         self._weight = self._step_weight = 1.0
         self._step_size = _LEAST_STEP
@@ -108,7 +107,7 @@ class _Problem:
     def pack(self, parameters: Parameters, unknowns: Unknowns) -> Floats:
         ratios = [getattr(parameters, name) / getattr(self._old, name) for name in self._names]
         point: Floats = np.array([*np.log(ratios), *unknowns]) / self._spread
-        return point.clip(-self.bounds, self.bounds)
+        return point.clip(-_MOST_SD, _MOST_SD)
 
     def unpack(self, point: Floats) -> tuple[Parameters, Unknowns]:
         values = (point * self._spread).tolist()
@@ -117,12 +116,6 @@ class _Problem:
             for name, value in zip(self._names, values, strict=False)
         }
         return self._old._replace(**changed), Unknowns(*values[len(self._names) :])
-
-    def first_guess(self) -> Floats:
-        """The best of a coarse grid: near the critical flux, the loss has more than one valley."""
-        axes = [_GRID if name in ("scouring", "specific_resistance") else (0.0,) for name in self._names]
-        points = [np.array([*each, *Unknowns()]) for each in itertools.product(*axes)]
-        return min(points, key=lambda point: float(np.sum(_softened(self._run(point).residuals) ** 2)))
 
     def reweigh(self, point: Floats) -> float:
         """Weigh the data by the errors at this point, and give the misfit."""
@@ -184,6 +177,13 @@ class _Problem:
             by_point[index] = (self._weighted(there) - residuals) / _DIFFERENCE
             cake_by_point[index] = math.log(there.cake_mass.mean() / here.cake_mass.mean()) / _DIFFERENCE
         return by_point.T, cake_by_point
+
+
+def _length_sd(steps: Table, direction: int) -> float:
+    """Of the logarithm of a pause's or a backwash's length. Each end may lie anywhere in a step."""
+    within = np.sign(steps["flux"]) == direction
+    begun = within & (np.sign(steps["flux_before"]) != direction)
+    return float(max(begun.sum(), 1) / max(within.sum(), 1) / math.sqrt(6.0))
 
 
 def _softened(residuals: Floats, scale: float = _OUTLIER) -> Floats:

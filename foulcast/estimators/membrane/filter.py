@@ -97,15 +97,20 @@ def predict(it: Filter, now: Instant, flux_20: float, duration: float) -> None:
         )
         belief.widen(work.covariance, OFFSET, it.tuning.offset_wander**2 * duration / DAY)
         return
+    model.predict(work, it.cake, it.parameters, it.tuning, drive(it, now, flux_20), duration)
+
+
+@kernel_part
+def drive(it: Filter, now: Instant, flux_20: float) -> Drive:
+    learned = it.learned
     sparging = now.scouring_flow * learned.sparging_per_flow
-    drive = Drive(
+    return Drive(
         flux_20,
         now.mlts if now.mlts > 0.0 else learned.bridged_mlts,
         it.assumed_sparging if math.isnan(sparging) else max(sparging, 0.0),
         it.stated_membrane if it.stated_membrane > 0.0 else learned.membrane_resistance,
         learned.wander,
     )
-    model.predict(work, it.cake, it.parameters, it.tuning, drive, duration)
 
 
 @kernel_part

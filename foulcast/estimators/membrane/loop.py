@@ -16,7 +16,7 @@ from foulcast.estimators.membrane.correction import MOST_ERROR, Correction
 from foulcast.estimators.membrane.filter import DENSE, Filter
 from foulcast.estimators.membrane.model import FIXED, OFFSET
 from foulcast.estimators.membrane.publishing import RESOLVING_INTERVAL, Published, Sample
-from foulcast.estimators.membrane.switches import Clock
+from foulcast.estimators.membrane.switches import Clock, Step
 from foulcast.models import robles
 from foulcast.models.robles import darcy_resistance, darcy_tmp
 from foulcast.signals import cycles, hours, instant, pair, phases
@@ -43,6 +43,7 @@ class Loop:
     sums: HourSums
     correction: Correction
     published: Published
+    step: Step
     stale_after: float
     most_offset: float
     tmp_measured: bool
@@ -50,8 +51,13 @@ class Loop:
 
 
 @kernel
-def run(block: Table, rows: Table, at: int, stop: int, samples: Table, count: int) -> tuple[int, int, int]:
-    """Go from row `at` towards `stop`. Gives the next row, the number of samples, and what happened."""
+def run(
+    block: Table, rows: Table, at: int, stop: int, samples: Table, steps: Table, count: int
+) -> tuple[int, int, int]:
+    """Go from row `at` towards `stop`. Gives the next row, the number of samples, and what happened.
+
+    Each sample's `Step` is kept too, unless `steps` is empty.
+    """
     loop: Loop = block[0]
     it, now, news = loop.filter, loop.now, 0
     while at < stop and not news:
@@ -65,6 +71,9 @@ def run(block: Table, rows: Table, at: int, stop: int, samples: Table, count: in
             news |= GAP if instant.move_clock(now, row) else 0
             _step(loop, it, row, samples[count])
             news |= CLEANING_FLAG if was_cleaning != (now.phase == CLEANING) else 0
+            if len(steps):
+                _complete_step(loop, it)
+                steps[count] = loop.step
             count += 1
         row.tmp_fault = loop.pair.tmp_fault or row.tmp_fault
         row.flux_fault = loop.pair.flux_fault or row.flux_fault
@@ -126,22 +135,21 @@ def _driving_flux(now: Instant, phase: int) -> float:
 @kernel_part
 def _predict(loop: Loop, it: Filter, phase: int, flux_before: float) -> None:
     """Move the filter on to this reading."""
-    now, learned, flux = loop.now, it.learned, _driving_flux(loop.now, phase)
+    now, step, learned, flux = loop.now, loop.step, it.learned, _driving_flux(loop.now, phase)
     seen = loop.timer.cycles >= cycles.LEAST_CYCLES and now.interval <= RESOLVING_INTERVAL and learned.started
     if seen == learned.averaged:
         kalman.set_mode(it, not seen)
     stopped = loop.timer.stopped_for + now.elapsed if phase == FILTRATION != now.phase else 0.0
-    if learned.averaged:
-        kalman.predict(it, now, flux, now.elapsed)
-    elif not now.gap:
-        before, pause = switches.split_step(loop.clock, now, phase, it.tuning.off_timer)
-        if (phase != now.phase or pause) and not now.steady:
+    step.before = step.pause = 0.0
+    if not (learned.averaged or now.gap):
+        step.before, step.pause = switches.split_step(loop.clock, now, phase, it.tuning.off_timer)
+        if (phase != now.phase or step.pause) and not now.steady:
             flux = _ramped_up(loop, phase, flux)
-        if before:
-            kalman.predict(it, now, flux_before, before)
-        if pause:
-            kalman.predict(it, now, 0.0, pause)
-        kalman.predict(it, now, flux, now.elapsed - before - pause)
+    step.flux_before, step.flux = flux_before, flux
+    step.after = now.elapsed - step.before - step.pause if learned.averaged or not now.gap else 0.0
+    for its_flux, duration in ((flux_before, step.before), (0.0, step.pause), (flux, step.after)):
+        if duration:
+            kalman.predict(it, now, its_flux, duration)
     interrupted = (now.gap or stopped >= STOP) and now.interval <= DENSE
     if interrupted or now.phase == CLEANING != phase or learned.disturbed:
         kalman.resume(it)
@@ -199,9 +207,10 @@ def _update(loop: Loop, it: Filter, row: Row, expected: float) -> bool:
         published.accepted = now.tmp_new
     if loop.pair.unrelieved:  # no step is real while TMP does not fall in the pauses
         it.outliers.since = now.time
-    error, nis = 0.0, nan
+    error, nis, loop.step.used = 0.0, nan, False
     if now.tmp_new and now.steady:
         published.accepted, nis = kalman.update_in_filtration(it, now, expected)
+        loop.step.used = published.accepted
         measured = darcy_resistance(now.pressure, now.flux_20)
         error = min(max(1.0 - expected / measured, -MOST_ERROR), MOST_ERROR)
     elif now.tmp_new and loop.tmp_measured and timer.phase_for >= pair.SETTLING:
@@ -209,6 +218,7 @@ def _update(loop: Loop, it: Filter, row: Row, expected: float) -> bool:
             it.rest_outliers.count = 0  # in standby, valves close and levels change: that is no new offset
         elif now.phase == BACKWASH and abs(now.flux / timer.backwash_flux + 1.0) < 0.1 and it.learned.started:
             published.accepted = kalman.update_in_backwash(it, now, expected if now.flowing else nan)
+            loop.step.used = now.flowing
         elif now.phase not in (FILTRATION, BACKWASH, CLEANING) and _is_at_rest(loop):
             published.accepted = kalman.update_at_rest(it, now)
     counted = nis < it.tuning.reject**2 or (published.accepted and nis >= 0.0)
@@ -247,3 +257,13 @@ def _add_to_hour(loop: Loop, it: Filter, sample: Sample, accepted: bool) -> None
     if now.steady:
         sums.cake_resistance += min(sample.cake_resistance, darcy_resistance(now.pressure, now.flux_20))
         it.learned.learned_for += min(now.elapsed, SPARSE) if now.time > now.first_time else 0.0
+
+
+@kernel_part
+def _complete_step(loop: Loop, it: Filter) -> None:
+    now, step, drive = loop.now, loop.step, kalman.drive(it, loop.now, 0.0)
+    step.time, step.pressed_for, step.cleaning = now.time, it.cake.pressed_for, now.phase == CLEANING
+    step.mlts, step.sparging = drive.mlts, drive.sparging
+    step.fixed_resistance, step.membrane_resistance = it.work.mean[FIXED], drive.membrane_resistance
+    step.pressure, step.flux_20 = now.pressure, now.flux_20
+    step.error = loop.published.tmp_predicted - now.tmp

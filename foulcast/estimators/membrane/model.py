@@ -75,14 +75,25 @@ def prior(tuning: Tuning) -> Belief:
 
 
 @kernel_part
+def steps_in(duration: float) -> int:
+    return min(math.ceil(duration / _LONGEST_STEP), _MOST_STEPS)
+
+
+@kernel_part
 def predict(
     work: Workspace, cake: Compression, parameters: Parameters, tuning: Tuning, drive: Drive, duration: float
 ) -> None:
-    steps = min(math.ceil(duration / _LONGEST_STEP), _MOST_STEPS)
+    steps = steps_in(duration)
     for _ in range(steps):
         linearise(work, parameters, tuning, drive, duration / steps)
         belief.predict(work.mean, work.covariance, work.moved, work.jacobian, work.noise, work.spare)
-    if drive.flux_20 > 0.0:
+    press(cake, parameters, drive.flux_20, duration)
+
+
+@kernel_part
+def press(cake: Compression, parameters: Parameters, flux_20: float, duration: float) -> None:
+    """The cake creeps in filtration, and springs back in a pause."""
+    if flux_20 > 0.0:
         cake.crept += robles.creep_between(parameters, cake.pressed_for, cake.pressed_for + duration)
         cake.pressed_for += duration
     else:

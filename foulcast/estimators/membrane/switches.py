@@ -37,6 +37,28 @@ class Clock:
         self.missable_pause = pause if pause < _MISSABLE * interval else nan
 
 
+@dataclass
+class Step:
+    """What drove the model from one reading to the next, and what was read. Calibration runs these again."""
+
+    time: float = nan
+    before: float = 0.0  # s at `flux_before`,
+    pause: float = 0.0  # then in a pause that no reading showed,
+    after: float = 0.0  # and then at `flux`
+    flux_before: float = 0.0  # at 20 °C and without the meter's noise; zero at rest, negative in backwash
+    flux: float = 0.0
+    mlts: float = nan
+    sparging: float = nan
+    fixed_resistance: float = nan
+    membrane_resistance: float = nan
+    pressed_for: float = 0.0  # s since filtration began
+    cleaning: bool = False
+    used: bool = False  # the reading is sound, and of steady filtration or backwash
+    pressure: float = nan
+    flux_20: float = nan  # as read
+    error: float = nan  # Pa, of the predicted TMP
+
+
 @kernel_part
 def split_step(clock: Clock, now: Instant, phase: int, off_timer: float) -> tuple[float, float]:
     """How long the step to this reading went on in the phase before, and then in a pause that was missed."""

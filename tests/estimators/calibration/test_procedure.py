@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks import _robles_plant
 from foulcast.config.load import parse_plant
 from foulcast.estimators.calibration import Reason, calibrate
 from foulcast.models.robles import Parameters
@@ -56,6 +57,13 @@ def test_every_interval_holds_the_truth(found):
     assert [
         name for name, each in found.fitted.items() if not each.low <= getattr(TRUTH, name) <= each.high
     ] == []
+
+
+def test_they_do_where_readings_fall_anywhere_in_the_cycle_and_the_cake_is_thick():
+    module, (text, readings, *_) = _robles_plant.draw(9, thick=True), _robles_plant.simulate(9, 4, thick=True)
+    fitted = calibrate(parse_plant(text), [readings])["T1"].fitted
+    for name, factor in (("scouring", module.scouring), ("specific_resistance", module.specific)):
+        assert fitted[name].low <= factor * getattr(PUBLISHED, name) <= fitted[name].high
 
 
 def test_the_gain_is_shown_on_the_last_part_of_the_history(found):
