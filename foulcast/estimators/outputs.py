@@ -96,13 +96,9 @@ class Hour:
     membrane_resistance: float = nan
     # Natural logarithms of the learned multipliers on the plant file's Robles parameters
     scouring: float = 0.0
-    scouring_sd: float = nan
     consolidation: float = 0.0
-    consolidation_sd: float = nan
     specific_resistance: float = 0.0
-    specific_resistance_sd: float = nan
     creep: float = 0.0  # on k_SF
-    creep_sd: float = nan
     misfit: float = nan  # typical error of the predicted TMP beyond the sensor's noise, as a share of TMP
     nis: float = nan  # the mean normalised innovation squared of TMP in filtration; 1 if well tuned
 

@@ -64,7 +64,7 @@ class HourEnder:
         solids = self._step_solids(loop, means)
         self._keep_ledger(loop, self._look(loop, means))
         flow, fixed = mean(sums.scouring_flow, sums.scouring_readings), published.fixed_resistance
-        states, variances = loop.filter.work.mean, self._state.belief.covariance.diagonal().tolist()
+        states = loop.filter.work.mean
         return Hour(
             time=now.time,
             quality=Quality(published.quality),
@@ -87,13 +87,9 @@ class HourEnder:
             fixed_resistance_sd=published.fixed_resistance_sd,
             membrane_resistance=self._train.membrane_resistance or min(fixed, learned.membrane_resistance),
             scouring=states[SCOURING],
-            scouring_sd=math.sqrt(variances[SCOURING]),
             consolidation=states[CONSOLIDATION],
-            consolidation_sd=math.sqrt(variances[CONSOLIDATION]),
             specific_resistance=states[SPECIFIC],
-            specific_resistance_sd=math.sqrt(variances[SPECIFIC]),
             creep=states[CREEP],
-            creep_sd=math.sqrt(variances[CREEP]),
             **means,
         )
 
