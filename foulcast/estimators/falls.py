@@ -102,7 +102,8 @@ def _fell(before: Sequence[Look], after: Sequence[Look], small_ones: bool, rules
 
 def _fall(old: Look, new: Look) -> float:
     """Less what a lower flux, which loosens the cake, or a change of the sensor's offset could explain."""
-    slower = max(math.log(old.flux_20 / new.flux_20), 0.0)
+    of_cake = 0.5 if old.resolved else 1.0  # where cycles are seen, most of the cake is already left out
+    slower = of_cake * max(math.log(old.flux_20 / new.flux_20), 0.0)
     return math.log(old.level / new.level) - slower - max(new.tmp_offset - old.tmp_offset, 0.0) / new.tmp
 
 
