@@ -33,6 +33,14 @@ def follow(running: Running, hour: Hour) -> bool:
     return True
 
 
+def shows(known: Setting, step: Setting) -> bool:
+    """Whether a step could be seen. One that only moves the split of a cycle is lost in its scatter."""
+    if not known.has_cycle:
+        return step != known
+    split = step.relaxation - known.relaxation
+    return step != known and abs(step.filtration - known.filtration + split) >= abs(split) / 2
+
+
 def _follow_cycle(running: Running, hour: Hour) -> bool:
     known, advised = running.setting, running.advised
     relaxation = hour.relaxation_time if 0 < hour.relaxation_time < math.inf else 0.0

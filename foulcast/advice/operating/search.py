@@ -9,6 +9,7 @@ import numpy as np
 
 from foulcast.advice.costs import Prices
 from foulcast.advice.operating.response import ResponseModel, by_hypothesis
+from foulcast.advice.operating.running import shows
 from foulcast.advice.operating.state import LEVERS, AdvisorState, Setting
 from foulcast.advice.operating.tuning import TUNING
 from foulcast.config.train import Train
@@ -98,7 +99,7 @@ class Search:
             now, end = getattr(running, name), getattr(goal, name)
             move = 0.0 if now == end else self._longest_step(name, now, end)
             axes.append([now, min(max(end, now - move), now + move)])
-        return [setting for setting in self._allowed(bounds, axes) if setting != running]
+        return [setting for setting in self._allowed(bounds, axes) if shows(running, setting)]
 
     def _longest_step(self, lever: str, now: float, end: float) -> float:
         if lever == "sparging":

@@ -180,6 +180,15 @@ def test_no_step_shortens_the_relaxation_until_the_readings_could_miss_it():
     assert shortest(readings=3600) < shortest(readings=240, flag='relaxation = { tag = "pause" }') == 16
 
 
+def test_no_step_keeps_the_length_of_the_cycle_as_scatter_could_pass_for_following_it():
+    plant = plant_with('cycle = { filtration = ["60 s", "259 s"], relaxation = ["10 s", "80 s"] }')
+    toy = Toy(by_volume, plant, mlts=1.0, shown={"readings": 240, "consolidation": 3.5}).run(4)
+    step, shown = toy.advised, toy.shown
+    toy.shown = shown | {"filtration_time": 255.0, "relaxation_time": 45.0}
+    toy.run(1 / 24).shown = shown
+    assert toy.run(4).advised == step != (250, 50)
+
+
 def test_a_train_that_only_backwashes_is_given_no_relaxation():
     shown = {
         "filtration_time": 360.0,
