@@ -130,7 +130,9 @@ def _last_change(levels: Floats) -> int:
     step = np.cumsum(levels - levels.mean())[:-1] * count / (before * (count - before))
     explained = step**2 * before * (count - before) / count
     cut = int(explained.argmax())
-    scatter = math.sqrt(max(count * levels.var() - explained[cut], 0.0) / max(count - 2, 1))
+    about_levels = max(count * levels.var() - explained[cut], 0.0)
+    day_to_day = float(np.square(np.delete(np.diff(levels), cut)).sum())  # the less, in a gradual rise
+    scatter = math.sqrt(min(about_levels, day_to_day) / max(count - 2, 1))
     if abs(step[cut]) < max(HABITS.new_setting_sds * scatter, HABITS.least_change):
         return 0
     return cut + 1 + _last_change(levels[cut + 1 :])

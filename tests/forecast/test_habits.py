@@ -11,7 +11,7 @@ from foulcast.estimators.ledger import Cleaning, Ledger
 from foulcast.estimators.outputs import Hour, Quality
 from foulcast.forecast import Forecaster
 from foulcast.forecast.projection import Response, run_lengths
-from tests.forecast.conftest import CYCLE, DAY, START, days, follow
+from tests.forecast.conftest import CYCLE, DAY, FLUX, START, days, follow
 
 
 def crossing(kpa, limit=35.0):
@@ -181,3 +181,19 @@ def test_an_outage_is_no_evidence_that_a_limit_has_passed(make_train, make_hours
 def test_the_second_reading_of_a_log_that_has_turned_sparse_is_held_against_the_limit(make_train, make_hours):
     hours = make_hours(lambda day: 30, 1, **CYCLE) + make_hours(lambda day: 36, [2.0, 3.0], lone=True)
     assert follow(Forecaster(make_train()), hours)[-1].limit_reached == "tmp"
+
+
+@pytest.mark.parametrize("days_a_step", [0.01, 3])
+def test_a_flux_that_was_raised_little_by_little_is_planned_where_it_stands(
+    make_train, make_hours, days_a_step
+):
+    def flux(day):
+        return math.exp(0.012 * days_a_step * (day // days_a_step))
+
+    def kpa(day):
+        return 5 + 0.4 * day
+
+    forecaster = Forecaster(make_train())
+    forecast = follow(forecaster, make_hours(kpa, 23, flux=flux, **CYCLE))[-1]
+    assert forecaster.fouling.plan.flux == pytest.approx(FLUX * flux(23), rel=0.035)
+    assert days(forecast)[1] == pytest.approx(crossing(lambda day: kpa(day) * flux(23)) - 23, rel=0.15)
