@@ -111,7 +111,9 @@ def running_cycle(timer: CycleTimer, interval: float) -> Cycle:
     count = min(timer.cycles, _CYCLES_KEPT)
     if count < LEAST_CYCLES:
         return Cycle()
-    cycles = list(zip(timer.filtrations, timer.relaxations, timer.backwashes, strict=True))[:count]
+    cycles = list(
+        zip(timer.filtrations[:count], timer.relaxations[:count], timer.backwashes[:count], strict=True)
+    )
     periods = [filtration + relaxation for filtration, relaxation, _ in cycles]
     can_miss = (
         sorted(relaxation + backwash for _, relaxation, backwash in cycles)[count // 2] < 1.5 * interval
