@@ -54,6 +54,7 @@ class Adaptation:
     disturbed: bool = False  # a cleaning has been logged since the last reading
     offset_known: bool = False
     first_offset: float = nan
+    tagged_pause_at: float = -inf  # the last reading in a pause that no tag called filtration
     noise_share: float = 0.03  # of a reading in filtration
     noise_readings: int = 0
     rest_noise: float = 200.0  # Pa

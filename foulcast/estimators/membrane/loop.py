@@ -9,7 +9,7 @@ from math import nan
 
 from foulcast.core.compiled import kernel, kernel_part
 from foulcast.core.records import Table
-from foulcast.core.units import HOUR
+from foulcast.core.units import DAY, HOUR
 from foulcast.estimators.membrane import correction, model, publishing, switches
 from foulcast.estimators.membrane import filter as kalman
 from foulcast.estimators.membrane.correction import MOST_ERROR, Correction
@@ -219,7 +219,7 @@ def _update(loop: Loop, it: Filter, row: Row, expected: float) -> bool:
         elif now.phase == BACKWASH and abs(now.flux / timer.backwash_flux + 1.0) < 0.1 and it.learned.started:
             published.accepted = kalman.update_in_backwash(it, now, expected if now.flowing else nan)
             loop.step.used = now.flowing
-        elif now.phase not in (FILTRATION, BACKWASH, CLEANING) and _is_at_rest(loop):
+        elif now.phase not in (FILTRATION, BACKWASH, CLEANING) and _is_at_rest(loop, row):
             published.accepted = kalman.update_at_rest(it, now)
     counted = nis < it.tuning.reject**2 or (published.accepted and nis >= 0.0)
     if now.tmp_new:
@@ -234,9 +234,13 @@ def _update(loop: Loop, it: Filter, row: Row, expected: float) -> bool:
 
 
 @kernel_part
-def _is_at_rest(loop: Loop) -> bool:
+def _is_at_rest(loop: Loop, row: Row) -> bool:
     """Whether TMP shows the offset. Under a fixed head, or beside a failed flowmeter, it does not fall."""
-    now = loop.now
+    now, learned = loop.now, loop.filter.learned
+    if row.stated_phase != FILTRATION:
+        learned.tagged_pause_at = now.time
+    elif now.time - max(learned.tagged_pause_at, now.first_time) < DAY:
+        return False  # the pump is switching and TMP may lag, so this serves only where there is no better
     relieved = not now.pressure > pair.UNRELIEVED * loop.pair.last_pressure
     return (
         relieved and abs(now.flux) < 0.25 * phases.resting_flux(loop.pump) and abs(now.tmp) < loop.most_offset

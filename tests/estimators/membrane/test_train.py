@@ -111,6 +111,15 @@ def test_a_real_step_gets_past_the_gate_within_minutes(bench, factor):
     assert result.fixed[result.at(6.1) :] == pytest.approx(2e12 * factor, rel=0.02)
 
 
+def test_a_tmp_that_lags_a_switch_of_the_pump_is_no_offset(bench):
+    """In two cycles of three, a reading catches the pump at a stop that the phase tag does not show."""
+    train = bench(step=60)
+    train.phase[:] = np.where(train.seconds % 900 > 840, 2, 1)
+    columns, caught = train.columns(), (train.seconds % 300 > 240) & (train.phase == 1)
+    columns["flux"][caught], columns["tmp"][caught] = 0.0, columns["tmp"][caught] - 7.5
+    assert train.run(columns).hours[-1].tmp_offset == pytest.approx(500, abs=50)
+
+
 def test_the_limit_and_permeability_use_tmp_less_the_offset(bench):
     train = bench()
     train.offset = 3.0
