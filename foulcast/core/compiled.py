@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import logging
-import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +11,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.extending import register_jitable
+
+from foulcast.core.cache import cache_folder
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _CONFIG: Any = numba.config  # its settings are made at run time
@@ -33,7 +34,7 @@ class _FirstStart(event.Listener):
             self.said = True
             later = (
                 "Later starts are quick"
-                if _cache_root()
+                if cache_folder()
                 else "No cache folder can be written, so every start does"
             )
             logging.getLogger(__name__).warning(
@@ -49,7 +50,7 @@ event.register("numba:compile", _FirstStart())
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first use. Division by zero gives infinity or NaN, as in numpy."""
-    root = _cache_root()
+    root = cache_folder()
     previous = _CONFIG.CACHE_DIR
     if root is not None:
         _CONFIG.CACHE_DIR = str(root / _fingerprint(Path(function.__code__.co_filename)))
@@ -64,27 +65,6 @@ def kernel_part(function: _Function) -> _Function:
     options = {"forceinline": True, "no_cfunc_wrapper": True, "no_rewrites": True, "_nrt": False}
     register_jitable(error_model="numpy", **options)(function)
     return function
-
-
-@functools.cache
-def _cache_root() -> Path | None:
-    """The first cache folder that can be written. With none, every start compiles anew."""
-    for base in (
-        os.environ.get("NUMBA_CACHE_DIR"),
-        os.environ.get("CACHE_DIRECTORY"),  # set by systemd
-        os.environ.get("XDG_CACHE_HOME"),
-        os.path.expanduser("~/.cache"),
-    ):
-        if not base or base.startswith("~"):
-            continue
-        folder = Path(base) / "foulcast"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError:
-            continue
-        if os.access(folder, os.W_OK):
-            return folder
-    return None
 
 
 @functools.cache

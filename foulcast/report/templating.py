@@ -1,6 +1,7 @@
 """The templates' environment, and the scripts and styles that the pages carry."""
 
 import base64
+import contextlib
 import functools
 import hashlib
 import importlib.metadata
@@ -14,6 +15,7 @@ import jinja2
 
 from foulcast.core import wording
 from foulcast.core.assumptions import HORIZON_DAYS
+from foulcast.core.cache import cache_folder
 from foulcast.core.results import iso_time
 from foulcast.core.units import DAY
 from foulcast.report import digester_charts, train_charts
@@ -83,8 +85,21 @@ def _days(value: float | None, decimals: int = 1) -> str:
     return f"over {HORIZON_DAYS}" if value >= HORIZON_DAYS else f"{value:.{decimals}f}"
 
 
+class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
+    """Jinja notices a change in a template, but not in the options below, so this file is part of the key."""
+
+    def __init__(self, folder: Path) -> None:
+        edition = hashlib.sha256(Path(__file__).read_bytes() + jinja2.__version__.encode()).hexdigest()
+        super().__init__(str(folder), f"template-{edition[:16]}-%s")
+
+    def dump_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        with contextlib.suppress(OSError):  # the page is needed most when the disk is full
+            super().dump_bytecode(bucket)
+
+
 @functools.cache
 def _environment() -> jinja2.Environment:
+    folder = cache_folder()
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("foulcast.report"),
         autoescape=True,
@@ -92,7 +107,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
-        optimized=False,  # which would cost `replay` more than it saves
+        bytecode_cache=_CompiledTemplates(folder) if folder else None,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters |= {

@@ -1,6 +1,7 @@
 """The report, and what the status page says. Its charts and forms are tried in tests/daemon/test_page.py."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -151,3 +152,12 @@ def test_fifty_trains_open_on_an_overview_soonest_first_and_a_train_on_a_tap(bro
     assert page.locator("img").count() == 0
     assert (requests, problems) == ([path.as_uri()], [])
     page.close()
+
+
+def test_compiled_templates_are_kept_but_a_full_disk_does_not_stop_the_page(tmp_path):
+    show = "from tests.report import test_pages; test_pages.test_a_daemon_with_no_readings_yet_has_a_page()"
+    fill = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0)); "
+    for program, kept in ((fill + show, False), (show, True), (show, True)):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+        subprocess.run([sys.executable, "-c", program], env=environment, check=True, capture_output=True)
+        assert any(path.stat().st_size for path in tmp_path.glob("foulcast/template-*")) == kept
