@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.figures import Figure
+from benchmarks.measured import MINES_SKIPPED, read_mines
 from foulcast.config.load import parse_plant
 from foulcast.core import results
 from foulcast.engine import Engine
@@ -14,8 +15,8 @@ from foulcast.simulator import DAY, Simulation, TrainSpec, draw_train
 FIRST_SEED = 7000
 NOTICE = 3 * DAY
 MOST_ALERTS = 3
-# With healthy sensors and working cleanings, each of these is a false alarm
-NEVER_TRUE = ("sensor_fault", "model_mismatch", "cleaning_ineffective")
+# With healthy sensors, working cleanings and no change of settings, each of these is a false alarm
+NEVER_TRUE = ("sensor_fault", "model_mismatch", "cleaning_ineffective", "cake_runaway")
 GROUPS = {
     "same": (["same"], {}),
     "other": (["other"], {}),
@@ -46,7 +47,17 @@ def watch(spec: TrainSpec, days: float) -> tuple[list[tuple[bool, int]], int]:
     return outcomes, alerts.filter(alerts["kind"].is_in(untrue), state="raised").height
 
 
+def mines() -> Figure:
+    if (measured := read_mines()) is None:
+        return MINES_SKIPPED
+    plant, readings = measured
+    raised = Engine(plant, every=DAY).process(readings)["alerts"].filter(state="raised")
+    counts = ", ".join(f"{count} {kind}" for kind, count in raised["kind"].value_counts(sort=True).rows())
+    return Figure("Mines: alerts in a month", counts, data="measured")
+
+
 def run(quick: bool) -> Iterator[Figure]:
+    yield mines()
     plants, days = (2, 90) if quick else (6, 150)
     for kind, (laws, settings) in GROUPS.items():
         specs = [draw_train(laws[each % len(laws)], FIRST_SEED + each, **settings) for each in range(plants)]

@@ -8,6 +8,7 @@ import math
 from dataclasses import replace
 
 from foulcast.advice.operating.learning import PRIOR
+from foulcast.advice.operating.running import same_cycle
 from foulcast.advice.operating.search import Bounds
 from foulcast.advice.operating.state import AdvisorState, Cliff, Observed, Running, Setting
 from foulcast.advice.operating.tuning import TUNING
@@ -69,11 +70,9 @@ def _way_back(state: AdvisorState, sees_gas: bool) -> Setting | None:
         return None
     less_gas = sees_gas and now.sparging < earlier.sparging * (1 - TUNING.same_gas)
     gas = earlier.sparging if less_gas else now.sparging
-    back = (
-        replace(earlier, sparging=gas)
-        if recent
-        else replace(now, sparging=min(gas, now.sparging * (1 + TUNING.step)))
-    )
+    if not recent:
+        gas = min(gas, now.sparging * (1 + TUNING.step))
+    back = replace(earlier if recent and not same_cycle(running, earlier, now) else now, sparging=gas)
     return back if back != now else None
 
 

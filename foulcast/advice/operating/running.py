@@ -25,12 +25,17 @@ def follow(running: Running, hour: Hour) -> bool:
         running.origin = None
     if not _follow_cycle(running, hour) | _follow_gas(running, hour):
         return False
-    if hour.time - running.changed_at > TUNING.cycle_shows:  # else it is the same change, still showing
+    if hour.time - running.changed_at > TUNING.shortest_day:  # else it never was the train's setting
         running.previous = before
         followed = 1 in before.agreement(running.setting, running.advised or before)
         running.origin = (running.origin if followed else None) or before
     running.changed_at = hour.time
     return True
+
+
+def same_cycle(running: Running, one: Setting, other: Setting) -> bool:
+    """As far as this train's readings can tell."""
+    return not one.has_cycle or _distance(running, one, other) <= 1.0
 
 
 def shows(known: Setting, step: Setting) -> bool:

@@ -144,3 +144,16 @@ def test_an_ordinary_step_or_a_higher_flux_is_no_cliff():
     toy = Toy(by_cake, PRICED).run(4).set(295, 42, 5.9).run(1)
     toy.flux *= 1.4
     assert toy.run(2).alerts.take_rows() == []
+
+
+def test_a_cycle_that_the_plc_runs_for_a_few_hours_is_no_way_back():
+    """A peak mode comes and goes. When the sludge turns bad later, no setting is to blame."""
+    toy = Toy(by_volume, PRICED).run(4).set(150, 30).run(0.25).set(251, 50).run(1)
+    toy.fixed *= 1.5
+    assert toy.run(1).alerts.take_rows() == []
+
+
+def test_the_way_back_from_two_quick_cuts_is_the_setting_that_had_held():
+    toy = Toy(by_volume, PRICED, scouring_gas=cliff_at_5_5).run(4).set(250, 50, 6.0).run(0.25)
+    advice = toy.set(250, 50, 5.2).run(2 / 24).advice[-1]
+    assert (advice.action, setting(advice)) == ("back", pytest.approx((250, 50, 6.9)))
