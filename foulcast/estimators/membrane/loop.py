@@ -237,6 +237,8 @@ def _update(loop: Loop, it: Filter, row: Row, expected: float) -> bool:
 def _is_at_rest(loop: Loop, row: Row) -> bool:
     """Whether TMP shows the offset. Under a fixed head, or beside a failed flowmeter, it does not fall."""
     now, learned = loop.now, loop.filter.learned
+    if learned.averaged and loop.timer.phase_for < now.elapsed <= RESOLVING_INTERVAL:
+        return False  # on a train that does not pause, one reading with no flow is a dropout of the meter
     if row.stated_phase != FILTRATION:
         learned.tagged_pause_at = now.time
     elif now.time - max(learned.tagged_pause_at, now.first_time) < DAY:

@@ -120,6 +120,17 @@ def test_a_tmp_that_lags_a_switch_of_the_pump_is_no_offset(bench):
     assert train.run(columns).hours[-1].tmp_offset == pytest.approx(500, abs=50)
 
 
+@pytest.mark.parametrize("tagged", [True, False])
+def test_dropouts_of_the_flowmeter_on_a_train_that_does_not_pause_are_no_offset(bench, tagged):
+    """TMP is so low that its noise can look like the relief of a pause."""
+    train = bench(hours=120, step=30, cycling=False)
+    train.fixed[:], train.phase[train.during(1, 1.1)] = 1e11, 0
+    train.signals["phase"] = train.signals["phase"] if tagged else None
+    columns = train.columns()
+    columns["flux"][300::300] = 0.0
+    assert train.run(columns).hours[-1].tmp_offset == pytest.approx(500, abs=50)
+
+
 def test_the_limit_and_permeability_use_tmp_less_the_offset(bench):
     train = bench()
     train.offset = 3.0
