@@ -8,7 +8,7 @@ import math
 from dataclasses import replace
 
 from foulcast.advice.operating.learning import PRIOR
-from foulcast.advice.operating.running import same_cycle
+from foulcast.advice.operating.running import gas_tolerance, same_cycle
 from foulcast.advice.operating.search import Bounds
 from foulcast.advice.operating.state import AdvisorState, Cliff, Observed, Running, Setting
 from foulcast.advice.operating.tuning import TUNING
@@ -68,7 +68,7 @@ def _way_back(state: AdvisorState, sees_gas: bool) -> Setting | None:
     earlier = running.previous if recent else running.origin
     if earlier is None or earlier.has_cycle != now.has_cycle:
         return None
-    less_gas = sees_gas and now.sparging < earlier.sparging * (1 - TUNING.same_gas)
+    less_gas = sees_gas and now.sparging < earlier.sparging * (1 - gas_tolerance(running))
     gas = earlier.sparging if less_gas else now.sparging
     if not recent:
         gas = min(gas, now.sparging * (1 + TUNING.step))

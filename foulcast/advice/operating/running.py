@@ -38,6 +38,11 @@ def same_cycle(running: Running, one: Setting, other: Setting) -> bool:
     return not one.has_cycle or _distance(running, one, other) <= 1.0
 
 
+def gas_tolerance(running: Running) -> float:
+    """The share by which two gas flows must differ to be different settings."""
+    return max(TUNING.same_gas, TUNING.scatters * running.gas_scatter)
+
+
 def shows(known: Setting, step: Setting) -> bool:
     """Whether a step could be seen. One that only moves the split of a cycle is lost in its scatter."""
     if not known.has_cycle:
@@ -104,7 +109,7 @@ def _follow_gas(running: Running, hour: Hour) -> bool:
     cleaned = any(each.finished_at > hour.time - hour.duration - HOUR for each in hour.ledger.cleanings[-1:])
     if flows and (cleaned or hour.in_service < 1 - TUNING.same_gas / 2):  # the gas stops with the train
         return False
-    tolerance = max(TUNING.same_gas, TUNING.scatters * running.gas_scatter)
+    tolerance = gas_tolerance(running)
     changed = bool(flows) and not math.isclose(hour.sparging, known, rel_tol=tolerance)
     if flows and flows[-1] > 0:
         change = min(abs(hour.sparging / flows[-1] - 1), tolerance)

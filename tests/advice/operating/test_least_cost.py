@@ -157,3 +157,12 @@ def test_the_way_back_from_two_quick_cuts_is_the_setting_that_had_held():
     toy = Toy(by_volume, PRICED, scouring_gas=cliff_at_5_5).run(4).set(250, 50, 6.0).run(0.25)
     advice = toy.set(250, 50, 5.2).run(2 / 24).advice[-1]
     assert (advice.action, setting(advice)) == ("back", pytest.approx((250, 50, 6.9)))
+
+
+def test_the_scatter_of_a_noisy_gas_meter_is_no_cut_to_take_back():
+    toy = Toy(by_volume, PRICED)
+    for hour in range(72):
+        toy.shown = {"sparging": (7.3, 6.7, 6.9, 6.7)[hour % 4] * NM3_H}
+        toy.fixed *= 1.5 if hour == 66 else 1.0
+        toy.run(1 / 24)
+    assert toy.alerts.take_rows() == []
