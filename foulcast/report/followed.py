@@ -62,6 +62,8 @@ def advised_changes(train: Results, cost: str) -> list[AdvisedChange]:
             changes.append(replace(waiting, standing=False))
         if not advised or (changes and _made_already(changes[-1], times[number], advised, before)):
             continue
+        if changes and changes[-1].followed_at is None and _same_way(advised, before, changes[-1]):
+            time = changes.pop().time  # it was only held for a while, as at a cleaning
         change = AdvisedChange(
             time, row["action"], before, advised, (row["saving_per_year"], row["saving_per_year_sd"])
         )

@@ -37,6 +37,12 @@ def test_advice_that_is_repeated_and_never_followed_is_one_change():
     assert (change.followed_at, change.standing, change.cost_after) == (None, True, None)
 
 
+def test_advice_that_returns_after_a_hold_is_the_same_change():
+    action = steps("hold", day2="step", day6="hold", day7="step")
+    (change,) = changes(steps(250), action, steps(250, day2=215))
+    assert (change.time, change.standing) == (2 * DAY, True)
+
+
 def test_advice_that_is_followed_days_later_has_the_cost_on_each_side():
     (change,) = changes(steps(250, day8=215), steps("hold", day2="step", day8="hold"), steps(250, day2=215))
     assert change.time == 2 * DAY
