@@ -196,6 +196,9 @@ const commands = {
   },
   async stop(plc, { id }) {
     const { server } = plc;
+    // node-opcua opens an accepted socket in a later setImmediate, and crashes if it has stopped by then.
+    // A timer runs when none of those is waiting.
+    await new Promise((resolve) => setTimeout(resolve));
     const closed = server.suspendEndPoints();
     server.endpoints.forEach((endpoint) => endpoint.abruptlyInterruptChannels());
     await closed;
