@@ -47,7 +47,8 @@ def advised_changes(train: Results, cost: str) -> list[AdvisedChange]:
     changes: list[AdvisedChange] = []
     for number, row in enumerate(advice.iter_rows(named=True)):
         time, replaced = times[number], times[number + 1]
-        waiting = changes.pop() if changes and changes[-1].standing else None
+        # Advice still waits after a hold, as at a cleaning.
+        waiting = changes.pop() if changes and changes[-1].followed_at is None else None
         before = hours.running(time)
         advised = {
             name: row[name]
@@ -62,8 +63,6 @@ def advised_changes(train: Results, cost: str) -> list[AdvisedChange]:
             changes.append(replace(waiting, standing=False))
         if not advised or (changes and _made_already(changes[-1], times[number], advised, before)):
             continue
-        if changes and changes[-1].followed_at is None and _same_way(advised, before, changes[-1]):
-            time = changes.pop().time  # it was only held for a while, as at a cleaning
         change = AdvisedChange(
             time, row["action"], before, advised, (row["saving_per_year"], row["saving_per_year_sd"])
         )

@@ -10,7 +10,7 @@ HOURS = np.arange(20 * 24) * HOUR
 ADVISED = np.arange(1, 80) * 6 * HOUR
 
 
-def changes(running, action, advised):
+def changes(running, action, advised, relaxation=50.0):
     """Filtration times by the time. A running one scatters by 5 %, and the cost follows it."""
     filtration = running(HOURS)
     hourly = rows(
@@ -21,7 +21,9 @@ def changes(running, action, advised):
         net_flux_lmh=1e-6,
         mean_tmp_kpa=filtration * 1e3,
     )
-    advice = rows(ADVICE, ADVISED, action=action(ADVISED), filtration_s=advised(ADVISED), relaxation_s=50.0)
+    advice = rows(
+        ADVICE, ADVISED, action=action(ADVISED), filtration_s=advised(ADVISED), relaxation_s=relaxation
+    )
     return followed.advised_changes(tables.complete({"hourly": hourly, "advice": advice}), "mean_tmp_kpa")
 
 
@@ -41,6 +43,15 @@ def test_advice_that_returns_after_a_hold_is_the_same_change():
     action = steps("hold", day2="step", day6="hold", day7="step")
     (change,) = changes(steps(250), action, steps(250, day2=215))
     assert (change.time, change.standing) == (2 * DAY, True)
+
+
+def test_advice_on_two_settings_is_not_dated_back_past_other_advice():
+    filtration, relaxation = steps(250, day2=215, day4=np.nan, day6=215), steps(50, day4=60)(ADVISED)
+    found = changes(steps(250), steps("hold", day2="step"), filtration, relaxation)
+    assert [(each.time / DAY, each.advised) for each in found] == [
+        (2, {"filtration_s": 215}),
+        (4, {"filtration_s": 215, "relaxation_s": 60}),
+    ]
 
 
 def test_advice_that_is_followed_days_later_has_the_cost_on_each_side():
