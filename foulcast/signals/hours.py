@@ -62,6 +62,7 @@ class HourSums:
         return steady * (1 - min(max(lost, 0.0), max(lost - interval, 0.0) + _UNSEEN_RAMP) / filtration_time)
 
     def median_permeability(self) -> float:
+        # In the loop's block this is a ctypes array, which is quicker to slice than to iterate.
         known = sorted([value for value in self.permeabilities[:] if value > 0])
         return (known[len(known) // 2] + known[(len(known) - 1) // 2]) / 2 if known else nan
 
